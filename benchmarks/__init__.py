@@ -1,0 +1,1 @@
+"""Metrics, judges, suites, the runner and its results."""

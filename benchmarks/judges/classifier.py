@@ -1,0 +1,89 @@
+"""The frame classifier: which instrument is playing, eight times a second."""
+
+from collections.abc import Sequence
+
+import torch
+from lightning.pytorch.utilities.types import OptimizerLRScheduler
+from torch import Tensor, nn
+from torch.nn.functional import avg_pool1d, cross_entropy
+
+from benchmarks.judges.schedule import one_cycle
+from timbrekit.batches import Clips, Needs
+from timbrekit.spectra import mel_db
+from zoo.model import Model
+
+SAMPLE_RATE = 16_000
+FRAME_HOP = 2048  # samples between verdicts
+_HOP, _BANDS = 256, 128
+_FLOOR_DB = -55.0  # about 70 dB under a note at the working level: the judge ignores dither and codec noise
+
+
+class Classifier(Model):
+    """A convolutional network on log-mel spectra. Each verdict rests on about a second of sound.
+
+    Args:
+        classes: The instruments, in the order of the outputs.
+        width: Channels in the first layer; later layers have multiples of it.
+        embedding: The size of the last hidden layer, which the probe for other instruments reads.
+        learning_rate: The peak of the one-cycle schedule.
+        weight_decay: AdamW's.
+    """
+
+    def __init__(
+        self,
+        classes: Sequence[str],
+        width: int = 16,
+        embedding: int = 128,
+        learning_rate: float = 3e-3,
+        weight_decay: float = 0.05,
+    ) -> None:
+        super().__init__()
+        self.save_hyperparameters()
+        self.classes, self.learning_rate, self.weight_decay = tuple(classes), learning_rate, weight_decay
+        self.spectral = nn.Sequential(
+            _block(2, width, stride=(1, 2)),
+            _block(width, 2 * width, stride=(2, 1)),
+            _block(2 * width, 4 * width, stride=(2, 2)),
+            _block(4 * width, 4 * width),
+            _block(4 * width, 6 * width, stride=(2, 2)),
+            _block(6 * width, 8 * width, stride=(2, 1)),
+        )
+        self.spectral.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self.temporal = nn.Sequential(
+            nn.Dropout(0.1), nn.Conv1d(16 * width, embedding, 3, padding=1, bias=False), nn.BatchNorm1d(embedding), nn.ReLU()
+        )
+        self.head = nn.Conv1d(embedding, len(self.classes), 1)
+
+    @property
+    def name(self) -> str:
+        return "classifier"
+
+    @property
+    def needs(self) -> Needs:
+        return Needs("clips", SAMPLE_RATE, instruments=self.classes)
+
+    def embed(self, audio: Tensor) -> Tensor:
+        """(batch, embedding, 1 + samples // FRAME_HOP) from audio at the working level."""
+        spectra = (mel_db(audio, SAMPLE_RATE, 1024, _HOP, _BANDS).clamp_min(_FLOOR_DB)[:, None] + 25) / 20
+        # Convolutions cannot otherwise tell where on the frequency axis they stand.
+        height = torch.linspace(-1, 1, _BANDS, device=audio.device)[:, None].expand_as(spectra)
+        maps = self.spectral(torch.cat([spectra, height], dim=1).contiguous(memory_format=torch.channels_last))
+        features = self.temporal(torch.cat([maps.mean(dim=2), maps.amax(dim=2)], dim=1))
+        return avg_pool1d(features, 5, 1, padding=2, count_include_pad=False)
+
+    def forward(self, audio: Tensor) -> Tensor:
+        """Logits, (batch, classes, frames)."""
+        return self.head(self.embed(audio)).float()
+
+    def losses(self, batch: Clips) -> dict[str, Tensor]:
+        logits = self(batch.audio)
+        labels = batch.label[:, None].expand(-1, logits.shape[-1])
+        self.log_figures({"accuracy": (logits.argmax(dim=1) == labels).float().mean()})
+        return {"cross_entropy": cross_entropy(logits, labels, label_smoothing=0.05)}
+
+    def configure_optimizers(self) -> OptimizerLRScheduler:
+        return one_cycle(self, self.learning_rate, self.weight_decay)
+
+
+def _block(inputs: int, outputs: int, stride: tuple[int, int] = (1, 1)) -> nn.Sequential:
+    return nn.Sequential(nn.Conv2d(inputs, outputs, 3, stride, 1, bias=False), nn.BatchNorm2d(outputs), nn.ReLU(inplace=True))

@@ -1,0 +1,13 @@
+"""The optimiser that both judges train with."""
+
+import torch
+from lightning import LightningModule
+from lightning.pytorch.utilities.types import OptimizerLRScheduler
+
+
+def one_cycle(model: LightningModule, peak_rate: float, weight_decay: float) -> OptimizerLRScheduler:
+    """AdamW, warming up for a twentieth of the run and then falling along a cosine."""
+    optimizer = torch.optim.AdamW(model.parameters(), peak_rate, weight_decay=weight_decay)
+    steps = max(int(model.trainer.estimated_stepping_batches), 100)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, peak_rate, steps, pct_start=0.05, cycle_momentum=False)
+    return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}

@@ -1,0 +1,66 @@
+"""Run checkpoints, as `fit` writes them, and how one becomes exported weights."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from checkpoints.weights import Header, write_weights
+from timbrekit.errors import UserError
+from timbrekit.files import refuse_to_overwrite
+
+RUN_KEY = "timbrezoo"
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    """Our part of a Lightning checkpoint. `seconds` is wall time in `fit`, summed over resumed runs."""
+
+    method: str
+    arguments: dict[str, Any]
+    steps: int
+    seconds: float
+    devices: str
+    threads: int
+
+    def as_stored(self) -> dict[str, Any]:
+        return {"format": FORMAT, **asdict(self)}
+
+    @classmethod
+    def of(cls, checkpoint: object, name: object) -> "RunRecord":
+        if not isinstance(checkpoint, dict) or RUN_KEY not in checkpoint:
+            raise UserError(f"{name} was not written by timbrezoo fit. Name a .ckpt file from a run's folder.")
+        stored = dict(checkpoint[RUN_KEY])
+        if (found := stored.pop("format")) > FORMAT:
+            raise UserError(f"{name} has format {found}, and this release reads up to {FORMAT}. Upgrade timbrezoo.")
+        return cls(**stored)
+
+
+def export(run_checkpoint: Path | str, output: Path | str) -> Header:
+    """Write a run's weights as safetensors, with all that is needed to rebuild the model and none of the optimiser."""
+    run_checkpoint, output = Path(run_checkpoint), Path(output)
+    refuse_to_overwrite([output], [run_checkpoint])
+    checkpoint = read_run(run_checkpoint)
+    record = RunRecord.of(checkpoint, run_checkpoint)
+    if not all(tensor.isfinite().all() for tensor in checkpoint["state_dict"].values()):
+        raise UserError(f"{run_checkpoint} holds weights that are not finite. Export an earlier checkpoint.")
+    budget = {"steps": record.steps, "seconds": record.seconds, "devices": record.devices, "threads": record.threads}
+    header = Header(record.method, record.arguments, {**budget, "data": checkpoint.get("TimbreData", {})})
+    write_weights(output, header, checkpoint["state_dict"])
+    return header
+
+
+def read_run(path: Path) -> Any:
+    """A checkpoint's tensors and plain values. No code in the file is run."""
+    try:
+        with path.open("rb") as file:
+            try:
+                return torch.load(file, map_location="cpu", weights_only=True)
+            except Exception as error:  # an unpickler fed other bytes can raise almost anything
+                raise UserError(
+                    f"{path} is not a run checkpoint, or is cut short. Name a .ckpt file that timbrezoo fit wrote."
+                ) from error
+    except OSError as error:
+        raise UserError(f"cannot read {path}: {error.strerror}. Check the path.") from error

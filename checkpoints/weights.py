@@ -1,0 +1,89 @@
+"""Exported weights: safetensors, with the format, method, arguments and training recipe as metadata."""
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from safetensors import SafetensorError, safe_open
+
+from timbrekit.errors import UserError, first_line
+from timbrekit.files import write_atomically
+
+if TYPE_CHECKING:
+    from torch import Tensor, nn
+
+FORMAT = 1
+SUFFIX = ".safetensors"
+Module = TypeVar("Module", bound="nn.Module")
+
+
+@dataclass(frozen=True)
+class Header:
+    """`method` is a name to look up, never a path to import: loading runs no code that the file chose."""
+
+    method: str
+    arguments: dict[str, Any]
+    recipe: dict[str, Any]
+
+    @property
+    def target(self) -> str | None:
+        """The instrument, if training heard only one."""
+        instruments = self.recipe.get("data", {}).get("instruments", [])
+        return instruments[0] if len(instruments) == 1 else None
+
+    @property
+    def soundfont_hashes(self) -> frozenset[str] | None:
+        """Of the SoundFonts that training heard, or None if the recipe does not say."""
+        heard = self.recipe.get("data", {}).get("soundfonts")
+        return None if heard is None else frozenset(heard.values())
+
+
+def write_weights(path: Path, header: Header, tensors: Mapping[str, "Tensor"]) -> None:
+    from safetensors.torch import save
+
+    metadata = {
+        "format": str(FORMAT),
+        "method": header.method,
+        "arguments": json.dumps(header.arguments, allow_nan=False),
+        "recipe": json.dumps(header.recipe, allow_nan=False),
+    }
+    write_atomically(path, save({name: value.detach().cpu().contiguous().clone() for name, value in tensors.items()}, metadata))
+
+
+def read_header(path: Path) -> Header:
+    """A file's metadata, read without torch."""
+    if not path.is_file():
+        raise UserError(f"no weights file at {path}. Check the path.")
+    try:
+        with safe_open(path, "numpy") as file:
+            metadata = file.metadata() or {}
+    except (SafetensorError, OSError) as error:
+        raise UserError(
+            f"{path} is empty, cut short or not safetensors. "
+            "If it is a run's .ckpt, convert it: timbrezoo export RUN_CHECKPOINT --output FILE"
+        ) from error
+    try:
+        if (found := int(metadata["format"])) > FORMAT:
+            raise UserError(f"{path} has format {found}, and this release reads up to {FORMAT}. Upgrade timbrezoo.")
+        return Header(metadata["method"], dict(json.loads(metadata["arguments"])), dict(json.loads(metadata["recipe"])))
+    except (KeyError, ValueError, TypeError) as error:
+        raise UserError(f"{path} lacks timbrezoo's metadata. Make weights with: timbrezoo export") from error
+
+
+def restore(build: Callable[..., Module], name: str, path: Path) -> Module:
+    """The model called `name`, built with the file's arguments and holding exactly its tensors, in evaluation mode."""
+    import torch
+    from safetensors.torch import load_file
+
+    header = read_header(path)
+    if header.method != name:
+        raise UserError(f"{path} holds weights of {header.method}, not of {name}.")
+    try:
+        with torch.random.fork_rng(devices=[]), torch.inference_mode(False):
+            model = build(**header.arguments)
+            model.load_state_dict(load_file(path), strict=True)
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise UserError(f"{path} does not fit this release's {name} ({first_line(error)}). Export it again.") from error
+    return model.eval()

@@ -1,0 +1,1 @@
+"""Corpus readers, the datamodule that turns any corpus into batches, and the cache behind both."""

@@ -1,0 +1,67 @@
+"""Arrays kept on disk under the hash of what made them."""
+
+import io
+import os
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from platformdirs import user_cache_path
+
+from timbrekit.errors import UserError
+from timbrekit.files import write_atomically
+from timbrekit.hashing import digest
+
+
+def cache_folder() -> Path:
+    """`TIMBREZOO_CACHE`, else the user's cache folder. Anything in it may be deleted at any time."""
+    moved = os.environ.get("TIMBREZOO_CACHE")
+    return Path(moved).expanduser() if moved else user_cache_path("timbrezoo")
+
+
+def cached(kind: str, identity: object, compute: Callable[[], np.ndarray]) -> np.ndarray:
+    """The array that `compute` gives, computed once for each `identity`, read-only and mapped from disk.
+
+    `identity` must cover everything that the array depends on. A damaged entry is computed again. Writes are atomic,
+    so processes can share a cache.
+    """
+    key = digest(identity)
+    path = cache_folder() / kind / key[:2] / f"{key[2:32]}.npy"
+    try:
+        return np.load(path, mmap_mode="r")
+    except (OSError, ValueError, EOFError):
+        pass
+    buffer = io.BytesIO()
+    np.save(buffer, compute(), allow_pickle=False)
+    try:
+        write_atomically(path, buffer.getvalue())
+    except UserError as error:
+        raise UserError(f"{error} TIMBREZOO_CACHE moves the cache.") from error
+    return np.load(path, mmap_mode="r")
+
+
+class CachedSeries:
+    """A long one-dimensional entry, read a stretch at a time.
+
+    It holds no open file, so there can be any number of them, and reads far faster than a fresh `cached` call.
+    """
+
+    def __init__(self, kind: str, identity: object, compute: Callable[[], np.ndarray]) -> None:
+        self._fetch = partial(cached, kind, identity, compute)
+        entry = self.whole()
+        assert isinstance(entry, np.memmap) and entry.filename is not None
+        self._path, self._offset, self._dtype, self._length = entry.filename, entry.offset, entry.dtype, len(entry)
+
+    def __len__(self) -> int:
+        return self._length
+
+    def whole(self) -> np.ndarray:
+        return self._fetch()
+
+    def stretch(self, start: int, length: int) -> np.ndarray:
+        """Up to `length` values from `start` on."""
+        try:
+            return np.fromfile(self._path, self._dtype, length, offset=self._offset + start * self._dtype.itemsize)
+        except OSError:  # somebody emptied the cache during the run
+            return np.array(self.whole()[start : start + length])

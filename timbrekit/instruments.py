@@ -1,0 +1,111 @@
+"""The one table of instruments. Names are lower case; programs are General MIDI's, counted from 0."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from timbrekit.errors import unknown_name
+
+
+@dataclass(frozen=True)
+class Instrument:
+    """The first program is the one that suites render. `low` and `high` bound the usual sounding range, as MIDI pitches."""
+
+    name: str
+    programs: tuple[int, ...]
+    low: int
+    high: int
+    chordal: bool = False
+    aliases: tuple[str, ...] = ()
+
+
+INSTRUMENTS = (
+    Instrument("violin", (40, 110), 55, 93, aliases=("vn", "vln", "fiddle")),
+    Instrument("viola", (41,), 48, 79, aliases=("va", "vla")),
+    Instrument("cello", (42,), 36, 74, aliases=("vc", "violoncello")),
+    Instrument("double bass", (43,), 28, 57, aliases=("db", "contrabass", "upright bass")),
+    Instrument("flute", (73,), 60, 96, aliases=("fl",)),
+    Instrument("oboe", (68,), 58, 88, aliases=("ob",)),
+    Instrument("clarinet", (71,), 50, 89, aliases=("cl",)),
+    Instrument("bassoon", (70,), 34, 72, aliases=("bn",)),
+    Instrument("saxophone", (65, 66, 64, 67), 44, 81, aliases=("sax", "alto sax", "tenor sax", "tenor saxophone")),
+    Instrument("horn", (60,), 38, 76, aliases=("hn", "french horn")),
+    Instrument("trumpet", (56,), 54, 84, aliases=("tpt",)),
+    Instrument("trombone", (57,), 36, 70, aliases=("tbn",)),
+    Instrument("tuba", (58,), 28, 58, aliases=("tba",)),
+    Instrument("piano", (0, 1, 2, 3), 26, 100, True, ("pf", "pno", "grand piano")),
+    Instrument("guitar", (24, 25), 40, 81, True, ("gtr", "acoustic guitar", "classical guitar")),
+    Instrument("electric guitar", (27, 30, 29, 26, 28), 40, 86, True, ("distorted electric guitar", "distorted guitar")),
+    Instrument("bass", (33, 32, 34, 35, 36, 37), 28, 60, aliases=("electric bass", "bass guitar")),
+    Instrument("voice", (53, 52, 54), 43, 81, aliases=("singing", "singer", "vocal", "vocals")),
+    Instrument("electric piano", (4,), 36, 88, True),
+    Instrument("fm piano", (5,), 36, 88, True),
+    Instrument("harpsichord", (6,), 36, 88, True),
+    Instrument("clavinet", (7,), 36, 84, True),
+    Instrument("celesta", (8,), 55, 96, True),
+    Instrument("glockenspiel", (9, 10), 60, 96, True),
+    Instrument("vibraphone", (11,), 48, 89, True),
+    Instrument("marimba", (12,), 45, 91, True),
+    Instrument("xylophone", (13,), 60, 96, True),
+    Instrument("dulcimer", (15,), 48, 84, True),
+    Instrument("organ", (19, 16), 36, 91, True),
+    Instrument("jazz organ", (17, 18), 40, 88, True),
+    Instrument("accordion", (21, 20, 23), 43, 88, True),
+    Instrument("harmonica", (22,), 50, 88),
+    Instrument("synth bass", (38, 39), 28, 62),
+    Instrument("pizzicato", (45,), 36, 84, True),
+    Instrument("harp", (46,), 36, 91, True),
+    Instrument("strings", (48, 49, 44, 50, 51), 36, 91, True),
+    Instrument("muted trumpet", (59,), 54, 82),
+    Instrument("brass", (61, 62, 63), 40, 82, True),
+    Instrument("english horn", (69,), 52, 81, aliases=("cor anglais",)),
+    Instrument("recorder", (74, 72), 53, 93),
+    Instrument("pan flute", (75, 76, 77), 55, 91),
+    Instrument("whistle", (78,), 62, 96),
+    Instrument("ocarina", (79,), 53, 89),
+    Instrument("synth lead", (81, 80, 82, 83, 84, 85, 87), 40, 91, True),
+    Instrument("synth pad", (89, 88, 90, 91, 92, 93, 94, 95), 40, 88, True),
+    Instrument("sitar", (104,), 48, 79, True),
+    Instrument("banjo", (105, 106), 45, 84, True),
+    Instrument("koto", (107,), 45, 84, True),
+    Instrument("kalimba", (108,), 52, 84, True),
+    Instrument("bagpipe", (109,), 55, 81),
+    Instrument("shanai", (111,), 52, 84),
+    Instrument("steel drum", (114,), 52, 84, True),
+)
+
+# Kept from all training, for `unseen` and its twin. Each brings along every program that shares its samples.
+UNSEEN_TEST = ("electric piano", "harpsichord", "vibraphone", "accordion", "harmonica", "harp", "recorder", "banjo")
+UNSEEN_VAL = ("fm piano", "marimba", "jazz organ", "ocarina", "koto", "shanai")
+RESERVED = frozenset(UNSEEN_TEST + UNSEEN_VAL)
+
+
+def canonical_name(name: str) -> str:
+    """The table's name for an alias or another spelling (`Sax`, `guitar_acoustic`). Other names are only tidied."""
+    known = find_instrument(name)
+    return known.name if known else " ".join(unicodedata.normalize("NFC", name).casefold().split())
+
+
+def find_instrument(name: str) -> Instrument | None:
+    return _BY_SPELLING.get(_spelling(name))
+
+
+def instrument(name: str) -> Instrument:
+    """The table's row, or an error that lists the names."""
+    known = find_instrument(name)
+    if known is None:
+        raise unknown_name("instrument", name, (row.name for row in INSTRUMENTS))
+    return known
+
+
+def _spelling(name: str) -> str:
+    """Blind to case, separators and the order of words."""
+    return "".join(sorted(re.split(r"[\s_-]+", name.casefold())))
+
+
+_BY_SPELLING = {
+    spelling: row
+    for row in INSTRUMENTS
+    for name in (row.name, *row.aliases)
+    for spelling in (_spelling(name), name.replace(" ", ""))
+}

@@ -1,0 +1,54 @@
+"""Notes: what is played, whatever plays it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+@dataclass(frozen=True, order=True)
+class Note:
+    """Times are in seconds. `pitch` is a MIDI number (60 is middle C), with a fraction if it was measured."""
+
+    start: float
+    end: float
+    pitch: float
+    velocity: int = 90
+
+
+Notes = tuple[Note, ...]
+
+
+def midi_to_hz(pitch: ArrayLike) -> np.ndarray:
+    return 440.0 * 2.0 ** ((np.asarray(pitch, dtype=np.float64) - 69) / 12)
+
+
+def transpose(notes: Iterable[Note], semitones: int) -> Notes:
+    return tuple(replace(note, pitch=note.pitch + semitones) for note in notes)
+
+
+def delay(notes: Iterable[Note], seconds: float) -> Notes:
+    return tuple(replace(note, start=note.start + seconds, end=note.end + seconds) for note in notes)
+
+
+def excerpt(notes: Iterable[Note], start: float, seconds: float, shortest: float = 0.05) -> Notes:
+    """The notes that sound in a window, cut to it and moved to time 0, less the slivers under `shortest` seconds."""
+    cut = (replace(note, start=max(note.start, 0.0), end=min(note.end, seconds)) for note in delay(notes, -start))
+    return tuple(note for note in cut if note.end - note.start >= shortest)
+
+
+def sounding_hz(notes: Sequence[Note], times: np.ndarray) -> list[np.ndarray]:
+    """For each of `times`, the distinct frequencies that sound, lowest first."""
+    starts, ends, pitches = (np.array([getattr(note, key) for note in notes]) for key in ("start", "end", "pitch"))
+    return [midi_to_hz(np.unique(pitches[(starts <= time) & (time < ends)])) for time in times]
+
+
+def is_polyphonic(notes: Iterable[Note]) -> bool:
+    """Whether notes overlap for more than a tenth of the time that they sound. Legato overlaps a little."""
+    total = overlap = reached = 0.0
+    for note in sorted(notes):
+        total += note.end - note.start
+        overlap += max(0.0, min(reached, note.end) - note.start)
+        reached = max(reached, note.end)
+    return overlap > 0.1 * (total - overlap)

@@ -1,0 +1,116 @@
+"""Spectra of audio shaped (..., samples), as (..., bins, frames). Frame `i` is centred on sample `i * hop`."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.autograd.function import once_differentiable
+from torch.nn.functional import pad
+
+from timbrekit.torchaudio_import import torchaudio
+
+
+def as_tensor(samples: np.ndarray) -> Tensor:
+    """A float32 copy, so that read-only arrays are safe to pass."""
+    return torch.tensor(np.ascontiguousarray(samples), dtype=torch.float32)
+
+
+def stft(audio: Tensor, n_fft: int, hop: int, window: Tensor | None = None) -> Tensor:
+    """Complex, with 1 + samples // hop frames. The ends are reflected, or zero where the clip is too short for that."""
+    window = torch.hann_window(n_fft, device=audio.device) if window is None else window
+    return torch.fft.rfft(_centred(audio, n_fft).unfold(-1, n_fft, hop) * window).mT
+
+
+def istft(spectrum: Tensor, hop: int, length: int, window: Tensor | None = None) -> Tensor:
+    n_fft = 2 * (spectrum.shape[-2] - 1)
+    window = torch.hann_window(n_fft, device=spectrum.device) if window is None else window
+    return torch.istft(spectrum, n_fft, hop, window=window, length=length)
+
+
+def power_spectrogram(audio: Tensor, n_fft: int, hop: int) -> Tensor:
+    """The squared magnitudes of `stft` under a Hann window."""
+    return _Power.apply(_centred(audio, n_fft), n_fft, hop).mT
+
+
+class _Power(torch.autograd.Function):
+    """Its gradient is one inverse real FFT. Autograd's takes a full complex FFT and several copies, at 1.7 times the cost."""
+
+    @staticmethod
+    def forward(context: Any, padded: Tensor, n_fft: int, hop: int) -> Tensor:
+        window = torch.hann_window(n_fft, device=padded.device, dtype=padded.dtype)
+        spectrum = torch.fft.rfft(padded.unfold(-1, n_fft, hop) * window)
+        context.save_for_backward(spectrum, window)
+        context.shape, context.hop = padded.shape, hop
+        return torch.addcmul(spectrum.real.square(), spectrum.imag, spectrum.imag)
+
+    @staticmethod
+    @once_differentiable
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor, None, None]:
+        spectrum, window = context.saved_tensors
+        weighted = spectrum * gradient
+        weighted[..., :: len(window) // 2] *= 2  # the inverse counts every bin twice but the first and the last
+        frames = torch.fft.irfft(weighted, len(window), norm="forward").mul_(window)
+        return torch.ops.aten.unfold_backward(frames, context.shape, len(context.shape) - 1, len(window), context.hop), None, None
+
+
+def _centred(audio: Tensor, n_fft: int) -> Tensor:
+    flat = audio.reshape(-1, audio.shape[-1]).to(torch.promote_types(audio.dtype, torch.float32))
+    flat = pad(flat, (n_fft // 2, n_fft // 2), mode="reflect" if flat.shape[-1] > n_fft // 2 else "constant")
+    return flat.reshape(*audio.shape[:-1], -1)
+
+
+def griffin_lim(
+    start: Tensor, hop: int, length: int, rounds: int = 32, momentum: float = 0.99, window: Tensor | None = None
+) -> Tensor:
+    """Audio with the magnitudes of `start`. A complex `start` gives the first phases; else they are random but fixed.
+
+    torchaudio's version cannot start from given phases, and draws its own from the global generator.
+    """
+    magnitude, spectrum = start.abs(), start
+    if not start.is_complex():
+        turns = torch.rand(start.shape, generator=torch.Generator().manual_seed(0)).to(start.device)
+        spectrum = torch.polar(magnitude, 2 * torch.pi * turns)
+    previous = torch.zeros_like(spectrum)
+    for _ in range(rounds):
+        rebuilt = stft(istft(spectrum, hop, length, window), 2 * (start.shape[-2] - 1), hop, window)
+        spectrum = magnitude * torch.sgn(rebuilt - momentum / (1 + momentum) * previous)
+        previous = rebuilt
+    return istft(spectrum, hop, length, window)
+
+
+def mel_db(audio: Tensor, sample_rate: int, n_fft: int = 2048, hop: int = 512, bands: int = 128) -> Tensor:
+    """Power in area-normalised Slaney bands, in dB, floored 80 dB under each clip's own maximum."""
+    with torch.autocast("cpu", enabled=False), torch.autocast("cuda", enabled=False):
+        power = _mel_filters(sample_rate, n_fft, bands).to(audio.device) @ power_spectrogram(audio, n_fft, hop)
+    decibels = 10 * power.clamp_min(1e-10).log10()
+    return torch.maximum(decibels, decibels.amax(dim=(-2, -1), keepdim=True) - 80)
+
+
+def mfcc(audio: Tensor, sample_rate: int, hop: int, coefficients: int = 13) -> Tensor:
+    """The orthonormal DCT-II of `mel_db`."""
+    decibels = mel_db(audio, sample_rate, hop=hop)
+    return torchaudio.functional.create_dct(coefficients, decibels.shape[-2], "ortho").T.to(audio.device) @ decibels
+
+
+def chroma(audio: Tensor, sample_rate: int, n_fft: int = 2048, hop: int = 512) -> Tensor:
+    """Power by pitch class, C first, with each frame at unit length. A silent frame is all zeros."""
+    power = _chroma_filters(sample_rate, n_fft).to(audio.device) @ power_spectrogram(audio, n_fft, hop)
+    return torch.nn.functional.normalize(power, dim=-2)
+
+
+@lru_cache
+def _mel_filters(sample_rate: int, n_fft: int, bands: int) -> Tensor:
+    with torch.inference_mode(False):  # the cached tensor may later meet a gradient
+        return torchaudio.functional.melscale_fbanks(
+            n_fft // 2 + 1, 0.0, sample_rate / 2, bands, sample_rate, norm="slaney", mel_scale="slaney"
+        ).T.contiguous()
+
+
+@lru_cache
+def _chroma_filters(sample_rate: int, n_fft: int) -> Tensor:
+    from librosa.filters import chroma as filters
+
+    with torch.inference_mode(False):
+        return as_tensor(filters(sr=sample_rate, n_fft=n_fft, tuning=0.0))

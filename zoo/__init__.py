@@ -1,0 +1,1 @@
+"""The methods, their contract and their registry."""

@@ -1,0 +1,45 @@
+"""A method's card: what it needs and can do, as data. Nothing here imports torch."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from timbrekit.batches import Shape
+
+Kind = Literal["per-target", "reference-driven"]
+
+
+@dataclass(frozen=True)
+class Card:
+    """Everything that the harness may know about a method.
+
+    Args:
+        name: On the command line and in results.
+        class_path: Of the `Method`. Its configs lie in the same folder.
+        summary: One line.
+        kind: `per-target` has a model for each instrument; `reference-driven` takes the timbre from a clip.
+        sample_rate: That `transfer` works at, or None for any.
+        polyphonic: Whether it can carry several voices.
+        batch_shape: That it trains on, or None if it needs no training.
+        paper: The citation.
+        chunk_seconds: Longer input reaches `transfer` in overlapping chunks of this length. None for no limit.
+        reference_seconds: A longer reference is cut to its most sounding stretch of this length. None for no limit.
+        moves_octave: Whether it can play the tune in another octave.
+        runs_on_meta: False if `transfer` reads tensor values on the CPU, and so cannot run on the `meta` device.
+    """
+
+    name: str
+    class_path: str
+    summary: str
+    kind: Kind
+    sample_rate: int | None = 16_000
+    polyphonic: bool = True
+    batch_shape: Shape | None = None
+    paper: str | None = None
+    chunk_seconds: float | None = 20.0
+    reference_seconds: float | None = 30.0
+    moves_octave: bool = False
+    runs_on_meta: bool = True
+
+    @property
+    def is_trained(self) -> bool:
+        return self.batch_shape is not None

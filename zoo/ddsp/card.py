@@ -1,0 +1,13 @@
+from zoo.card import Card
+
+CARD = Card(
+    name="ddsp",
+    class_path="zoo.ddsp.module.DDSP",
+    summary="a harmonic-plus-noise synthesiser played from the input's pitch and loudness",
+    kind="per-target",
+    polyphonic=False,
+    batch_shape="clips",
+    paper="Engel, Hantrakul, Gu and Roberts, DDSP: Differentiable Digital Signal Processing, ICLR 2020",
+    moves_octave=True,
+    runs_on_meta=False,  # the pitch tracker's Viterbi pass
+)

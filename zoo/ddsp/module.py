@@ -1,0 +1,88 @@
+"""DDSP's training and synthesis."""
+
+from dataclasses import replace
+from typing import Literal
+
+import torch
+from lightning.pytorch.utilities.types import OptimizerLRScheduler
+from torch import Tensor, nn
+
+from timbrekit.batches import Clips, Needs
+from zoo.ddsp.card import CARD
+from zoo.ddsp.network import Decoder
+from zoo.layers.pitch_driven import PitchDriven
+from zoo.layers.spectral_loss import spectral_loss
+from zoo.layers.synthesis import Reverb, filtered_noise, harmonics
+
+_UNITY_GAIN_DB = -10.0
+
+
+class DDSP(PitchDriven):
+    """The solo-instrument DDSP auto-encoder. The defaults are the published size and recipe.
+
+    Args:
+        width: Of the dense layers and the GRU.
+        harmonics: Sines in the synthesiser.
+        noise_bands: Magnitudes of the noise filter.
+        reverb_taps: The length of the learned room, or 0 for none.
+        hop: Samples between control frames.
+        crepe: The size of the pitch tracker.
+        crepe_hop: Samples between the tracker's frames.
+        loudness: `mean_bin` is the paper's measure; `power` depends far less on the source's timbre.
+        follow_loudness: Scale the output by the input's loudness, so that rests are silent by construction.
+            Needs `loudness: power`.
+        pitch_waves: Sine and cosine pairs that describe the pitch to the network, beside the plain number.
+        log_floor: Added to magnitudes before the loss takes their logarithm.
+        learning_rate: Adam's, at the start.
+        decay: The factor by which the learning rate falls in each `decay_steps`.
+        decay_steps: See `decay`.
+    """
+
+    card = CARD
+
+    def __init__(
+        self,
+        width: int = 512,
+        harmonics: int = 60,
+        noise_bands: int = 65,
+        reverb_taps: int = 48_000,
+        hop: int = 64,
+        crepe: Literal["tiny", "full"] = "full",
+        crepe_hop: int = 64,
+        loudness: Literal["power", "mean_bin"] = "mean_bin",
+        follow_loudness: bool = False,
+        pitch_waves: int = 0,
+        log_floor: float = 1e-5,
+        learning_rate: float = 3e-4,
+        decay: float = 0.98,
+        decay_steps: int = 10_000,
+    ) -> None:
+        super().__init__()
+        self.save_hyperparameters()
+        if follow_loudness and loudness != "power":
+            raise ValueError("follow_loudness needs loudness: power")
+        self._needs = replace(super().needs, hop=hop, crepe=crepe, crepe_hop=crepe_hop, loudness=loudness)
+        self.hop, self.follow_loudness, self.log_floor = hop, follow_loudness, log_floor
+        self.learning_rate, self.decay_a_step = learning_rate, decay ** (1 / decay_steps)
+        self.decoder = Decoder(width, harmonics, noise_bands, pitch_waves, self._needs.sample_rate)
+        self.reverb = Reverb(reverb_taps) if reverb_taps else nn.Identity()
+
+    @property
+    def needs(self) -> Needs:
+        return self._needs
+
+    def losses(self, batch: Clips) -> dict[str, Tensor]:
+        return {"spectral": spectral_loss(self.rebuild(batch), batch.audio, floor=self.log_floor)}
+
+    def synthesize(self, f0_hz: Tensor, loudness_db: Tensor, samples: int) -> Tensor:
+        controls = self.decoder(f0_hz, loudness_db)
+        gain = 10 ** ((loudness_db[..., None] - _UNITY_GAIN_DB) / 20) if self.follow_loudness else 1.0
+        same_noise = None if self.training else torch.Generator().manual_seed(0)
+        with torch.autocast("cpu", enabled=False), torch.autocast("cuda", enabled=False):
+            tone = harmonics(f0_hz, gain * controls.harmonics, self.hop, self.needs.sample_rate)
+            return self.reverb(tone + filtered_noise(gain * controls.noise, self.hop, same_noise))[:, :samples]
+
+    def configure_optimizers(self) -> OptimizerLRScheduler:
+        optimizer = torch.optim.Adam(self.parameters(), self.learning_rate)
+        schedule = torch.optim.lr_scheduler.ExponentialLR(optimizer, self.decay_a_step)
+        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}

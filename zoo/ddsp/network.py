@@ -1,0 +1,53 @@
+"""The decoder: from pitch and loudness to the synthesiser's controls."""
+
+import math
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor, nn
+
+from zoo.layers.register import hz_to_midi
+
+
+@dataclass(frozen=True)
+class Controls:
+    """(batch, frames, harmonics) amplitudes and (batch, frames, bands) noise magnitudes."""
+
+    harmonics: Tensor
+    noise: Tensor
+
+
+class Decoder(nn.Module):
+    def __init__(self, width: int, harmonics: int, noise_bands: int, pitch_waves: int, sample_rate: int) -> None:
+        super().__init__()
+        self.sizes, self.pitch_waves, self.nyquist = [1, harmonics, noise_bands], pitch_waves, sample_rate / 2
+        self.pitch_stack = _stack(1 + 2 * pitch_waves, width)
+        self.loudness_stack = _stack(1, width)
+        self.gru = nn.GRU(2 * width, width, batch_first=True)
+        self.output_stack = _stack(3 * width, width)
+        self.head = nn.Linear(width, sum(self.sizes))
+
+    def forward(self, f0_hz: Tensor, loudness_db: Tensor) -> Controls:
+        pitch = self.pitch_stack(self._pitch_features(f0_hz))
+        loudness = self.loudness_stack(loudness_db[..., None] / 120 + 1)
+        memory, _ = self.gru(torch.cat([pitch, loudness], dim=-1))
+        logits = self.head(self.output_stack(torch.cat([pitch, loudness, memory], dim=-1))).float()
+        amplitude, weights, noise = logits.split(self.sizes, dim=-1)
+        audible = f0_hz[..., None] * torch.arange(1, self.sizes[1] + 1, device=f0_hz.device) < self.nyquist
+        weights = _positive(weights) * audible
+        return Controls(_positive(amplitude) * weights / weights.sum(-1, keepdim=True).clamp_min(1e-7), _positive(noise - 5))
+
+    def _pitch_features(self, f0_hz: Tensor) -> Tensor:
+        """The MIDI number over 127, and sines and cosines of it with periods from 96 semitones down to 3."""
+        pitch = hz_to_midi(f0_hz)[..., None]
+        angles = 2 * math.pi * pitch / (96 * torch.logspace(0, -5, self.pitch_waves, base=2, device=f0_hz.device))
+        return torch.cat([pitch / 127, angles.sin(), angles.cos()], dim=-1)
+
+
+def _stack(inputs: int, width: int) -> nn.Sequential:
+    layers = [(nn.Linear(size, width), nn.LayerNorm(width, eps=1e-3), nn.LeakyReLU(0.2)) for size in (inputs, width, width)]
+    return nn.Sequential(*(part for layer in layers for part in layer))
+
+
+def _positive(logits: Tensor) -> Tensor:
+    return 2 * torch.sigmoid(logits) ** math.log(10) + 1e-7

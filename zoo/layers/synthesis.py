@@ -1,0 +1,54 @@
+"""Differentiable synthesisers. Controls are (batch, frames, ...) with frame `i` at sample `i * hop`."""
+
+import math
+
+import torch
+from torch import Tensor
+from torch.fft import irfft, rfft
+from torch.nn.functional import fold, pad
+
+
+def harmonics(f0_hz: Tensor, amplitudes: Tensor, hop: int, sample_rate: int) -> Tensor:
+    """(batch, frames * hop) of sines at whole multiples of `f0_hz`, with `amplitudes` (batch, frames, harmonics)."""
+    ramp = torch.arange(hop, device=f0_hz.device) / hop
+    hz = torch.lerp(f0_hz[..., None], _next_frame(f0_hz)[..., None], ramp)
+    # float32 phase drifts audibly after a few seconds.
+    cycles = (hz.flatten(1).double().cumsum(dim=1) / sample_rate).frac().float().view_as(hz)
+    numbers = torch.arange(1, amplitudes.shape[-1] + 1, device=f0_hz.device)
+    sines = (cycles[..., None] * (2 * math.pi * numbers)).sin_()
+    # Mixing with each frame's amplitudes and the next's, then fading, never raises the amplitudes to the audio rate.
+    mixes = torch.stack([amplitudes, _next_frame(amplitudes)], dim=-2) @ sines.mT
+    return torch.lerp(mixes[..., 0, :], mixes[..., 1, :], torch.sin(math.pi / 2 * ramp).square()).flatten(1)
+
+
+def filtered_noise(magnitudes: Tensor, hop: int, generator: torch.Generator | None = None) -> Tensor:
+    """(batch, frames * hop) of uniform noise through a filter for each frame, of `magnitudes` from 0 Hz to Nyquist."""
+    batch, frames, bands = magnitudes.shape
+    taps = 2 * (bands - 1)
+    response = irfft(magnitudes).roll(taps // 2, -1) * torch.hann_window(taps, device=magnitudes.device)
+    noise = (2 * torch.rand(batch, frames, hop, generator=generator) - 1).to(magnitudes.device)
+    blocks = convolve(noise, response, hop + taps)
+    summed = fold(blocks.mT, (1, frames * hop + taps), (1, hop + taps), stride=(1, hop)).flatten(1)
+    delay = min(taps // 2 + hop // 2, taps)  # the filter's own, and half a block to centre each on its frame
+    return summed[:, delay : delay + frames * hop]
+
+
+def convolve(signal: Tensor, response: Tensor, length: int) -> Tensor:
+    """The first `length` samples of the convolution along the last axis."""
+    size = 2 ** math.ceil(math.log2(max(length, signal.shape[-1] + response.shape[-1] - 1)))
+    return irfft(rfft(signal, size) * rfft(response, size), size)[..., :length]
+
+
+def _next_frame(controls: Tensor) -> Tensor:
+    return torch.cat([controls[:, 1:], controls[:, -1:]], dim=1)
+
+
+class Reverb(torch.nn.Module):
+    """A learned impulse response, added to the dry sound."""
+
+    def __init__(self, taps: int) -> None:
+        super().__init__()
+        self.response = torch.nn.Parameter(1e-6 * torch.randn(taps))
+
+    def forward(self, dry: Tensor) -> Tensor:
+        return dry + convolve(dry, pad(self.response[1 : dry.shape[-1]], (1, 0)), dry.shape[-1])

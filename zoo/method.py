@@ -1,0 +1,59 @@
+"""The contract that every method meets."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
+
+import torch
+from torch import Tensor
+
+from timbrekit.batches import Needs, Pairs
+from timbrekit.errors import UserError
+from zoo.card import Card
+from zoo.model import Model
+
+Octave = int | Literal["auto"]
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a user may ask beyond the audio. `octave` is other than 0 only for a card with `moves_octave`."""
+
+    octave: Octave = 0
+
+
+class Method(Model):
+    """A way to play the same music on another instrument. Subclasses set `card` and give `transfer`."""
+
+    card: ClassVar[Card]
+
+    @property
+    def name(self) -> str:
+        return self.card.name
+
+    @property
+    def needs(self) -> Needs:
+        if self.card.batch_shape is None or self.card.sample_rate is None:
+            raise UserError(f"{self.name} has nothing to train. Run it: timbrezoo transfer {self.name} --help")
+        return Needs(self.card.batch_shape, self.card.sample_rate, one_instrument=self.card.kind == "per-target")
+
+    def transfer(self, content: Tensor, reference: Tensor | None = None) -> Tensor:
+        """`content` in the target's timbre, shaped (samples,) like it.
+
+        Both clips are mono, at the card's sample rate and the working level, and on the module's device. `reference`
+        is None for a per-target method. The output's level is free: the caller matches it to the content's.
+        An override also takes, by keyword, whatever its `plan` returns.
+        """
+        raise NotImplementedError
+
+    def plan(self, content: Tensor, reference: Tensor | None, request: Request) -> dict[str, Any]:
+        """Decide once, from the whole input, whatever all of its chunks must share."""
+        return {}
+
+    def predict_step(self, batch: Any, batch_idx: int = 0) -> Tensor:
+        """Each clip of the batch transferred, with the next clip as its reference where the method takes one."""
+        contents = batch.first if isinstance(batch, Pairs) else batch.audio
+        outputs = []
+        for content, following in zip(contents, contents.roll(-1, 0), strict=True):
+            reference = following if self.card.kind == "reference-driven" else None
+            outputs.append(self.transfer(content, reference, **self.plan(content, reference, Request())))
+        return torch.stack(outputs)

@@ -1,0 +1,77 @@
+"""What methods and judges have in common: how they train, and what their checkpoints say of them."""
+
+import time
+from typing import Any
+
+import torch
+from lightning import LightningModule
+from torch import Tensor
+
+from checkpoints.runs import RUN_KEY, RunRecord
+from timbrekit.batches import Needs
+
+
+class Model(LightningModule):
+    """A subclass calls `save_hyperparameters()` with plain values, and gives `name`, `needs` and `losses`."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.batches_seen = 0  # `global_step` counts every optimiser's steps, so a GAN would count double
+        self._seconds_trained = 0.0
+        self._clock = time.monotonic()
+
+    @property
+    def name(self) -> str:
+        raise NotImplementedError
+
+    @property
+    def needs(self) -> Needs:
+        """What the datamodule must give."""
+        raise NotImplementedError
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The constructor's arguments, without the private keys that the Lightning CLI adds."""
+        return {key: value for key, value in self.hparams.items() if not key.startswith("_")}
+
+    def losses(self, batch: Any) -> dict[str, Tensor]:
+        """The terms of the objective, already weighted. Their sum is minimised."""
+        raise NotImplementedError
+
+    def training_step(self, batch: Any, batch_idx: int = 0) -> Tensor:
+        return self._log_losses("train", batch)
+
+    def validation_step(self, batch: Any, batch_idx: int = 0) -> Tensor:
+        return self._log_losses("val", batch)
+
+    def test_step(self, batch: Any, batch_idx: int = 0) -> Tensor:
+        return self._log_losses("test", batch)
+
+    def log_figures(self, figures: dict[str, Tensor], stage: str | None = None) -> None:
+        """Log under `train/`, `val/` or `test/`. Held-out batches are all one size, so each counts once."""
+        if self._trainer is not None:
+            stage = stage or ("train" if self.trainer.training else "test" if self.trainer.testing else "val")
+            named = {f"{stage}/{key}": value for key, value in figures.items()}
+            self.log_dict(named, batch_size=1, sync_dist=stage != "train")
+
+    def on_train_start(self) -> None:
+        self._clock = time.monotonic()
+
+    def on_train_batch_end(self, outputs: Any, batch: Any, batch_idx: int) -> None:
+        self.batches_seen += 1
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        seconds = self._seconds_trained + time.monotonic() - self._clock
+        devices = f"{self.trainer.world_size} x {self.device.type}"
+        record = RunRecord(self.name, self.arguments, self.batches_seen, round(seconds, 1), devices, torch.get_num_threads())
+        checkpoint[RUN_KEY] = record.as_stored()
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        record = RunRecord.of(checkpoint, "the checkpoint")
+        self.batches_seen, self._seconds_trained = record.steps, record.seconds
+
+    def _log_losses(self, stage: str, batch: Any) -> Tensor:
+        terms = self.losses(batch)
+        total = torch.stack([term.float() for term in terms.values()]).sum()
+        self.log_figures({"loss": total, **terms}, stage)
+        return total
