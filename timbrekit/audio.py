@@ -14,7 +14,9 @@ from timbrekit.files import write_atomically
 
 log = logging.getLogger(__name__)
 
-SUFFIXES = frozenset({".wav", ".wave", ".flac", ".aif", ".aiff", ".aifc", ".ogg", ".oga", ".opus", ".mp3", ".m4a", ".aac"})
+SUFFIXES = frozenset(
+    {".wav", ".wave", ".flac", ".aif", ".aiff", ".aifc", ".ogg", ".oga", ".opus", ".mp3", ".m4a", ".aac"}
+)
 MAX_SECONDS = 3600
 MAX_VALUES = 400_000_000  # samples x channels: 1.6 GB, which is over an hour of 48 kHz stereo
 RATES = range(1000, 768_001)
@@ -44,7 +46,7 @@ def is_audio_file(path: Path) -> bool:
 
 
 def read_audio(path: Path | str) -> Audio:
-    """Read a file by its content, whatever its suffix. A file that breaks part way gives what it holds, and a warning."""
+    """Read a file by its content, whatever its suffix. One that breaks part way gives what it holds, and a warning."""
     path = Path(path)
     try:
         if path.is_dir():

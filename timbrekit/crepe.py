@@ -67,7 +67,9 @@ def activations(frames: Tensor, capacity: Capacity) -> Tensor:
 
 def _salience(samples: np.ndarray, hop: int, capacity: Capacity) -> np.ndarray:
     frames = pad(as_tensor(samples), (WINDOW // 2, WINDOW // 2)).unfold(0, WINDOW, hop)
-    standardised = ((part - part.mean(1, True)) / part.std(1, keepdim=True).clamp_min(1e-10) for part in frames.split(32))
+    standardised = (
+        (part - part.mean(1, True)) / part.std(1, keepdim=True).clamp_min(1e-10) for part in frames.split(32)
+    )
     with torch.autocast("cpu", enabled=False):
         return torch.cat([activations(part, capacity) for part in standardised]).numpy()
 

@@ -68,12 +68,19 @@ class Chain:
         if not self.chosen - {"speed"}:
             return samples
         rng, sound = np.random.default_rng(self.seed), samples
-        for name, effect in (("dynamics", _dynamics), ("overdrive", _overdrive), ("tremolo", _tremolo), ("breath", _breath)):
+        for name, effect in (
+            ("dynamics", _dynamics),
+            ("overdrive", _overdrive),
+            ("tremolo", _tremolo),
+            ("breath", _breath),
+        ):
             if name in self.chosen:
                 sound = effect(sound, sample_rate, rng)
         sound = self._filter(sound, sample_rate, rng)
         if "noise" in self.chosen:
-            sound = sound + rms(sound) * 10 ** rng.uniform(-3, -1.2) * _coloured_noise(len(sound), rng.uniform(0, 0.99), rng)
+            sound = sound + rms(sound) * 10 ** rng.uniform(-3, -1.2) * _coloured_noise(
+                len(sound), rng.uniform(0, 0.99), rng
+            )
         return match_level(sound, samples)
 
     def _filter(self, samples: np.ndarray, sample_rate: int, rng: np.random.Generator) -> np.ndarray:

@@ -9,7 +9,7 @@ from timbrekit.errors import unknown_name
 
 @dataclass(frozen=True)
 class Instrument:
-    """The first program is the one that suites render. `low` and `high` bound the usual sounding range, as MIDI pitches."""
+    """The first program is the one that suites render. `low` and `high` bound the usual range, as MIDI pitches."""
 
     name: str
     programs: tuple[int, ...]
@@ -35,7 +35,9 @@ INSTRUMENTS = (
     Instrument("tuba", (58,), 28, 58, aliases=("tba",)),
     Instrument("piano", (0, 1, 2, 3), 26, 100, True, ("pf", "pno", "grand piano")),
     Instrument("guitar", (24, 25), 40, 81, True, ("gtr", "acoustic guitar", "classical guitar")),
-    Instrument("electric guitar", (27, 30, 29, 26, 28), 40, 86, True, ("distorted electric guitar", "distorted guitar")),
+    Instrument(
+        "electric guitar", (27, 30, 29, 26, 28), 40, 86, True, ("distorted electric guitar", "distorted guitar")
+    ),
     Instrument("bass", (33, 32, 34, 35, 36, 37), 28, 60, aliases=("electric bass", "bass guitar")),
     Instrument("voice", (53, 52, 54), 43, 81, aliases=("singing", "singer", "vocal", "vocals")),
     Instrument("electric piano", (4,), 36, 88, True),

@@ -52,3 +52,11 @@ def is_polyphonic(notes: Iterable[Note]) -> bool:
         overlap += max(0.0, min(reached, note.end) - note.start)
         reached = max(reached, note.end)
     return overlap > 0.1 * (total - overlap)
+
+
+def melody_hz(notes: Iterable[Note], times: np.ndarray) -> np.ndarray:
+    """For each of the rising `times`, the frequency of the sounding note that began last, or 0."""
+    hz = np.zeros(len(times))
+    for note in sorted(notes):
+        hz[slice(*np.searchsorted(times, (note.start, note.end)))] = midi_to_hz(note.pitch)
+    return hz

@@ -25,7 +25,7 @@ class PitchCurve:
         return np.where(self.voiced, self.hz, 0.0)
 
     def held(self, default_hz: float = 220.0) -> np.ndarray:
-        """The curve with each unvoiced frame at the pitch of the nearest voiced one, so that it can drive a synthesiser."""
+        """The curve with each unvoiced frame at the pitch of the nearest voiced one, to drive a synthesiser."""
         known = np.flatnonzero(self.voiced)
         if len(known) == 0:
             return np.full(len(self.hz), default_hz)

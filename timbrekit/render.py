@@ -8,6 +8,7 @@ from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, Literal
 
+import mido
 import numpy as np
 import soundfile
 
@@ -63,12 +64,13 @@ def _play_fluidsynth(part: Part, seconds: float, soundfont: Path) -> Audio:
     synth.system_reset()
     synth.get_samples(16 * _FLUID_BLOCK)  # let the voices of the last render die
     blocks, now = [], 0
-    for time, message in [*(event for event in messages(part) if event[0] < seconds), (seconds + 0.01, None)]:
+    closing = (seconds + 0.01, mido.Message("stop"))
+    for time, message in [*(event for event in messages(part) if event[0] < seconds), closing]:
         due = round(time * _FLUID_RATE / _FLUID_BLOCK) * _FLUID_BLOCK
         if due > now:
             blocks.append(synth.get_samples(due - now))
             now = due
-        match getattr(message, "type", None):
+        match message.type:
             case "note_on":
                 synth.noteon(0, message.note, message.velocity)
             case "note_off":
@@ -89,7 +91,7 @@ def _fluid_synth(soundfont: Path) -> Any:
             import fluidsynth
     except (ImportError, OSError) as error:
         raise UserError(
-            "the renderer fluidsynth needs the FluidSynth library: apt install libfluidsynth3, or brew install fluid-synth."
+            "the renderer fluidsynth needs its library: apt install libfluidsynth3, or brew install fluid-synth."
         ) from error
     settings = {"synth.reverb.active": 0, "synth.chorus.active": 0, "synth.lock-memory": 0}
     synth = fluidsynth.Synth(gain=0.5, samplerate=_FLUID_RATE, channels=16, **settings)

@@ -35,7 +35,7 @@ def power_spectrogram(audio: Tensor, n_fft: int, hop: int) -> Tensor:
 
 
 class _Power(torch.autograd.Function):
-    """Its gradient is one inverse real FFT. Autograd's takes a full complex FFT and several copies, at 1.7 times the cost."""
+    """Its gradient is one inverse real FFT. Autograd's takes a complex FFT and copies, at 1.7 times the cost."""
 
     @staticmethod
     def forward(context: Any, padded: Tensor, n_fft: int, hop: int) -> Tensor:
@@ -52,7 +52,11 @@ class _Power(torch.autograd.Function):
         weighted = spectrum * gradient
         weighted[..., :: len(window) // 2] *= 2  # the inverse counts every bin twice but the first and the last
         frames = torch.fft.irfft(weighted, len(window), norm="forward").mul_(window)
-        return torch.ops.aten.unfold_backward(frames, context.shape, len(context.shape) - 1, len(window), context.hop), None, None
+        return (
+            torch.ops.aten.unfold_backward(frames, context.shape, len(context.shape) - 1, len(window), context.hop),
+            None,
+            None,
+        )
 
 
 def _centred(audio: Tensor, n_fft: int) -> Tensor:
@@ -95,9 +99,12 @@ def mfcc(audio: Tensor, sample_rate: int, hop: int, coefficients: int = 13) -> T
 
 
 def chroma(audio: Tensor, sample_rate: int, n_fft: int = 2048, hop: int = 512) -> Tensor:
-    """Power by pitch class, C first, with each frame at unit length. A silent frame is all zeros."""
-    power = _chroma_filters(sample_rate, n_fft).to(audio.device) @ power_spectrogram(audio, n_fft, hop)
-    return torch.nn.functional.normalize(power, dim=-2)
+    """Magnitudes by pitch class, C first, with each frame at unit length. A silent frame is all zeros.
+
+    The octaves about 440 Hz count most. On power, or higher up, a strong third harmonic would pass for a fifth.
+    """
+    classes = _chroma_filters(sample_rate, n_fft).to(audio.device) @ power_spectrogram(audio, n_fft, hop).sqrt()
+    return torch.nn.functional.normalize(classes, dim=-2)
 
 
 @lru_cache
@@ -113,4 +120,4 @@ def _chroma_filters(sample_rate: int, n_fft: int) -> Tensor:
     from librosa.filters import chroma as filters
 
     with torch.inference_mode(False):
-        return as_tensor(filters(sr=sample_rate, n_fft=n_fft, tuning=0.0))
+        return as_tensor(filters(sr=sample_rate, n_fft=n_fft, tuning=0.0, ctroct=4.0, octwidth=1.5))

@@ -1,0 +1,37 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from tests.signals import tune
+from timbrekit.audio import Audio, write_audio
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    """The user's cache is left alone. Workers share one, as jobs on a cluster would."""
+    base = tmp_path_factory.getbasetemp()
+    os.environ["TIMBREZOO_CACHE"] = str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """Real recordings, which the repository does not hold."""
+    folder = Path(os.environ.get("TIMBREZOO_REAL_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("no real recordings: TIMBREZOO_REAL_DATA names their folder")
+    return folder
+
+
+@pytest.fixture
+def clips(tmp_path, monkeypatch):
+    """The working folder, holding a dull tune, another tune that is bright, and the first tune bright."""
+    monkeypatch.chdir(tmp_path)
+    write_audio("content.wav", Audio(tune([60, 64, 67, 72], rolloff=3), 16_000))
+    write_audio("reference.wav", Audio(tune([66, 61, 70, 63], rolloff=0.7), 16_000))
+    write_audio("truth.wav", Audio(tune([60, 64, 67, 72], rolloff=0.7), 16_000))
+    return tmp_path
