@@ -9,7 +9,6 @@ from typing import TypeVar
 import numpy as np
 import torch
 from torch.utils.data import Dataset
-from tqdm import tqdm
 
 from datamodules.cache import CachedSeries
 from datamodules.tracks import Track, cached_audio
@@ -18,12 +17,12 @@ from timbrekit.batches import Clips, Needs, Pairs
 from timbrekit.controls import f0_at, loudness_of, track_pitch
 from timbrekit.effects import Chain, Effects
 from timbrekit.errors import UserError
-from timbrekit.level import WORKING_RMS, rms, working_gain
+from timbrekit.level import INAUDIBLE_RMS, WORKING_RMS, rms, working_gain
+from timbrekit.progress import progress
 from timbrekit.spectra import as_tensor
 
 log = logging.getLogger(__name__)
 Batch = TypeVar("Batch", Clips, Pairs)
-_INAUDIBLE_RMS = 1e-4  # a render this quiet is notes that the SoundFont lacks; turned up, it would be loud noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +38,10 @@ class LoadedTrack:
 def load_tracks(tracks: Sequence[Track], needs: Needs) -> list[LoadedTrack]:
     """Fill the cache, and leave out the silent tracks."""
     loaded = []
-    for track in tqdm(tracks, desc="preparing tracks", unit="track", leave=False, delay=2, disable=None):
+    for track in progress(tracks, "preparing tracks", "track"):
         audio = cached_audio(track.source, needs.sample_rate)
         samples = np.asarray(audio.whole())
-        if rms(samples) < _INAUDIBLE_RMS:
+        if rms(samples) < INAUDIBLE_RMS:
             log.warning("%s on %s is silent, and is left out", track.piece, track.instrument)
             continue
         f0_hz = None
@@ -89,7 +88,7 @@ class Crops(Dataset[Clips | Pairs]):
         return Clips(audio, label, as_tensor(f0_hz), loudness_of(audio, self.needs))
 
     def _any_of(self, group: int, rng: np.random.Generator) -> LoadedTrack:
-        return self.tracks[group][rng.integers(len(self.tracks[group]))]
+        return self.tracks[group][int(rng.integers(len(self.tracks[group])))]
 
     def _crop(
         self, track: LoadedTrack, chain: Chain, rng: np.random.Generator, away_from: int | None = None

@@ -1,5 +1,6 @@
 """The datamodule: any corpus, in the batch shape that the model asks for."""
 
+import logging
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any, get_args
@@ -13,9 +14,10 @@ from datamodules.splits import Split
 from timbrekit.batches import Needs
 from timbrekit.effects import Effects
 from timbrekit.errors import UserError, unknown_name
-from timbrekit.instruments import canonical_name
+from timbrekit.instruments import RESERVED, instrument
 from timbrekit.render import Rendering
 
+log = logging.getLogger(__name__)
 _SPLITS_OF_STAGE: dict[str, tuple[Split, ...]] = {"fit": ("train", "val"), "validate": ("val",)}
 
 
@@ -62,7 +64,9 @@ class TimbreData(LightningDataModule):
             raise UserError("data.seconds, batch_size, steps_per_epoch and held_out_batches must all be above 0.")
         names = instruments.split(",") if isinstance(instruments, str) else instruments or []
         self.corpus, self.render = corpus, render
-        self.instruments = list(dict.fromkeys(canonical_name(name) for name in names))
+        self.instruments = list(dict.fromkeys(instrument(name).name for name in names))
+        if reserved := sorted(RESERVED.intersection(self.instruments)):
+            log.warning("the unseen suites ask for %s, so they cannot judge this model fairly", ", ".join(reserved))
         self.effects, self.held_out_effects, self.gain_db, self.bleed = effects, held_out_effects, gain_db, bleed
         self.seconds, self.batch_size, self.num_workers, self.seed = seconds, batch_size, num_workers, seed
         self.steps_per_epoch, self.held_out_batches = steps_per_epoch, held_out_batches
@@ -152,7 +156,7 @@ class TimbreData(LightningDataModule):
 
 
 class _Counter(DistributedSampler):
-    """Example numbers that no other rank gets and, if it `advances`, no other epoch. Lightning leaves this kind alone."""
+    """Example numbers that no other rank gets and, if it `advances`, no other epoch. Lightning keeps it."""
 
     def __init__(self, count: int, ranks: int, rank: int, advances: bool) -> None:
         super().__init__(range(count * ranks), ranks, rank, shuffle=False)  # type: ignore[arg-type]

@@ -16,7 +16,7 @@ from timbrekit.midi import Part
 from timbrekit.notes import Note, Notes, delay, excerpt, transpose
 from timbrekit.render import Renderer, Rendering
 from timbrekit.singing import Singing
-from timbrekit.soundfonts import DEFAULT, find_soundfont
+from timbrekit.soundfonts import DEFAULT, SoundFont, find_soundfont
 
 _PHRASE_SECONDS = 4.0
 _HELD_OUT_SHARE = 1 / 6  # validation and test tracks for each training track
@@ -27,7 +27,8 @@ class RenderOptions:
     """How scores become sound.
 
     Args:
-        soundfonts: Short names or paths. An instrument's tracks take them in turn.
+        soundfonts: Short names or paths. An instrument's tracks take them in turn, passing over those in which
+            it only borrows another's samples.
         renderer: `midirenderer` needs nothing installed; `fluidsynth` needs its library, and reads .sf3 too.
         every_program: Use all of an instrument's programs (four saxophones, say) and not only its first.
         expression: The share of tracks played with slurs, vibrato and swells. The rest are played as written.
@@ -52,6 +53,14 @@ class RenderOptions:
 def trainable_instruments() -> list[str]:
     """Every instrument but those kept for the `unseen` suites."""
     return [row.name for row in INSTRUMENTS if row.name not in RESERVED]
+
+
+def is_borrowed(player: Instrument, soundfont: SoundFont) -> bool:
+    """Whether it has only the samples of an instrument higher in the table, as TimGM6mb's viola has the violin's."""
+    samples = soundfont.samples_by_program
+    own = samples.get(player.programs[0])
+    earlier = INSTRUMENTS[: INSTRUMENTS.index(player)]
+    return own is not None and any(own <= samples.get(other.programs[0], frozenset()) for other in earlier)
 
 
 def bach_tracks(instruments: Sequence[str], split: Split, options: RenderOptions) -> list[Track]:
@@ -83,7 +92,9 @@ def _track(player: Instrument, split: Split, number: int, options: RenderOptions
     written = notes_of(piece, voices, rng.uniform(0.7, 3.5) if chorale else rng.uniform(2.5, 8))
     notes = _arrange(written, player, options.seconds, rng)
 
-    turn, soundfont = divmod(number, len(options.soundfonts))
+    fonts = [find_soundfont(name) for name in options.soundfonts]
+    fonts = [font for font in fonts if not is_borrowed(player, font)] or fonts
+    turn, soundfont = divmod(number, len(fonts))
     program = player.programs[turn % len(player.programs) if options.every_program else 0]
     sung = player.name == "voice" and rng.random() < options.singer
     expressive = sung or rng.random() < options.expression
@@ -92,7 +103,7 @@ def _track(player: Instrument, split: Split, number: int, options: RenderOptions
     if sung:
         source = Singing(part, options.seconds, int(rng.integers(2**32)))
     else:
-        source = Rendering(part, options.seconds, find_soundfont(options.soundfonts[soundfont]), options.renderer)
+        source = Rendering(part, options.seconds, fonts[soundfont], options.renderer)
     return Track(source, player.name, piece.name, split)
 
 

@@ -4,13 +4,13 @@ import csv
 import warnings
 from dataclasses import dataclass
 from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 
 from datamodules.cache import cached
 from datamodules.splits import Split, split_of
+from timbrekit.files import package_folder
 from timbrekit.hashing import file_digest
 
 INDEX = Path(__file__).with_name("bach_pieces.tsv")
@@ -42,10 +42,7 @@ def pieces(split: Split | None = None) -> tuple[Piece, ...]:
 
 
 def corpus_folder() -> Path:
-    # Found without importing music21, which takes a second and is needed only on a cache miss.
-    spec = find_spec("music21")
-    assert spec is not None and spec.origin is not None
-    return Path(spec.origin).parent / "corpus"
+    return package_folder("music21") / "corpus"
 
 
 @cache
