@@ -49,7 +49,9 @@ def write_weights(path: Path, header: Header, tensors: Mapping[str, "Tensor"]) -
         "arguments": json.dumps(header.arguments, allow_nan=False),
         "recipe": json.dumps(header.recipe, allow_nan=False),
     }
-    write_atomically(path, save({name: value.detach().cpu().contiguous().clone() for name, value in tensors.items()}, metadata))
+    write_atomically(
+        path, save({name: value.detach().cpu().contiguous().clone() for name, value in tensors.items()}, metadata)
+    )
 
 
 def read_header(path: Path) -> Header:

@@ -23,6 +23,7 @@ class Card:
         paper: The citation.
         chunk_seconds: Longer input reaches `transfer` in overlapping chunks of this length. None for no limit.
         reference_seconds: A longer reference is cut to its most sounding stretch of this length. None for no limit.
+        uses_reference: False for a reference-driven method that can do without one.
         moves_octave: Whether it can play the tune in another octave.
         runs_on_meta: False if `transfer` reads tensor values on the CPU, and so cannot run on the `meta` device.
     """
@@ -37,9 +38,14 @@ class Card:
     paper: str | None = None
     chunk_seconds: float | None = 20.0
     reference_seconds: float | None = 30.0
+    uses_reference: bool = True
     moves_octave: bool = False
     runs_on_meta: bool = True
 
     @property
     def is_trained(self) -> bool:
         return self.batch_shape is not None
+
+    @property
+    def takes_reference(self) -> bool:
+        return self.kind == "reference-driven" and self.uses_reference

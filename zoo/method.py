@@ -54,6 +54,6 @@ class Method(Model):
         contents = batch.first if isinstance(batch, Pairs) else batch.audio
         outputs = []
         for content, following in zip(contents, contents.roll(-1, 0), strict=True):
-            reference = following if self.card.kind == "reference-driven" else None
+            reference = following if self.card.takes_reference else None
             outputs.append(self.transfer(content, reference, **self.plan(content, reference, Request())))
         return torch.stack(outputs)

@@ -63,7 +63,9 @@ class Model(LightningModule):
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         seconds = self._seconds_trained + time.monotonic() - self._clock
         devices = f"{self.trainer.world_size} x {self.device.type}"
-        record = RunRecord(self.name, self.arguments, self.batches_seen, round(seconds, 1), devices, torch.get_num_threads())
+        record = RunRecord(
+            self.name, self.arguments, self.batches_seen, round(seconds, 1), devices, torch.get_num_threads()
+        )
         checkpoint[RUN_KEY] = record.as_stored()
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:

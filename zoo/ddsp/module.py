@@ -8,6 +8,7 @@ from lightning.pytorch.utilities.types import OptimizerLRScheduler
 from torch import Tensor, nn
 
 from timbrekit.batches import Clips, Needs
+from timbrekit.errors import UserError
 from zoo.ddsp.card import CARD
 from zoo.ddsp.network import Decoder
 from zoo.layers.pitch_driven import PitchDriven
@@ -60,7 +61,7 @@ class DDSP(PitchDriven):
         super().__init__()
         self.save_hyperparameters()
         if follow_loudness and loudness != "power":
-            raise ValueError("follow_loudness needs loudness: power")
+            raise UserError("follow_loudness needs loudness: power. Change one of them.")
         self._needs = replace(super().needs, hop=hop, crepe=crepe, crepe_hop=crepe_hop, loudness=loudness)
         self.hop, self.follow_loudness, self.log_floor = hop, follow_loudness, log_floor
         self.learning_rate, self.decay_a_step = learning_rate, decay ** (1 / decay_steps)

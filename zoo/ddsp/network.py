@@ -35,7 +35,9 @@ class Decoder(nn.Module):
         amplitude, weights, noise = logits.split(self.sizes, dim=-1)
         audible = f0_hz[..., None] * torch.arange(1, self.sizes[1] + 1, device=f0_hz.device) < self.nyquist
         weights = _positive(weights) * audible
-        return Controls(_positive(amplitude) * weights / weights.sum(-1, keepdim=True).clamp_min(1e-7), _positive(noise - 5))
+        return Controls(
+            _positive(amplitude) * weights / weights.sum(-1, keepdim=True).clamp_min(1e-7), _positive(noise - 5)
+        )
 
     def _pitch_features(self, f0_hz: Tensor) -> Tensor:
         """The MIDI number over 127, and sines and cosines of it with periods from 96 semitones down to 3."""
@@ -45,7 +47,9 @@ class Decoder(nn.Module):
 
 
 def _stack(inputs: int, width: int) -> nn.Sequential:
-    layers = [(nn.Linear(size, width), nn.LayerNorm(width, eps=1e-3), nn.LeakyReLU(0.2)) for size in (inputs, width, width)]
+    layers = [
+        (nn.Linear(size, width), nn.LayerNorm(width, eps=1e-3), nn.LeakyReLU(0.2)) for size in (inputs, width, width)
+    ]
     return nn.Sequential(*(part for layer in layers for part in layer))
 
 

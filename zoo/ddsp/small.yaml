@@ -25,5 +25,4 @@ data:
   steps_per_epoch: 500
 trainer:
   max_steps: 3000
-  precision: bf16-mixed
   gradient_clip_val: 3.0

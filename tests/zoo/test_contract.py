@@ -1,0 +1,113 @@
+"""What every registered method must do. A new method is tested here as soon as its folder exists."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+import torch
+import yaml
+
+import timbrezoo
+from checkpoints.runs import read_run
+from checkpoints.weights import read_header
+from tests.signals import RATE, noise, tune
+from timbrekit.audio import Audio
+from timbrekit.spectra import as_tensor
+from zoo.loading import set_up
+from zoo.method import Request
+from zoo.playing import play
+from zoo.registry import cards, configs_of, import_method, source_of
+
+EVERY = pytest.mark.parametrize("card", cards().values(), ids=cards())
+TRAINED = [card for card in cards().values() if card.is_trained]
+REFERENCE = Audio(tune([66, 61, 70], each=0.3, rolloff=0.7), RATE)
+ONE_STEP = {
+    "data.render.tracks": 1,
+    "data.render.seconds": 1,
+    "data.seconds": 0.5,
+    "data.batch_size": 2,
+    "trainer.max_steps": 1,
+    "trainer.limit_val_batches": 0,
+    "trainer.accelerator": "cpu",
+    "trainer.enable_progress_bar": False,
+}
+
+
+@cache
+def ready(card):
+    setup = set_up(card.name)
+    return setup.load(setup.targets[0] if setup.targets else None)
+
+
+@EVERY
+def test_the_folder_is_complete(card):
+    assert import_method(card.class_path).card is card
+    assert source_of(card).with_name("README.md").is_file()
+    assert not card.is_trained or {"paper", "small"} <= set(configs_of(card))
+    for path in configs_of(card).values():
+        assert yaml.safe_load(path.read_text())["model"]["class_path"] == card.class_path
+
+
+@EVERY
+@pytest.mark.parametrize(
+    ("length", "rate"), [(1, 16_000), (800, 16_000), (4800, 16_000), (30_011, 44_100), (7001, 8000)]
+)
+def test_the_output_has_the_inputs_length_rate_and_level(card, length, rate):
+    content = Audio(0.3 * tune([60, 64, 67], rate=rate)[:length], rate)
+    output = play(ready(card), content, REFERENCE)
+    assert (output.samples.shape, output.sample_rate) == ((length,), rate)
+    assert output.samples.std() == pytest.approx(content.samples.std(), rel=1e-3)
+
+
+@EVERY
+def test_silence_gives_silence_and_faint_noise_stays_faint(card):
+    assert not play(ready(card), Audio(np.zeros(RATE, np.float32), RATE), REFERENCE).samples.any()
+    assert np.abs(play(ready(card), Audio(1e-5 * noise(0.5), RATE), REFERENCE).samples).max() < 1e-4
+
+
+@EVERY
+def test_the_method_itself_stays_finite_on_silence(card):
+    with torch.no_grad():
+        output = ready(card).transfer(torch.zeros(4000), as_tensor(REFERENCE.samples))
+    assert output.shape == (4000,) and output.isfinite().all()
+
+
+@EVERY
+def test_the_same_output_twice_whatever_the_seed_or_mode(card):
+    content = Audio(tune([60, 64]), RATE)
+    first = play(ready(card), content, REFERENCE).samples
+    torch.manual_seed(7)
+    with torch.inference_mode():
+        np.testing.assert_array_equal(play(ready(card), content, REFERENCE).samples, first)
+
+
+@pytest.mark.parametrize("name", [card.name for card in cards().values() if card.runs_on_meta])
+def test_transfer_leaves_nothing_on_the_cpu(name):
+    setup = set_up(name)
+    method = setup.load(setup.targets[0] if setup.targets else None, "meta")
+    content, reference = torch.empty(8001, device="meta"), torch.empty(5000, device="meta")
+    output = method.transfer(content, reference, **method.plan(content, reference, Request()))
+    assert (output.shape, output.device.type) == ((8001,), "meta")
+
+
+@pytest.mark.parametrize("card", TRAINED, ids=lambda card: card.name)
+@pytest.mark.parametrize("config", ["small", pytest.param("paper", marks=pytest.mark.slow)])
+def test_a_training_step_moves_the_weights_and_they_export_and_reload(card, config, tmp_path):
+    instruments = "oboe" if card.kind == "per-target" else "oboe,horn"
+    options = {**ONE_STEP, "data.instruments": instruments, "trainer.default_root_dir": tmp_path}
+    checkpoint = timbrezoo.fit(f"{card.name}/{config}", options)
+    timbrezoo.export(checkpoint, tmp_path / "w.safetensors")
+    header, reloaded = read_header(tmp_path / "w.safetensors"), timbrezoo.load(card.name, checkpoint=tmp_path)
+    assert (header.method, header.recipe["steps"]) == (card.name, 1)
+    torch.testing.assert_close(dict(reloaded.state_dict()), dict(read_run(checkpoint)["state_dict"]), rtol=0, atol=0)
+    torch.manual_seed(0)
+    fresh = type(reloaded)(**header.arguments)
+    assert any(not torch.equal(a, b) for a, b in zip(fresh.parameters(), reloaded.parameters(), strict=True))
+    assert play(reloaded, REFERENCE, REFERENCE).samples.any()
+
+
+@pytest.mark.parametrize("card", TRAINED, ids=lambda card: card.name)
+def test_shipped_weights_have_the_small_configs_settings(card):
+    settings = yaml.safe_load(configs_of(card)["small"].read_text())["model"]["init_args"]
+    for path in set_up(card.name).weights.values():
+        assert settings.items() <= read_header(path).arguments.items()

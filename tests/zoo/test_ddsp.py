@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+import torch
+from scipy.signal import welch
+
+import timbrezoo
+from benchmarks.metrics.functional import f0_accuracy, f0_cents, heard_as
+from tests.signals import RATE, noise, notes_of, tone, tune
+from timbrekit.audio import Audio, read_audio
+from timbrekit.batches import Clips
+from timbrekit.spectra import as_tensor
+from zoo.ddsp.module import DDSP
+from zoo.layers.spectral_loss import spectral_loss
+from zoo.layers.synthesis import filtered_noise, harmonics
+
+
+def test_the_paper_size_has_the_published_parameters():
+    assert sum(parameter.numel() for parameter in DDSP().parameters()) == 4_849_150
+
+
+def test_an_oscillator_is_pure_after_two_minutes():
+    frames = 120 * RATE // 64
+    sound = harmonics(torch.full((1, frames), 220.0), torch.tensor([0.0, 0.1]).expand(1, frames, 2), 64, RATE)[0]
+    np.testing.assert_allclose(sound[-RATE - 1 : -1], tone(440), atol=1e-4)
+
+
+def test_filtered_noise_has_the_spectrum_asked_for():
+    magnitudes = (torch.arange(65) < 32).float().expand(1, 500, 65)
+    hz, power = welch(filtered_noise(magnitudes, 64)[0].numpy(), RATE)
+    assert power[hz < 3500].mean() > 1e4 * power[hz > 4500].mean()
+
+
+def test_the_spectral_loss_of_a_doubled_sound_is_worked_on_paper():
+    sound = as_tensor(noise())[None]
+    mean_magnitude = np.sqrt(np.pi / 4 * 0.01 * 0.375 * 256)  # Rayleigh, for a variance of 0.01 under a Hann window
+    assert spectral_loss(2 * sound, sound, [256]) == pytest.approx(mean_magnitude + np.log(2), rel=0.02)
+
+
+def test_the_loss_leaves_nothing_on_the_cpu():
+    audio, curve = torch.empty(2, 6400, device="meta"), torch.empty(2, 101, device="meta")
+    losses = DDSP(width=8).eval().to("meta").losses(Clips(audio, torch.zeros(2), curve, curve))
+    assert losses["spectral"].device.type == "meta"
+
+
+@pytest.mark.parametrize("target", ["violin", "cello", "trumpet", "saxophone"])
+def test_shipped_weights_play_the_tune_and_keep_the_rest(target):
+    melody = [60, 62, 65, 69]
+    content = np.r_[tune(melody, rolloff=2), np.zeros(RATE, np.float32)]
+    output = timbrezoo.transfer("ddsp", Audio(content, RATE), to=target).samples
+    assert f0_accuracy(output, notes_of(melody)) > 0.9
+    assert output[-RATE // 2 :].std() < 1e-3 * output.std()
+
+
+def test_a_tune_below_the_violin_moves_up_unless_told_to_stay():
+    low = Audio(tone(110, rolloff=1), RATE)
+    moved, kept = (timbrezoo.transfer("ddsp", low, to="violin", octave=octave).samples for octave in ("auto", 0))
+    assert f0_cents(moved, notes_of([57], 1)) < 20 and f0_cents(kept, notes_of([45], 1)) < 20
+
+
+def test_real_singing_becomes_a_violin_playing_that_tune(real_data):
+    singing = read_audio(real_data / "phrases" / "voice" / "singing-female.wav")
+    violin = timbrezoo.transfer("ddsp", singing, to="violin").at(RATE)
+    assert heard_as(violin) == "violin"
+    assert f0_accuracy(violin, singing.at(RATE)) > 0.95

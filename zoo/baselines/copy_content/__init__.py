@@ -1,0 +1,1 @@
+"""The content, unchanged: all of the music and none of the timbre."""

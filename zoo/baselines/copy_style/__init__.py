@@ -1,0 +1,1 @@
+"""The reference, unchanged: all of the timbre and none of the music."""

@@ -1,0 +1,1 @@
+"""The content, filtered to the reference's long-term spectrum."""

@@ -1,0 +1,46 @@
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from timbrekit.spectra import power_spectrogram
+from zoo.baselines.eq_match.card import CARD
+from zoo.layers.synthesis import convolve
+from zoo.method import Method, Request
+
+_TAPS = 2048
+_BLOCK = 512 * _TAPS  # samples analysed at once, which bounds the memory
+
+
+class EqMatch(Method):
+    """One fixed linear-phase filter: what a mastering equaliser can do.
+
+    Args:
+        smoothing: The standard deviation, in octaves, of the window over both spectra. With much less, the filter
+            would follow the reference's notes instead of its timbre.
+        limit_db: The most that any frequency is raised or lowered.
+    """
+
+    card = CARD
+
+    def __init__(self, smoothing: float = 0.25, limit_db: float = 30.0) -> None:
+        super().__init__()
+        self.save_hyperparameters()
+        self.smoothing, self.limit = smoothing, 10 ** (limit_db / 20)
+
+    def plan(self, content: Tensor, reference: Tensor | None, request: Request) -> dict[str, Any]:
+        assert reference is not None
+        gains = (self._spectrum(reference) / self._spectrum(content)).sqrt().clamp(1 / self.limit, self.limit)
+        return {"response": torch.fft.irfft(gains).roll(_TAPS // 2) * torch.hann_window(_TAPS, device=gains.device)}
+
+    def transfer(self, content: Tensor, reference: Tensor | None = None, response: Tensor | None = None) -> Tensor:
+        response = self.plan(content, reference, Request())["response"] if response is None else response
+        return convolve(content, response, len(content) + _TAPS // 2)[_TAPS // 2 :]
+
+    def _spectrum(self, audio: Tensor) -> Tensor:
+        """The smoothed power in each bin, as a share of the whole, floored 100 dB under it."""
+        blocks = (audio - audio.mean()).split(_BLOCK)
+        power = torch.stack([power_spectrogram(block, _TAPS, _TAPS // 2).sum(dim=-1) for block in blocks]).sum(dim=0)
+        octaves = torch.arange(len(power), device=audio.device).clamp_min(1).log2()
+        windows = torch.softmax(-0.5 * ((octaves[:, None] - octaves) / self.smoothing) ** 2, dim=-1)
+        return windows @ (power / power.sum().clamp_min(1e-20)) + 1e-10

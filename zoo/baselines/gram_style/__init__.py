@@ -1,0 +1,1 @@
+"""Gram-matrix style transfer (Ulyanov and Lebedev, 2016)."""

@@ -1,0 +1,74 @@
+from typing import Literal
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from timbrekit.spectra import griffin_lim, power_spectrogram
+from zoo.baselines.gram_style.card import CARD
+from zoo.baselines.gram_style.network import RandomFeatures, gram_distance
+from zoo.method import Method
+
+_FFT, _HOP = 2048, 512
+
+
+class GramStyle(Method):
+    """The defaults are the version of Cífka et al. (2021), which gave the published figures.
+
+    Args:
+        filters: Of the random convolution.
+        kernel: Its width in frames.
+        style_ratio: The weight of the style loss, where the content loss has 1.
+        iterations: Of L-BFGS.
+        start: The spectrogram that the search starts from.
+        spectrum: `power` is divided by its mean before the logarithm; `magnitude` is the original authors' feature.
+        phase_rounds: Of Griffin-Lim.
+    """
+
+    card = CARD
+
+    def __init__(
+        self,
+        filters: int = 4096,
+        kernel: int = 11,
+        style_ratio: float = 10**-2.1,
+        iterations: int = 100,
+        start: Literal["noise", "content"] = "noise",
+        spectrum: Literal["power", "magnitude"] = "power",
+        phase_rounds: int = 32,
+    ) -> None:
+        super().__init__()
+        self.save_hyperparameters()
+        self.features = RandomFeatures(_FFT // 2 + 1, filters, kernel)
+        self.style_share, self.iterations = style_ratio / (1 + style_ratio), iterations
+        self.start, self.spectrum, self.phase_rounds = start, spectrum, phase_rounds
+
+    def transfer(self, content: Tensor, reference: Tensor | None = None) -> Tensor:
+        assert reference is not None
+        with torch.inference_mode(False), torch.enable_grad():  # the search needs gradients, whoever calls
+            found = self._search(self._spectrogram(content.clone()), self._spectrogram(reference.clone()))
+        linear = found.nan_to_num(0).clamp(0, 40).expm1()[:, : 1 + len(content) // _HOP]
+        return griffin_lim(linear.sqrt() if self.spectrum == "power" else linear, _HOP, len(content), self.phase_rounds)
+
+    def _spectrogram(self, audio: Tensor) -> Tensor:
+        """Compressed, and padded with silence to the width of the kernel."""
+        power = power_spectrogram(audio, _FFT, _HOP)
+        linear = power / power.mean().clamp_min(1e-20) if self.spectrum == "power" else power.sqrt()
+        return pad(linear.log1p(), (0, max(0, self.features.kernel - power.shape[-1])))
+
+    def _search(self, content: Tensor, reference: Tensor) -> Tensor:
+        wanted, style = self.features(content), self.features(reference)
+        noise = 1e-3 * torch.randn(content.shape, generator=torch.Generator().manual_seed(0)).to(content.device)
+        found = (content.contiguous().clone() if self.start == "content" else noise).requires_grad_()
+        optimizer = torch.optim.LBFGS([found], max_iter=self.iterations, tolerance_grad=1e-5)
+
+        def loss() -> Tensor:
+            optimizer.zero_grad()
+            features = self.features(found)
+            content_loss, style_loss = (features - wanted).square().sum(), gram_distance(features, style)
+            total = 0.5 * ((1 - self.style_share) * content_loss + self.style_share * style_loss)
+            total.backward()
+            return total.detach()
+
+        optimizer.step(loss)
+        return found.detach()

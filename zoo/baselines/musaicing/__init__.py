@@ -1,0 +1,1 @@
+"""NMF audio mosaicing (Driedger et al., 2015)."""

@@ -1,0 +1,59 @@
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from timbrekit.spectra import as_tensor, griffin_lim, stft
+from timbrekit.stretching import shift_pitch
+from zoo.baselines.musaicing.card import CARD
+from zoo.baselines.musaicing.network import activate
+from zoo.method import Method, Request
+
+_FFT, _HOP = 2048, 512
+_GAP = 10  # empty frames between transpositions, so that no fragment runs from one into the next
+
+
+class Musaicing(Method):
+    """The defaults are those that Cífka et al. (2021) ran.
+
+    Args:
+        semitones: The dictionary holds the reference at every shift up to this, both ways.
+        rounds: Of the factorisation.
+        repetition: Frames within which a fragment may not sound again.
+        polyphony: Fragments that may sound with the strongest.
+        diagonal: Half the frames over which a fragment is held together.
+        phase_rounds: Of Griffin-Lim.
+    """
+
+    card = CARD
+
+    def __init__(
+        self,
+        semitones: int = 6,
+        rounds: int = 60,
+        repetition: int = 7,
+        polyphony: int = 10,
+        diagonal: int = 3,
+        phase_rounds: int = 30,
+    ) -> None:
+        super().__init__()
+        self.save_hyperparameters()
+        self.shifts, self.phase_rounds = range(-semitones, semitones + 1), phase_rounds
+        self.factorisation = (rounds, repetition, polyphony, diagonal)
+
+    def plan(self, content: Tensor, reference: Tensor | None, request: Request) -> dict[str, Any]:
+        assert reference is not None
+        shifted = torch.stack([as_tensor(shift_pitch(reference.cpu().numpy(), shift)) for shift in self.shifts])
+        spectra = stft(shifted.to(content.device), _FFT, _HOP, self._window(content))
+        return {"dictionary": torch.cat(list(pad(spectra, (0, _GAP))), dim=-1)[:, :-_GAP]}
+
+    def transfer(self, content: Tensor, reference: Tensor | None = None, dictionary: Tensor | None = None) -> Tensor:
+        dictionary = self.plan(content, reference, Request())["dictionary"] if dictionary is None else dictionary
+        window = self._window(content)
+        activations = activate(dictionary.abs(), stft(content, _FFT, _HOP, window).abs(), *self.factorisation)
+        mosaic = dictionary @ activations.to(dictionary.dtype)
+        return griffin_lim(mosaic, _HOP, len(content), self.phase_rounds, momentum=0.0, window=window)
+
+    def _window(self, like: Tensor) -> Tensor:
+        return torch.blackman_window(_FFT, device=like.device)

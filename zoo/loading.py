@@ -1,0 +1,116 @@
+"""From a method's name, or a user's weights, to a model that is ready to play."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from shlex import quote
+from typing import Any
+
+import torch
+import yaml
+
+from checkpoints.shipped import shipped_file, shipped_names
+from checkpoints.weights import SUFFIX, read_header, restore
+from timbrekit.errors import UserError, unknown_name
+from timbrekit.instruments import canonical_name
+from zoo.card import Card
+from zoo.method import Method
+from zoo.registry import cards, configs_of, find_card, import_method
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A method with its settings or weights chosen.
+
+    Args:
+        card: The method's.
+        variant: The name of the config that gave `arguments`, if the user chose one.
+        arguments: For the constructor of a method that is not trained.
+        weights: For a trained one: by target, or under None if one file serves every target.
+        shipped: Whether the weights are the package's own.
+    """
+
+    card: Card
+    variant: str | None = None
+    arguments: Mapping[str, Any] = field(default_factory=dict)
+    weights: Mapping[str | None, Path] = field(default_factory=dict)
+    shipped: bool = True
+
+    @property
+    def name(self) -> str:
+        return f"{self.card.name}+{self.variant}" if self.variant else self.card.name
+
+    @property
+    def targets(self) -> list[str] | None:
+        """The instruments that it can play, or None for any."""
+        named = sorted(target for target in self.weights if target)
+        return named if self.card.kind == "per-target" and named else None
+
+    def weights_for(self, target: str | None) -> Path | None:
+        if self.targets is None:
+            return self.weights.get(None)
+        have = f"{'shipped' if self.shipped else 'given'}: {', '.join(self.targets)}"
+        if target is None and len(self.targets) > 1:
+            raise UserError(f"{self.name} has a model for each instrument. Name one with --to ({have}).")
+        target = canonical_name(target or self.targets[0])
+        if target not in self.weights:
+            raise UserError(f"{self.name} has no weights for '{target}' ({have}).\n{_how_to_train(self.card, target)}")
+        return self.weights[target]
+
+    def load(self, target: str | None = None, device: str = "cpu") -> Method:
+        build, path = import_method(self.card.class_path), self.weights_for(target)
+        method = build(**self.arguments) if path is None else restore(build, self.card.name, path)
+        return method.eval().to(device)
+
+
+def set_up(name: str, weights: Path | None = None, device: str = "cpu") -> Setup:
+    """`name` is a method, `method+config` or a class path. `weights` is a file, or a folder of one a target."""
+    base, _, variant = name.partition("+")
+    card = find_card(base)
+    if variant and card.is_trained:
+        raise UserError(f"{card.name} takes its settings from its weights, so '+{variant}' has no meaning. Drop it.")
+    if weights is not None:
+        return set_up_weights(weights, card)
+    if card.is_trained:
+        files = {name: shipped_file(card.name, name) for name in shipped_names(card.name)}
+        if not files:
+            raise UserError(f"{card.name} ships no weights; give your own.\n{_how_to_train(card, 'violin')}")
+        return Setup(card, weights={key if card.kind == "per-target" else None: path for key, path in files.items()})
+    configs = configs_of(card) if card.name in cards() or variant else {}
+    if variant and variant not in configs:
+        raise unknown_name(f"config of {card.name}", variant, configs)
+    config = configs.get(variant or ("small" if torch.device(device).type == "cpu" else "paper"))
+    arguments = yaml.safe_load(config.read_text(encoding="utf-8"))["model"].get("init_args", {}) if config else {}
+    return Setup(card, variant or None, arguments)
+
+
+def set_up_weights(place: Path, card: Card | None = None) -> Setup:
+    """A user's exported weights. Without a `card`, the files name the method, which must be registered."""
+    files = sorted(path for path in place.iterdir() if _is_weights(path)) if place.is_dir() else [place]
+    if not files:
+        raise UserError(f"{place} holds no {SUFFIX} file. Make one with: timbrezoo export")
+    weights: dict[str | None, Path] = {}
+    for path in files:
+        header = read_header(path)
+        card = card or cards().get(header.method)
+        if card is None:
+            raise UserError(f"{path} holds weights of '{header.method}', which is not one of: {', '.join(cards())}.")
+        if header.method != card.name:
+            raise UserError(f"{path} holds weights of {header.method}, not of {card.name}.")
+        target = header.target if card.kind == "per-target" else None
+        if card.kind == "per-target" and target is None:
+            raise UserError(f"{path} does not say which instrument it learnt. Export it again from its run.")
+        if target in weights:
+            raise UserError(f"{weights[target]} and {path} are both for {target or 'every target'}. Keep one.")
+        weights[target] = path
+    assert card is not None
+    return Setup(card, weights=weights, shipped=False)
+
+
+def _is_weights(path: Path) -> bool:
+    return path.suffix.lower() == SUFFIX and not path.name.startswith(".")
+
+
+def _how_to_train(card: Card, target: str) -> str:
+    instruments = f" --data.instruments {quote(target)}" if card.kind == "per-target" else ""
+    return f"Train some: timbrezoo fit --config {card.name}/small{instruments}"

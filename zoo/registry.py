@@ -1,0 +1,73 @@
+"""Finding methods and their configs. Cards are read without importing torch."""
+
+import logging
+from functools import cache
+from importlib import import_module
+from importlib.metadata import entry_points
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from timbrekit.errors import UserError, first_line, unknown_name
+from zoo.card import Card
+
+if TYPE_CHECKING:
+    from zoo.method import Method
+
+log = logging.getLogger(__name__)
+ENTRY_POINTS = "timbrezoo.methods"
+_ROOT = Path(__file__).parent
+
+
+@cache
+def cards() -> dict[str, Card]:
+    """By name: the `CARD` of each `card.py` in a method's folder, then those that installed packages announce."""
+    folders = sorted(path.parent.relative_to(_ROOT.parent) for path in _ROOT.glob("*/**/card.py"))
+    own = [import_module(".".join([*folder.parts, "card"])).CARD for folder in folders]
+    found = {card.name: card for card in own}
+    for point in entry_points(group=ENTRY_POINTS):
+        try:
+            card = point.load()
+            if not isinstance(card, Card) or card.name in found:
+                raise UserError("it must name a zoo.card.Card whose name is not taken")
+        except Exception as error:  # somebody else's broken package must not take the zoo down
+            log.warning("the entry point %s is left out: %s", point.value, first_line(error))
+        else:
+            found[card.name] = card
+    return found
+
+
+def find_card(name: str) -> Card:
+    """The card of a registered method, or of a `Method` named by class path."""
+    if card := cards().get(name) or cards().get(name.lower()):
+        return card
+    if "." in name:
+        return import_method(name).card
+    raise unknown_name("method", name, cards())
+
+
+def import_method(class_path: str) -> "type[Method]":
+    from zoo.method import Method
+
+    module, _, name = class_path.rpartition(".")
+    try:
+        found = getattr(import_module(module), name)
+    except (ImportError, AttributeError, ValueError, TypeError) as error:
+        raise UserError(
+            f"cannot import {class_path} ({first_line(error)}). Install its package, or add its folder to PYTHONPATH."
+        ) from error
+    if not (isinstance(found, type) and issubclass(found, Method) and hasattr(found, "card")):
+        raise UserError(f"{class_path} is not a method. Subclass zoo.method.Method and give it a card.")
+    return found
+
+
+def source_of(card: Card) -> Path:
+    """The file of the method's class. Its configs lie beside it."""
+    spec = find_spec(card.class_path.rpartition(".")[0])
+    if spec is None or spec.origin is None:
+        raise UserError(f"the card of {card.name} names {card.class_path}, which is in no file. Correct the card.")
+    return Path(spec.origin)
+
+
+def configs_of(card: Card) -> dict[str, Path]:
+    return {path.stem: path for path in sorted(source_of(card).parent.glob("*.yaml"))}
