@@ -15,6 +15,7 @@ from zoo.model import Model
 SAMPLE_RATE = 16_000
 FRAME_HOP = 2048  # samples between verdicts
 _HOP, _BANDS = 256, 128
+_MOST_HIDDEN = 0.2  # the share of the bands that training may hide
 _FLOOR_DB = -55.0  # about 70 dB under a note at the working level: the judge ignores dither and codec noise
 
 
@@ -50,7 +51,10 @@ class Classifier(Model):
         )
         self.spectral.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
         self.temporal = nn.Sequential(
-            nn.Dropout(0.1), nn.Conv1d(16 * width, embedding, 3, padding=1, bias=False), nn.BatchNorm1d(embedding), nn.ReLU()
+            nn.Dropout(0.1),
+            nn.Conv1d(16 * width, embedding, 3, padding=1, bias=False),
+            nn.BatchNorm1d(embedding),
+            nn.ReLU(),
         )
         self.head = nn.Conv1d(embedding, len(self.classes), 1)
 
@@ -65,6 +69,8 @@ class Classifier(Model):
     def embed(self, audio: Tensor) -> Tensor:
         """(batch, embedding, 1 + samples // FRAME_HOP) from audio at the working level."""
         spectra = (mel_db(audio, SAMPLE_RATE, 1024, _HOP, _BANDS).clamp_min(_FLOOR_DB)[:, None] + 25) / 20
+        if self.training:
+            spectra = _hide_bands(spectra)
         # Convolutions cannot otherwise tell where on the frequency axis they stand.
         height = torch.linspace(-1, 1, _BANDS, device=audio.device)[:, None].expand_as(spectra)
         maps = self.spectral(torch.cat([spectra, height], dim=1).contiguous(memory_format=torch.channels_last))
@@ -85,5 +91,14 @@ class Classifier(Model):
         return one_cycle(self, self.learning_rate, self.weight_decay)
 
 
+def _hide_bands(spectra: Tensor) -> Tensor:
+    """Flatten a stretch of bands in half of the clips, so that no one detail of a SoundFont's sample can decide."""
+    first, width = torch.rand(2, len(spectra), 1, 1, 1, device=spectra.device)
+    place = torch.linspace(0, 1, _BANDS, device=spectra.device)[:, None] - first
+    return spectra.masked_fill((place >= 0) & (place < (2 * width - 1) * _MOST_HIDDEN), 0.0)
+
+
 def _block(inputs: int, outputs: int, stride: tuple[int, int] = (1, 1)) -> nn.Sequential:
-    return nn.Sequential(nn.Conv2d(inputs, outputs, 3, stride, 1, bias=False), nn.BatchNorm2d(outputs), nn.ReLU(inplace=True))
+    return nn.Sequential(
+        nn.Conv2d(inputs, outputs, 3, stride, 1, bias=False), nn.BatchNorm2d(outputs), nn.ReLU(inplace=True)
+    )

@@ -1,5 +1,5 @@
 # The shipped frame classifier: timbrezoo fit --config judges/classifier
-# Needs FluidSynth and three SoundFonts beside the embedded one; docs/judges.md names the packages.
+# Needs FluidSynth and four SoundFonts beside the embedded one; docs/judges.md names the packages.
 seed_everything: 0
 model:
   class_path: benchmarks.judges.classifier.Classifier
@@ -8,19 +8,18 @@ model:
               piano, guitar, electric guitar, bass, voice]
 data:
   render:
-    soundfonts: [timgm6mb, fluidr3, gmbank, musescore]
+    soundfonts: [timgm6mb, fluidr3, gmbank, musescore, generaluser]
     renderer: fluidsynth
     every_program: true
     expression: 0.8
-    tracks: 96
+    tracks: 120
   effects:
     {speed: 0.6, dynamics: 0.4, overdrive: 0.05, equaliser: 0.85, resonances: 0.7, low_pass: 0.2, reverb: 0.7,
      breath: 0.3, noise: 0.5}
-  gain_db: 8.0
+  gain_db: 12.0
   bleed: 0.15
   seconds: 1.0
   batch_size: 48
   steps_per_epoch: 500
 trainer:
-  max_steps: 2000
-  precision: bf16-mixed
+  max_steps: 4000

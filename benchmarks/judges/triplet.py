@@ -35,7 +35,9 @@ class Triplet(Model):
         self.save_hyperparameters()
         self.margin, self.learning_rate, self.weight_decay = margin, learning_rate, weight_decay
         inputs = (12, channels, channels, channels)
-        self.blocks = nn.Sequential(*(_block(count, channels, size) for count, size in zip(inputs, _SIZES, strict=True)))
+        self.blocks = nn.Sequential(
+            *(_block(count, channels, size) for count, size in zip(inputs, _SIZES, strict=True))
+        )
 
     @property
     def name(self) -> str:
@@ -73,4 +75,6 @@ def _block(inputs: int, outputs: int, size: int) -> nn.Sequential:
     convolution = nn.Conv1d(inputs, outputs, size)
     nn.init.kaiming_uniform_(convolution.weight, nonlinearity="relu")
     same = nn.ConstantPad1d(((size - 1) // 2, size // 2), 0.0)
-    return nn.Sequential(same, convolution, nn.BatchNorm1d(outputs, eps=1e-3, momentum=0.01), nn.ReLU(), nn.MaxPool1d(size))
+    return nn.Sequential(
+        same, convolution, nn.BatchNorm1d(outputs, eps=1e-3, momentum=0.01), nn.ReLU(), nn.MaxPool1d(size)
+    )

@@ -1,0 +1,132 @@
+"""How often the classifier and the triplet network are right, on held-out renders or on a user's recordings."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.judges import shipped
+from benchmarks.metrics.functional import Clip, classifier_accuracy, heard_as
+from benchmarks.suites.folder import recordings_in
+from datamodules.corpora.bach import RenderOptions, bach_tracks, is_borrowed
+from datamodules.tracks import cached_audio
+from timbrekit.audio import read_audio
+from timbrekit.errors import UserError
+from timbrekit.instruments import instrument
+from timbrekit.pitch import SAMPLE_RATE
+from timbrekit.progress import progress
+from timbrekit.soundfonts import find_soundfont
+from timbrekit.tables import text_table
+
+log = logging.getLogger(__name__)
+_SECONDS = 60  # of each recording
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What the judges made of one clip. `frames` is the share named rightly, or None if there is no such class."""
+
+    instrument: str
+    heard_as: str | None
+    frames: float | None
+    frame_count: int
+    timbre: np.ndarray
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """Shares from 0 to 1, None where undefined. `frames` and `named` are over the instruments that have a class."""
+
+    clips: int
+    frames: float | None
+    named: float | None
+    triplets: float | None
+    heard_as: dict[str, int]
+
+
+@dataclass(frozen=True)
+class Audit:
+    overall: Accuracy
+    instruments: dict[str, Accuracy]
+
+    def as_stored(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def table(self) -> str:
+        rows = [["instrument", "clips", "frames right", "clips named", "triplets ordered", "mistaken for"]]
+        for name, one in {**self.instruments, "all": self.overall}.items():
+            shares = ["-" if share is None else f"{share:.1%}" for share in (one.frames, one.named, one.triplets)]
+            wrong = [f"{other} {count}" for other, count in one.heard_as.items() if name not in (other, "all")]
+            rows.append([name, str(one.clips), *shares, ", ".join(wrong)])
+        return text_table(rows)
+
+
+def audit_judges(folder: Path | None = None) -> Audit:
+    """On `folder/<instrument>/*`, or else on pieces of the test split, rendered dry with the embedded SoundFont."""
+    verdicts = [_verdict(*named) for named in (_recorded(folder) if folder else _rendered())]
+    if not verdicts:
+        raise UserError(f"{folder} holds no recordings. Lay them out as <instrument>/*.wav under it.")
+    labels = np.array([verdict.instrument for verdict in verdicts])
+    ordered, triplets = count_ordered_triplets(np.stack([verdict.timbre for verdict in verdicts]), labels)
+
+    def accuracy(chosen: np.ndarray) -> Accuracy:
+        return _accuracy(
+            [verdicts[index] for index in np.flatnonzero(chosen)], ordered[chosen].sum(), triplets[chosen].sum()
+        )
+
+    return Audit(
+        accuracy(np.ones(len(labels), bool)), {str(name): accuracy(labels == name) for name in np.unique(labels)}
+    )
+
+
+def count_ordered_triplets(vectors: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each anchor: in how many triplets the clip of its own instrument is the nearer, and of how many."""
+    ordered, triplets = [], []
+    for anchor, cosines in enumerate(vectors @ vectors.T):
+        same = labels == labels[anchor]
+        positives, negatives = cosines[same & (np.arange(len(labels)) != anchor)], np.sort(cosines[~same])
+        ordered.append(np.searchsorted(negatives, positives).sum())
+        triplets.append(len(positives) * len(negatives))
+    return np.array(ordered), np.array(triplets)
+
+
+def _verdict(name: str, clip: Clip) -> Verdict:
+    return Verdict(name, heard_as(clip), classifier_accuracy(clip, name), int(clip.judged_frames.sum()), clip.timbre)
+
+
+def _accuracy(verdicts: Sequence[Verdict], ordered: int, triplets: int) -> Accuracy:
+    known = [verdict for verdict in verdicts if verdict.frames is not None]
+    frames = sum(verdict.frame_count for verdict in known)
+    return Accuracy(
+        len(verdicts),
+        sum((verdict.frames or 0) * verdict.frame_count for verdict in known) / frames if frames else None,
+        sum(verdict.heard_as == verdict.instrument for verdict in known) / len(known) if known else None,
+        float(ordered / triplets) if triplets else None,
+        dict(Counter(str(verdict.heard_as) for verdict in verdicts).most_common()),
+    )
+
+
+def _rendered() -> Iterator[tuple[str, Clip]]:
+    distinct = [name for name in shipped.classifier().classes if not is_borrowed(instrument(name), find_soundfont())]
+    tracks = bach_tracks(distinct, "test", RenderOptions(tracks=48))
+    for track in progress(tracks, "judging", "track"):
+        yield track.instrument, Clip(np.asarray(cached_audio(track.source, SAMPLE_RATE).whole()))
+
+
+def _recorded(folder: Path) -> Iterator[tuple[str, Clip]]:
+    if not folder.is_dir():
+        raise UserError(f"there is no folder {folder}. Check the path.")
+    files = [(name, path) for name, paths in recordings_in(folder).items() for path in paths]
+    for name, path in progress(files, "judging", "file"):
+        try:
+            clip = Clip(read_audio(path).at(SAMPLE_RATE)[: _SECONDS * SAMPLE_RATE])
+            if clip.is_silent:
+                raise UserError(f"{path} is silent.")
+        except UserError as error:
+            log.warning("%s It is left out.", error)
+        else:
+            yield name, clip

@@ -1,0 +1,167 @@
+"""Who can enter a benchmark: a method, a folder of outputs made elsewhere, and the truth itself."""
+
+import unicodedata
+from collections.abc import Iterable
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import zoo
+from benchmarks.hearing import Hearing
+from benchmarks.result import MethodStamp
+from benchmarks.standings import ORACLE
+from benchmarks.suites.case import Case, Suite
+from benchmarks.suites.sounds import Recorded
+from checkpoints.weights import read_header
+from timbrekit.audio import Audio, is_audio_file, read_audio
+from timbrekit.errors import UserError
+from timbrekit.hashing import digest, file_digest, source_digest
+from zoo.loading import Setup
+from zoo.method import Method
+from zoo.registry import cards, source_of
+
+
+class Entry:
+    """A subclass gives `stamp` and `answer`."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def stamp(self, suite: Suite) -> MethodStamp:
+        raise NotImplementedError
+
+    def answer(self, hearing: Hearing) -> Audio:
+        """The output. Any exception fails the case."""
+        raise NotImplementedError
+
+    def refusal(self, case: Case) -> str | None:
+        """Why it cannot enter the case, if it cannot."""
+        return None
+
+    def identity(self, case: Case) -> object:
+        """Whatever besides the case decides the answer. While it stays the same, a stored answer stands."""
+        return self.name
+
+    def prepare(self, cases: Iterable[Case]) -> None:
+        """Raise now for a mistake that would fail every case."""
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        return {}
+
+    @property
+    def inputs(self) -> list[Path]:
+        """The user's files, which the run must not overwrite."""
+        return []
+
+
+class MethodEntry(Entry):
+    """A method sees the content and the reference, and nothing else of a case."""
+
+    def __init__(self, setup: Setup, name: str | None = None, device: str = "cpu") -> None:
+        super().__init__(name or setup.name)
+        self.setup, self.device = setup, device
+        self._loaded: dict[Path | None, Method] = {}
+
+    def stamp(self, suite: Suite) -> MethodStamp:
+        fonts = [read_header(path).soundfont_hashes for path in self.setup.weights.values()]
+        heard = any(suite.soundfont in hashes for hashes in fonts if hashes)
+        known = suite.soundfont is not None and (heard or None not in fonts)
+        return MethodStamp(self.name, self.setup.card.kind, self.setup.card.name, False, heard if known else None)
+
+    def refusal(self, case: Case) -> str | None:
+        targets = self.setup.targets
+        if targets is not None and case.target not in targets:
+            return f"it has no weights for {case.target}" if case.target else "the case names no target"
+        return "it plays one voice at a time" if case.polyphonic and not self.setup.card.polyphonic else None
+
+    def answer(self, hearing: Hearing) -> Audio:
+        return hearing.played_by(self._method(hearing.case.target))
+
+    def identity(self, case: Case) -> object:
+        return self._identity
+
+    def prepare(self, cases: Iterable[Case]) -> None:
+        if not self.setup.shipped:
+            for target in {case.target for case in cases if self.refusal(case) is None}:
+                self._method(target)
+
+    @cached_property
+    def provenance(self) -> dict[str, Any]:
+        weights = {
+            target or "any": {"sha256": file_digest(path), "recipe": read_header(path).recipe}
+            for target, path in self.setup.weights.items()
+        }
+        trained = [read_header(path).arguments for path in self.setup.weights.values()]
+        return {
+            "weights": weights,
+            "arguments": trained[0] if trained else dict(self.setup.arguments),
+            "device": self.device,
+        }
+
+    @property
+    def inputs(self) -> list[Path]:
+        return list(self.setup.weights.values())
+
+    @cached_property
+    def _identity(self) -> str:
+        card, own = self.setup.card, source_of(self.setup.card)
+        # A class path may name a lone script, whose folder holds anything.
+        return digest(
+            card.class_path,
+            self.provenance,
+            source_digest(Path(zoo.__file__).parent, own.parent if card.name in cards() else own),
+        )
+
+    def _method(self, target: str | None) -> Method:
+        path = self.setup.weights_for(target)
+        if path not in self._loaded:
+            self._loaded[path] = self.setup.load(target, self.device)
+        return self._loaded[path]
+
+
+class FolderEntry(Entry):
+    """Outputs made elsewhere, as `FOLDER/<case id>.<any audio>`."""
+
+    def __init__(self, name: str, folder: Path) -> None:
+        super().__init__(name)
+        if not folder.is_dir():
+            raise UserError(f"--outputs {name}: there is no folder {folder}. Check the path.")
+        self.folder, self._files = folder, dict[str, list[Path]]()
+        for path in filter(is_audio_file, sorted(folder.iterdir())):
+            self._files.setdefault(unicodedata.normalize("NFC", path.stem), []).append(path)
+
+    def stamp(self, suite: Suite) -> MethodStamp:
+        return MethodStamp(self.name, self_reported=True)
+
+    def answer(self, hearing: Hearing) -> Audio:
+        files = self._files.get(hearing.case.id, [])
+        if not files:
+            raise UserError(f"the output is missing: {self.folder.name} has no audio file named {hearing.case.id}.")
+        if len(files) > 1:
+            raise UserError(f"{' and '.join(path.name for path in files)} both answer this case. Keep one.")
+        return read_audio(files[0])
+
+    def identity(self, case: Case) -> object:
+        return [Recorded(path).recording for path in self._files.get(case.id, [])]
+
+    @property
+    def inputs(self) -> list[Path]:
+        return [path for paths in self._files.values() for path in paths]
+
+
+class Oracle(Entry):
+    """The truth itself: what a perfect method would score."""
+
+    def __init__(self) -> None:
+        super().__init__(ORACLE)
+
+    def stamp(self, suite: Suite) -> MethodStamp:
+        return MethodStamp(self.name, ORACLE)
+
+    def refusal(self, case: Case) -> str | None:
+        return None if case.truth else "the case has no truth"
+
+    def answer(self, hearing: Hearing) -> Audio:
+        assert hearing.case.truth is not None
+        return hearing.case.truth.load()

@@ -1,0 +1,107 @@
+"""A clip and its analyses. Each is made when first asked for, and once."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from benchmarks.judges import shipped
+from benchmarks.judges.classifier import FRAME_HOP
+from timbrekit.audio import fit_length, resample
+from timbrekit.errors import UserError
+from timbrekit.level import at_working_level, is_silent, sounding_frames
+from timbrekit.loudness import loudness_db
+from timbrekit.melodia import track_melodia
+from timbrekit.pitch import SAMPLE_RATE, PitchCurve
+from timbrekit.spectra import as_tensor, chroma, mel_db
+from timbrekit.yin import track_yin
+
+HOP = 512
+_LOUDNESS_RANGE_DB = 80.0
+
+
+class Clip:
+    """Mono audio, held at 16 kHz and the working level, so that rate and level cannot move a metric."""
+
+    def __init__(self, audio: np.ndarray | Tensor, sample_rate: int = SAMPLE_RATE) -> None:
+        samples = audio.detach().float().cpu().numpy() if isinstance(audio, Tensor) else np.asarray(audio)
+        if samples.ndim != 1 or len(samples) == 0 or not np.isfinite(samples).all():
+            raise UserError(f"a metric takes finite mono audio shaped (samples,); this is shaped {samples.shape}.")
+        samples = resample(samples, sample_rate, SAMPLE_RATE)
+        self.is_silent = is_silent(samples)
+        self.samples = np.zeros_like(samples) if self.is_silent else at_working_level(samples, SAMPLE_RATE)
+
+    def fitted_to(self, other: "Clip") -> "Clip":
+        """Cut, or padded with zeros, to the other's length."""
+        same = len(self.samples) == len(other.samples)
+        return self if same else Clip(fit_length(self.samples, len(other.samples)))
+
+    @cached_property
+    def mel_db(self) -> np.ndarray:
+        """(128, frames), of the clip at an RMS of 1."""
+        return mel_db(as_tensor(self.samples / np.sqrt(np.mean(self.samples**2))), SAMPLE_RATE).numpy()
+
+    @cached_property
+    def chroma(self) -> np.ndarray:
+        """(frames, 12) at unit length, and all zeros in a rest."""
+        with _exactly():
+            return chroma(as_tensor(self.samples), SAMPLE_RATE, hop=HOP).numpy().T * self.sounding[:, None]
+
+    @cached_property
+    def sounding(self) -> np.ndarray:
+        return sounding_frames(self.samples, HOP, gate_db=60)
+
+    @cached_property
+    def loudness_db(self) -> np.ndarray:
+        """Floored under its own maximum, so that digital silence and a faint hiss are the same rest."""
+        curve = loudness_db(as_tensor(self.samples), SAMPLE_RATE, HOP).numpy()
+        return np.maximum(curve, curve.max() - _LOUDNESS_RANGE_DB)
+
+    @cached_property
+    def f0(self) -> PitchCurve:
+        return track_yin(self.samples)
+
+    @cached_property
+    def pitches_hz(self) -> list[np.ndarray] | None:
+        """For each of Melodia's frames. None without Essentia."""
+        return track_melodia(self.samples)
+
+    @cached_property
+    def timbre(self) -> np.ndarray:
+        """The triplet network's unit vector."""
+        with _exactly():
+            return shipped.triplet()(as_tensor(self.samples)[None])[0].double().numpy()
+
+    @cached_property
+    def embedding(self) -> np.ndarray:
+        """The classifier's last hidden layer, (frames, size)."""
+        with _exactly():
+            return shipped.classifier().embed(as_tensor(self.samples)[None])[0].T.numpy()
+
+    @cached_property
+    def chances(self) -> np.ndarray:
+        """The classifier's, (frames, classes)."""
+        with _exactly():
+            return shipped.classifier().head(as_tensor(self.embedding.T)[None])[0].T.softmax(dim=-1).numpy()
+
+    @cached_property
+    def judged_frames(self) -> np.ndarray:
+        """Which of the classifier's frames sound."""
+        return sounding_frames(self.samples, FRAME_HOP)
+
+
+Sound = Clip | np.ndarray | Tensor
+
+
+def as_clip(sound: Sound, sample_rate: int = SAMPLE_RATE) -> Clip:
+    return sound if isinstance(sound, Clip) else Clip(sound, sample_rate)
+
+
+@contextmanager
+def _exactly() -> Iterator[None]:
+    """In float32, also when called from a run in mixed precision."""
+    with torch.no_grad(), torch.autocast("cpu", enabled=False):
+        yield

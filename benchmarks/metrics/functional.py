@@ -1,0 +1,24 @@
+"""Each metric as a function of one clip."""
+
+from benchmarks.metrics.clip import Clip
+from benchmarks.metrics.pitch import f0_accuracy, f0_cents, multipitch_f1, pitch_jaccard
+from benchmarks.metrics.spectral import amt_piece, chroma_similarity, dtw_f0, dtw_loudness, lsd
+from benchmarks.metrics.timbre import amt_instrument, amt_naming, classifier_accuracy, heard_as, timbre_triplet
+
+__all__ = [
+    "Clip",
+    "amt_instrument",
+    "amt_naming",
+    "amt_piece",
+    "chroma_similarity",
+    "classifier_accuracy",
+    "dtw_f0",
+    "dtw_loudness",
+    "f0_accuracy",
+    "f0_cents",
+    "heard_as",
+    "lsd",
+    "multipitch_f1",
+    "pitch_jaccard",
+    "timbre_triplet",
+]

@@ -1,0 +1,25 @@
+"""The metrics' names in results, and which way is better. Nothing here imports torch."""
+
+HIGHER_IS_BETTER = {
+    "lsd": False,
+    "pitch_jaccard": False,
+    "timbre_triplet": False,
+    "dtw_f0": False,
+    "dtw_loudness": False,
+    "classifier_accuracy": True,
+    "amt_instrument": True,
+    "amt_piece": True,
+    "amt_naming": True,
+    "f0_accuracy": True,
+    "f0_cents": False,
+    "multipitch_f1": True,
+    "chroma_similarity": True,
+    "content": True,
+    "timbre": True,
+    "score": True,
+}
+RANKING = ("content", "timbre", "score")  # these belong to a suite, not to one case
+PER_CASE = tuple(key for key in HIGHER_IS_BETTER if key not in RANKING)
+PROXY_NOTE = "The amt_* figures are automatic proxies for a listening study, not listeners' answers."
+
+Figures = dict[str, float | None]

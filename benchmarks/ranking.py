@@ -1,0 +1,93 @@
+"""From rows to suite figures: means, `content`, `timbre` and `score`, each with a 95 % bootstrap interval.
+
+Every figure is written as a function of case weights, so that the mean and each resample go through the same formula.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from benchmarks.metrics.keys import PER_CASE
+from benchmarks.rows import Row
+
+RESAMPLES = 2000
+SEED = 0
+_LEAST_SPAN = 1e-3  # landmarks nearer than this make no scale
+_CONTENT = (("f0_accuracy", "multipitch_f1"), ("chroma_similarity",))
+_TIMBRE = (("timbre_triplet",), ("classifier_accuracy",))
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`n` cases went into it. With none, the rest is None."""
+
+    mean: float | None
+    low: float | None
+    high: float | None
+    n: int
+
+
+def ingredients(several_voices: bool) -> tuple[tuple[str, str], tuple[str, str]]:
+    """The metrics that make up `content`, and those that make up `timbre`."""
+    return (_CONTENT[0][several_voices], _CONTENT[1][0]), (_TIMBRE[0][0], _TIMBRE[1][0])
+
+
+def summarise(rows: Sequence[Row]) -> dict[str, Estimate]:
+    """Skipped cases count nowhere. Failed ones count as 0 in `content` and `timbre`, and are in no other mean."""
+    entered = sorted((row for row in rows if row.status != "skipped"), key=lambda row: row.id)
+    summary = {}
+    for key in PER_CASE:
+        values = np.array([value for row in entered if (value := row.metrics.get(key)) is not None], float)
+        summary[key] = _estimate(_mean(_weights(len(values)), values), len(values))
+    weights = _weights(len(entered))
+    content = _scaled(entered, weights, _CONTENT)
+    timbre = _scaled(entered, weights, _TIMBRE)
+    ranking = {"content": content, "timbre": timbre, "score": content * timbre}
+    return summary | {key: _estimate(figures, len(entered)) for key, figures in ranking.items()}
+
+
+def _weights(cases: int) -> np.ndarray:
+    """(1 + RESAMPLES, cases): all ones, then how often each resample draws each case."""
+    if cases == 0:
+        return np.zeros((1, 0))
+    draws = np.random.default_rng(SEED).multinomial(cases, np.full(cases, 1 / cases), RESAMPLES)
+    return np.vstack([np.ones(cases), draws])
+
+
+def _mean(weights: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Over the values that are not NaN; NaN where there are none."""
+    with np.errstate(invalid="ignore"):
+        return weights @ np.nan_to_num(values) / (weights @ ~np.isnan(values))
+
+
+def _scaled(rows: Sequence[Row], weights: np.ndarray, parts: Sequence[Sequence[str]]) -> np.ndarray:
+    """The mean of the defined parts, each between its landmarks, times the share of cases that did not fail."""
+    places = []
+    for keys in parts:
+        triples = np.array([_with_landmarks(row, keys) for row in rows], float).reshape(-1, 3)
+        triples[np.isnan(triples).any(axis=1)] = np.nan
+        value, zero, one = (_mean(weights, column) for column in triples.T)
+        span = one - zero
+        better = -span if keys == _TIMBRE[0] else span
+        places.append(np.clip((value - zero) / np.where(better >= _LEAST_SPAN, span, np.nan), 0, 1))
+    with np.errstate(invalid="ignore"):
+        place = np.nansum(places, axis=0) / np.sum(~np.isnan(places), axis=0)
+    succeeded = _mean(weights, np.array([row.status == "ok" for row in rows], float))
+    return np.where(succeeded == 0, 0.0, place * succeeded)
+
+
+def _with_landmarks(row: Row, keys: Sequence[str]) -> list[float | None]:
+    landmarks = row.landmarks or {}
+    key = next((key for key in keys if key in landmarks), None)
+    return [None] * 3 if key is None or row.status != "ok" else [row.metrics.get(key), *landmarks[key]]
+
+
+def _estimate(figures: np.ndarray, cases: int) -> Estimate:
+    if np.isnan(figures[0]):
+        return Estimate(None, None, None, 0)
+    low, high = np.nanpercentile(figures, [2.5, 97.5])
+    mean, low, high = (
+        round(float(value), 6) + 0.0 for value in (figures[0], min(low, figures[0]), max(high, figures[0]))
+    )
+    return Estimate(mean, low, high, cases)

@@ -1,0 +1,91 @@
+"""Results as plain-text tables. They are valid Markdown, so the docs can show exactly what a command prints."""
+
+from collections.abc import Mapping, Sequence
+
+from benchmarks.metrics.keys import HIGHER_IS_BETTER, PER_CASE, PROXY_NOTE
+from benchmarks.ranking import Estimate
+from benchmarks.result import Result
+from benchmarks.standings import Standing, rank
+from timbrekit.tables import text_table
+
+_METRICS_A_TABLE = 7
+
+
+def report(results: Sequence[Result]) -> str:
+    """The ranked table, every other metric, and what a reader must know to trust them."""
+    standings, suite, size = rank(results), results[0].suite, len(results[0].cases)
+    scope = f"{size} cases"
+    if 0 < len(standings.common) < size:
+        scope = f"ranked on the {len(standings.common)} of {size} cases that every ranked row entered"
+    parts = [
+        f"{suite.name} (version {suite.version}, fingerprint {suite.fingerprint}): {scope}",
+        ranked_table(standings.rows),
+    ]
+    parts += [metric_table([(row.result.method.name, row.summary, row.failed) for row in standings.rows])]
+    parts += [f"Brackets are 95 % bootstrap intervals. A failed case counts as 0 in content and timbre.\n{PROXY_NOTE}"]
+    if failures := [line for result in results for line in _failures(result)]:
+        parts.append("\n".join(failures))
+    return "\n\n".join(parts)
+
+
+def ranked_table(standings: Sequence[Standing]) -> str:
+    rows = [["rank", "entry", "score", "content", "timbre", "kind", "entered", "failed", "heard the SoundFont"]]
+    for standing in standings:
+        method, cases = standing.result.method, standing.result.cases
+        rows.append(
+            [
+                str(standing.rank or "-"),
+                method.name,
+                with_interval(standing.summary["score"]),
+                figure(standing.summary["content"].mean),
+                figure(standing.summary["timbre"].mean),
+                "self-reported" if method.self_reported else method.kind or "-",
+                f"{len(cases) - standing.result.counts['skipped']}/{len(cases)}",
+                str(standing.result.counts["failed"]),
+                {True: "yes", False: "no", None: "-"}[method.heard_soundfont],
+            ]
+        )
+    return text_table(rows)
+
+
+def metric_table(entries: Sequence[tuple[str, dict[str, Estimate], int]]) -> str:
+    """For each (name, summary, failures), the means that any entry has, in tables narrow enough for a terminal."""
+    keys = [key for key in PER_CASE if any(summary[key].n for _, summary, _ in entries)]
+    tables = []
+    for start in range(0, len(keys), _METRICS_A_TABLE):
+        shown = keys[start : start + _METRICS_A_TABLE]
+        rows = [["entry", *(f"{key} {'+' if HIGHER_IS_BETTER[key] else '-'}" for key in shown), "failed"]]
+        rows += [
+            [name, *(figure(summary[key].mean) for key in shown), str(failed)]
+            for name, summary, failed in entries
+            if failed or any(summary[key].n for key in keys)
+        ]
+        tables.append(text_table(rows))
+    return "\n\n".join([*tables, "+ higher is better, - lower is better."] if tables else ["No case was scored."])
+
+
+def scores_table(scores: Mapping[str, float | str | None]) -> str:
+    """What `score` returned."""
+    better = {key: "higher" if higher else "lower" for key, higher in HIGHER_IS_BETTER.items()}
+    rows = [
+        [key, value if isinstance(value, str) else figure(value), better.get(key, "")] for key, value in scores.items()
+    ]
+    return f"{text_table([['metric', 'value', 'better'], *rows])}\n\n{PROXY_NOTE}"
+
+
+def figure(value: float | None) -> str:
+    return "-" if value is None else f"{value:.3f}" if abs(value) < 10 else f"{value:.1f}"
+
+
+def with_interval(estimate: Estimate) -> str:
+    if estimate.n < 2:
+        return figure(estimate.mean)
+    return f"{figure(estimate.mean)} [{figure(estimate.low)}, {figure(estimate.high)}]"
+
+
+def _failures(result: Result) -> list[str]:
+    lines = []
+    for status in ("failed", "skipped"):
+        if rows := [row for row in result.cases if row.status == status]:
+            lines.append(f"{result.method.name} {status} {len(rows)}, such as {rows[0].id}: {rows[0].reason}")
+    return lines

@@ -1,0 +1,96 @@
+"""A result file: one entry on one suite. `docs/results.md` describes the format."""
+
+import json
+from collections import Counter
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from benchmarks.ranking import Estimate, summarise
+from benchmarks.rows import Row, Status
+from timbrekit.errors import UserError, first_line
+from timbrekit.files import write_atomically
+from timbrekit.tables import read_text
+
+FORMAT = 1
+PUBLISHED = Path(__file__).with_name("results")
+
+
+@dataclass(frozen=True)
+class SuiteStamp:
+    name: str
+    version: int
+    fingerprint: str
+
+
+@dataclass(frozen=True)
+class MethodStamp:
+    """Who answered.
+
+    Args:
+        name: Of the entry.
+        kind: `per-target`, `reference-driven`, `oracle`, or None if it is not known.
+        method: The zoo's name for the method, where the entry is one.
+        self_reported: The outputs were made elsewhere.
+        heard_soundfont: Whether training heard the suite's SoundFont, or None if that is not known or has no meaning.
+    """
+
+    name: str
+    kind: str | None = None
+    method: str | None = None
+    self_reported: bool = False
+    heard_soundfont: bool | None = None
+
+
+@dataclass(frozen=True)
+class Result:
+    suite: SuiteStamp
+    method: MethodStamp
+    provenance: dict[str, Any]
+    cases: tuple[Row, ...]
+
+    @cached_property
+    def summary(self) -> dict[str, Estimate]:
+        """Always made from the rows, so that it cannot disagree with them."""
+        return summarise(self.cases)
+
+    @property
+    def counts(self) -> Counter[Status]:
+        return Counter(row.status for row in self.cases)
+
+    def write(self, path: Path) -> None:
+        """Strict JSON, with a line for each case and each figure, so that a change shows well in a diff."""
+        head = {
+            "format": FORMAT,
+            "suite": asdict(self.suite),
+            "method": asdict(self.method),
+            "provenance": self.provenance,
+        }
+        cases = ",\n".join(f"  {_json(row.as_stored())}" for row in self.cases)
+        summary = ",\n".join(f"  {_json(key)}: {_json(asdict(value))}" for key, value in self.summary.items())
+        fields = [f"{_json(key)}: {_json(value)}" for key, value in head.items()]
+        fields += [f'"cases": [\n{cases}\n ]', f'"summary": {{\n{summary}\n }}']
+        write_atomically(path, ("{" + ",\n ".join(fields) + "}\n").encode())
+
+
+def read_result(path: Path | str) -> Result:
+    path = Path(path)
+    try:
+        stored = json.loads(read_text(path), parse_constant=_refuse)
+        if stored["format"] > FORMAT:
+            raise UserError(
+                f"{path} has format {stored['format']}, and this release reads up to {FORMAT}. Upgrade timbrezoo."
+            )
+        rows = tuple(Row(**row) for row in stored["cases"])
+        return Result(SuiteStamp(**stored["suite"]), MethodStamp(**stored["method"]), dict(stored["provenance"]), rows)
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise UserError(f"{path} is not a timbrezoo result ({first_line(error)}). Run the benchmark again.") from error
+
+
+def _json(value: object) -> str:
+    return json.dumps(value, allow_nan=False)
+
+
+def _refuse(constant: str) -> None:
+    raise ValueError(f"{constant} is not strict JSON")

@@ -1,0 +1,43 @@
+"""From what a user wrote after `--suite` to the suite."""
+
+import re
+from pathlib import Path
+
+from benchmarks.suites.case import Suite
+from benchmarks.suites.folder import folder_suite
+from benchmarks.suites.listed import listed_suite
+from benchmarks.suites.names import EMBEDDED, FOREIGN_SOUNDFONT, VALIDATION
+from benchmarks.suites.rendered import POLY, SOLO, UNSEEN, rendered_suite
+from datamodules.splits import Split
+from timbrekit.errors import UserError, unknown_name
+from timbrekit.soundfonts import DEFAULT, find_soundfont
+
+_FAMILIES = {"quick": SOLO, "solo": SOLO, "solo-foreign": SOLO, "poly": POLY, "unseen": UNSEEN}
+_QUICK_CASES = 12
+
+
+def find_suite(name: str | Path, seed: int = 0) -> Suite:
+    """An embedded suite's name, `solo:SOUNDFONT`, a folder of recordings (drawn by `seed`) or a CSV file."""
+    if isinstance(name, str):
+        base, colon, soundfont = name.partition(":")
+        plain = base.removesuffix(VALIDATION)
+        split: Split = "test" if plain == base else "val"
+        if plain in EMBEDDED and not colon:
+            font = find_soundfont(FOREIGN_SOUNDFONT if plain == "solo-foreign" else DEFAULT)
+            return rendered_suite(name, _FAMILIES[plain], split, font, _QUICK_CASES if plain == "quick" else None)
+        if plain == "solo" and colon:
+            font = find_soundfont(soundfont)
+            label = re.sub(r"[^\w]+", "-", font.name.lower())
+            return rendered_suite(f"solo-on-{label}{base.removeprefix(plain)}", SOLO, split, font)
+    path = Path(name)
+    try:
+        if str(name) and path.is_dir():
+            return folder_suite(path, seed)
+        if path.is_file():
+            return listed_suite(path)
+    except OSError as error:
+        raise UserError(f"cannot read {error.filename}: {error.strerror}. Check the path.") from error
+    if path.suffix or len(path.parts) > 1:
+        raise UserError(f"there is no folder or file {path}. Check the path after --suite.")
+    names = [*EMBEDDED, *(f"{each}{VALIDATION}" for each in EMBEDDED)]
+    raise UserError(f"{unknown_name('suite', str(name), names)} Or name a folder of recordings, or a CSV file.")

@@ -1,0 +1,11 @@
+"""The embedded suites by name. Nothing here is slow to import."""
+
+EMBEDDED = {
+    "quick": "the first 12 cases of solo",
+    "solo": "96 melodies of 4 s, to violin, cello, trumpet and saxophone",
+    "solo-foreign": "solo, rendered from FluidR3, which no per-target method trained on",
+    "poly": "48 clips of 4 s in two to four voices, piano to guitar and back",
+    "unseen": "48 clips of 8 s between instruments that no method or judge trained on",
+}
+VALIDATION = "-val"  # the suffix of each suite's twin, which all tuning uses
+FOREIGN_SOUNDFONT = "fluidr3"

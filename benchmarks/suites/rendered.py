@@ -1,0 +1,153 @@
+"""The embedded suites: held-out pieces, rendered in a register that both instruments play.
+
+Any change to what this module makes is a new `VERSION`, and every published row must then be run again.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from benchmarks.suites.case import Case, Suite
+from benchmarks.suites.sounds import Rendered
+from datamodules.corpora.bach import notes_of, shifts_within
+from datamodules.corpora.bach_scores import Piece, pieces
+from datamodules.splits import Split
+from timbrekit.hashing import generator
+from timbrekit.instruments import UNSEEN_TEST, UNSEEN_VAL, Instrument, instrument
+from timbrekit.midi import Part
+from timbrekit.notes import Notes, excerpt, is_polyphonic, transpose
+from timbrekit.render import Renderer, Rendering
+from timbrekit.soundfonts import SoundFont
+
+VERSION = 1
+SOLO_TARGETS = ("violin", "cello", "trumpet", "saxophone")
+SOLO_SOURCES = ("flute", "clarinet", "oboe", "bassoon", "horn", "trombone", "piano", "guitar", *SOLO_TARGETS)
+_RELEASE_SECONDS = 0.2  # left at the end for the last note to die
+_GAP_SECONDS = 0.04  # between notes: played legato, each release would sound over the start of the next note
+_FEWEST_PITCHES = 3
+# Faults of the embedded SoundFont, with which a truth would not be the notes: keys that are silent or over a quarter
+# tone off, and a program that sounds an octave low.
+_BAD_KEYS = {"saxophone": {64}, "accordion": set(range(73, 128))}
+_SOUNDS_LOW = {"jazz organ": 12}
+
+
+@dataclass(frozen=True)
+class Question:
+    """`voices` is 1 for a tune."""
+
+    source: str
+    target: str
+    chorale: bool
+    voices: int = 1
+
+
+@dataclass(frozen=True)
+class Family:
+    """A suite and its validation twin. `question` gives case `number`'s."""
+
+    name: str
+    size: int
+    seconds: float
+    question: Callable[[int, Split], Question]
+
+
+def _solo(number: int, split: Split) -> Question:
+    turn, place = divmod(number, len(SOLO_TARGETS))
+    sources = [name for name in SOLO_SOURCES if name != SOLO_TARGETS[place]]
+    return Question(sources[(turn + 3 * place) % len(sources)], SOLO_TARGETS[place], chorale=(turn + place) % 2 == 0)
+
+
+def _poly(number: int, split: Split) -> Question:
+    source, target = ("piano", "guitar") if number % 2 == 0 else ("guitar", "piano")
+    return Question(source, target, chorale=True, voices=2 + number // 2 % 3)
+
+
+def _unseen(number: int, split: Split) -> Question:
+    names = UNSEEN_TEST if split == "test" else UNSEEN_VAL
+    turn, place = divmod(number, len(names))
+    source, target = names[(place + 1 + turn % (len(names) - 1)) % len(names)], names[place]
+    if instrument(source).chordal and instrument(target).chordal and (turn + place) % 4:
+        return Question(source, target, chorale=True, voices=2 + number % 3)
+    return Question(source, target, chorale=turn % 2 == 0)
+
+
+SOLO, POLY, UNSEEN = Family("solo", 96, 4.0, _solo), Family("poly", 48, 4.0, _poly), Family("unseen", 48, 8.0, _unseen)
+
+
+def rendered_suite(name: str, family: Family, split: Split, soundfont: SoundFont, size: int | None = None) -> Suite:
+    """The family's first `size` cases. A case is the same whatever the size, and its notes whatever the SoundFont."""
+    questions = [family.question(number, split) for number in range(size or family.size)]
+    cases = []
+    for number, question in enumerate(questions):
+        earlier = sum(other.chorale == question.chorale for other in questions[:number])
+        cases.append(_case(family, split, number, question, earlier, soundfont))
+    return Suite(name, VERSION, tuple(cases), soundfont.sha256)
+
+
+def _case(family: Family, split: Split, number: int, question: Question, earlier: int, soundfont: SoundFont) -> Case:
+    rng = generator("suite", family.name, split, number)
+    source, target = instrument(question.source), instrument(question.target)
+    pool = _pool(family.name, split, question.chorale)
+    queue = [pool[(earlier + step) % len(pool)] for step in range(len(pool))]
+    piece, notes = _first_that_fits(queue, question, family.seconds, rng)
+    others = [other for other in queue[len(pool) // 2 :] + queue if other.tune != piece.tune]
+    _, example = _first_that_fits(others, question, family.seconds, rng, near=_centre(notes))
+
+    def render(played: Notes, player: Instrument) -> Rendered:
+        part = Part(transpose(played, _SOUNDS_LOW.get(player.name, 0)), player.programs[0])
+        renderer: Renderer = "fluidsynth" if soundfont.path.suffix.lower() == ".sf3" else "midirenderer"
+        return Rendered(Rendering(part, family.seconds, soundfont, renderer))
+
+    return Case(
+        id=f"{number:03d}-{source.name}-to-{target.name}".replace(" ", "-"),
+        content=render(notes, source),
+        reference=render(example, target),
+        truth=render(notes, target),
+        piece=piece.tune,
+        target=target.name,
+        source=source.name,
+        notes=notes,
+        polyphonic=question.voices > 1,
+    )
+
+
+def _pool(family: str, split: Split, chorale: bool) -> list[Piece]:
+    """One setting of each melody, shuffled."""
+    settings = list({piece.tune: piece for piece in pieces(split) if piece.is_chorale == chorale}.values())
+    return [settings[index] for index in generator("pool", family, split).permutation(len(settings))]
+
+
+def _first_that_fits(
+    queue: Sequence[Piece],
+    question: Question,
+    seconds: float,
+    rng: np.random.Generator,
+    near: float | None = None,
+) -> tuple[Piece, Notes]:
+    """An excerpt that both instruments can play: about the pitch `near`, or else in any key, mostly a middle one."""
+    source, target = instrument(question.source), instrument(question.target)
+    register = max(source.low, target.low), min(source.high, target.high)
+    bad = _BAD_KEYS.get(source.name, set()) | _BAD_KEYS.get(target.name, set())
+    for piece in queue:
+        for _ in range(8):
+            notes = _draw_excerpt(piece, question, seconds - _RELEASE_SECONDS, rng)
+            shifts = [by for by in shifts_within(notes, *register) if not any(note.pitch + by in bad for note in notes)]
+            varied = len({note.pitch for note in notes}) >= _FEWEST_PITCHES
+            if shifts and varied and is_polyphonic(notes) == (question.voices > 1):
+                anywhere = shifts[int(rng.beta(2, 2) * len(shifts))]
+                wish = anywhere if near is None else near - _centre(notes) + rng.uniform(-2.5, 2.5)
+                return piece, transpose(notes, shifts[int(np.argmin(np.abs(np.array(shifts) - wish)))])
+    raise AssertionError(f"no piece fits {question}")
+
+
+def _draw_excerpt(piece: Piece, question: Question, seconds: float, rng: np.random.Generator) -> Notes:
+    voices = rng.permutation(4)[: question.voices].tolist() if piece.is_chorale else [0]
+    written = notes_of(piece, voices, rng.uniform(1.5, 2.5) if piece.is_chorale else rng.uniform(3.5, 5.5))
+    latest = max(max(note.end for note in written) - seconds, 0)
+    notes = excerpt(written, rng.choice([note.start for note in written if note.start <= latest]), seconds, 0.1)
+    return tuple(replace(note, end=note.end - _GAP_SECONDS) for note in notes)
+
+
+def _centre(notes: Notes) -> float:
+    return float(np.mean([note.pitch for note in notes]))
