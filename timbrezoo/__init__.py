@@ -1,0 +1,59 @@
+"""A model zoo and benchmark for musical timbre transfer. `docs/python.md` shows each of these names at work.
+
+They are imported on first use, so that `timbrezoo --help` need not wait for torch.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from benchmarks.benchmark import benchmark, cases
+    from benchmarks.report import report
+    from benchmarks.result import read_result
+    from benchmarks.single import score
+    from checkpoints.runs import export
+    from timbrekit.audio import Audio, read_audio, write_audio
+    from timbrekit.errors import UserError
+    from timbrezoo.listing import list_methods
+    from timbrezoo.training import fit
+    from zoo.transferring import load, transfer
+
+_HOMES = {
+    "benchmarks.benchmark": ("benchmark", "cases"),
+    "benchmarks.report": ("report",),
+    "benchmarks.result": ("read_result",),
+    "benchmarks.single": ("score",),
+    "checkpoints.runs": ("export",),
+    "timbrekit.audio": ("Audio", "read_audio", "write_audio"),
+    "timbrekit.errors": ("UserError",),
+    "timbrezoo.listing": ("list_methods",),
+    "timbrezoo.training": ("fit",),
+    "zoo.transferring": ("load", "transfer"),
+}
+__all__ = [
+    "Audio",
+    "UserError",
+    "benchmark",
+    "cases",
+    "export",
+    "fit",
+    "list_methods",
+    "load",
+    "read_audio",
+    "read_result",
+    "report",
+    "score",
+    "transfer",
+    "write_audio",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(module), name)
+    raise AttributeError(f"module 'timbrezoo' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,38 @@
+# Every target installs what it needs into .venv. None needs root, a system package or a login, but for `results`.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/installed
+SUITES := solo solo-foreign poly unseen
+# Test workers share the cores, so each takes one thread.
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+.PHONY: benchmark test lint test-slow results install
+
+benchmark: $(INSTALLED)
+	$(BIN)/timbrezoo benchmark --suite quick
+
+test: lint
+	$(PYTEST)
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+test-slow: $(INSTALLED)
+	$(PYTEST) -m slow
+
+# solo-foreign needs the FluidR3 SoundFont: see docs/suites.md.
+results: $(SUITES:%=results-%)
+
+results-%: $(INSTALLED)
+	$(BIN)/timbrezoo benchmark --suite $* --out benchmarks/results
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "timbrezoo needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[dev]'
+	touch $@

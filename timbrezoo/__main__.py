@@ -1,0 +1,3 @@
+from timbrezoo.cli import main
+
+raise SystemExit(main())

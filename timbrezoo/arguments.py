@@ -1,0 +1,134 @@
+"""The command line's grammar."""
+
+from argparse import ArgumentParser, ArgumentTypeError
+from pathlib import Path
+from typing import NoReturn
+
+from benchmarks.suites.names import EMBEDDED
+from timbrekit.errors import UserError
+
+LIGHTNING_COMMANDS = {
+    "fit": "train a method or a judge, such as: fit --config ddsp/small --data.instruments violin",
+    "validate": "a run's losses and metrics on the validation split",
+    "test": "a run's losses and metrics on the test split",
+    "predict": "Lightning's predict loop over the test split",
+}
+_SUITE = f"{', '.join(EMBEDDED)}, each also with -val; solo:SOUNDFONT; a folder of <instrument>/*; or a CSV file"
+
+
+class _Parser(ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UserError(f"{message}. See: {self.prog} --help")
+
+
+def parser() -> ArgumentParser:
+    root = _Parser(prog="timbrezoo", description="A model zoo and benchmark for musical timbre transfer.")
+    root.add_argument("--version", action="store_true", help="print the version")
+    commands = root.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(name: str, summary: str) -> ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+
+    command("list", "the methods and suites").add_argument("--json", action="store_true", help="the methods' cards")
+    _transfer(command("transfer", "play a recording on another instrument"))
+    _score(command("score", "every metric of one output"))
+    _benchmark(command("benchmark", "run methods on a suite and print the ranked table"))
+    cases = command("cases", "write a suite's inputs, for a system outside the zoo")
+    cases.add_argument("suite", metavar="SUITE", help=_SUITE)
+    cases.add_argument("--out", required=True, type=Path, metavar="DIR", help="gets cases.csv and the audio")
+    _choice_of_cases(cases)
+    for name, summary in LIGHTNING_COMMANDS.items():
+        command(name, summary)
+    export = command("export", "turn a run's checkpoint into weights that can be shared and entered")
+    export.add_argument("run_checkpoint", type=Path, metavar="RUN_CHECKPOINT", help="a .ckpt file that fit wrote")
+    export.add_argument("--output", required=True, type=Path, metavar="FILE", help="a .safetensors file")
+    _audit(command("audit", "judge the judges: how far the metrics can be trusted"))
+    return root
+
+
+def _transfer(command: ArgumentParser) -> None:
+    command.add_argument("method", metavar="METHOD", help="a name from `timbrezoo list`, NAME+CONFIG, or a class path")
+    command.add_argument("inputs", nargs="+", type=Path, metavar="INPUT", help="WAV, FLAC, AIFF, Ogg, MP3 or M4A")
+    command.add_argument(
+        "--output", required=True, metavar="PATH", help="a .wav or .flac file; a folder for several inputs"
+    )
+    command.add_argument("--to", metavar="INSTRUMENT", help="the target, for a method with a model for each")
+    command.add_argument("--like", type=Path, metavar="REFERENCE", help="a clip with the timbre to take")
+    command.add_argument("--checkpoint", type=Path, metavar="FILE", help="your own exported weights")
+    command.add_argument(
+        "--octave",
+        type=_octave,
+        default="auto",
+        metavar="N",
+        help="octaves up, from -4 to 4 (default: auto, into range)",
+    )
+
+
+def _score(command: ArgumentParser) -> None:
+    command.add_argument("output", type=Path, metavar="OUTPUT", help="what a method made")
+    command.add_argument("--content", required=True, type=Path, metavar="FILE", help="the music that it was given")
+    command.add_argument("--reference", required=True, type=Path, metavar="FILE", help="other music on the target")
+    command.add_argument("--truth", type=Path, metavar="FILE", help="the content's notes on the target")
+    command.add_argument("--to", metavar="INSTRUMENT", help="the target, for the classifier's metrics")
+    command.add_argument("--polyphonic", action="store_true", help="the content has several voices")
+    command.add_argument("--json", action="store_true", help="print one object")
+
+
+def _benchmark(command: ArgumentParser) -> None:
+    command.add_argument("--suite", default="quick", help=f"{_SUITE} (default: quick)")
+    command.add_argument("--methods", metavar="A,B", help="default: all, or none if --entry or --outputs is given")
+    for flag, value, summary in (
+        ("--entry", "WEIGHTS", "your exported weights: a file, or a folder with one for each target"),
+        ("--outputs", "FOLDER", "outputs made elsewhere, as FOLDER/<case id>.<any audio>"),
+    ):
+        command.add_argument(flag, action="append", default=[], type=_named_path, metavar=f"NAME={value}", help=summary)
+    _choice_of_cases(command)
+    command.add_argument("--devices", type=_count, default=1, metavar="N", help="only 1 for now")
+    command.add_argument(
+        "--out",
+        default="results",
+        type=Path,
+        metavar="DIR",
+        help="a run into the same folder resumes (default: results)",
+    )
+
+
+def _audit(command: ArgumentParser) -> None:
+    subjects = command.add_subparsers(dest="subject", metavar="SUBJECT", required=True)
+    metrics = subjects.add_parser("metrics", help="how each metric answers known changes and cheats")
+    metrics.add_argument("--suite", default="solo", help="an embedded suite (default: solo)")
+    metrics.add_argument("--limit", type=_count, metavar="N", help="only the first N cases")
+    metrics.add_argument("--out", default="results/audit", type=Path, metavar="DIR", help="default: results/audit")
+    judges = subjects.add_parser("judges", help="how often the classifier and the triplet network are right")
+    judges.add_argument(
+        "folder",
+        nargs="?",
+        type=Path,
+        metavar="FOLDER",
+        help="recordings as <instrument>/* (default: held-out renders)",
+    )
+    judges.add_argument("--json", action="store_true", help="print one object")
+
+
+def _choice_of_cases(command: ArgumentParser) -> None:
+    command.add_argument("--limit", type=_count, metavar="N", help="only the first N cases, which mix the targets")
+    command.add_argument("--seed", type=int, default=0, help="draws the cases of a folder (default: 0)")
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise ArgumentTypeError(f"'{text}' is not a whole number from 1 up")
+    return int(text)
+
+
+def _octave(text: str) -> int | str:
+    if text.removeprefix("+") not in ("auto", *map(str, range(-4, 5))):
+        raise ArgumentTypeError(f"'{text}' is not auto or a whole number from -4 to 4")
+    return text if text == "auto" else int(text)
+
+
+def _named_path(text: str) -> tuple[str, Path]:
+    name, _, path = text.partition("=")
+    if not name or not path:
+        raise ArgumentTypeError(f"'{text}' is not NAME=PATH")
+    return name, Path(path).expanduser()  # a shell leaves a ~ after = alone

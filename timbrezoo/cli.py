@@ -1,0 +1,133 @@
+"""The command line. Data goes to standard output; progress, warnings and errors to standard error."""
+
+import json
+import logging
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+
+import timbrezoo
+from timbrekit.errors import UserError
+from timbrezoo.arguments import LIGHTNING_COMMANDS, parser
+
+_PACKAGES = ("timbrezoo", "benchmarks", "zoo", "datamodules", "checkpoints", "timbrekit")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """The exit code: 0, 2 for a user's mistake, or 130 after Ctrl-C. `TIMBREZOO_DEBUG=1` shows tracebacks."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    debug = bool(os.environ.get("TIMBREZOO_DEBUG"))
+    _log_to_stderr(debug)
+    try:
+        if arguments and arguments[0] in LIGHTNING_COMMANDS:
+            from timbrezoo.training import run
+
+            run(arguments)
+        else:
+            given = parser().parse_args(arguments)
+            _COMMANDS[given.command](given)
+    except (UserError, OSError) as error:
+        if debug:
+            raise
+        if not isinstance(error, BrokenPipeError):
+            print(f"error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("\nstopped. A benchmark resumes if you run the same command again.", file=sys.stderr)
+        return 130
+    return 0
+
+
+def _no_command(given: Namespace) -> None:
+    from importlib.metadata import version
+
+    print(f"timbrezoo {version('timbrezoo')}" if given.version else parser().format_help())
+
+
+def _list(given: Namespace) -> None:
+    from timbrezoo.listing import list_methods, listing
+
+    print(json.dumps(list_methods(), indent=1) if given.json else listing())
+
+
+def _transfer(given: Namespace) -> None:
+    from zoo.transferring import transfer_files
+
+    written, failed = transfer_files(
+        given.method, given.inputs, given.output, given.to, given.like, given.checkpoint, given.octave
+    )
+    for path in written:
+        print(path)
+    if failed:
+        raise UserError(f"{len(failed)} of {len(given.inputs)} inputs failed: {', '.join(map(str, failed))}")
+
+
+def _score(given: Namespace) -> None:
+    from benchmarks.report import scores_table
+
+    scores = timbrezoo.score(given.output, given.content, given.reference, given.truth, given.to, given.polyphonic)
+    print(json.dumps(scores, allow_nan=False) if given.json else scores_table(scores))
+
+
+def _benchmark(given: Namespace) -> None:
+    if given.devices != 1:
+        raise UserError("--devices: a benchmark runs in one process for now. Leave the flag out.")
+    entries, outputs = _by_name(given.entry, "--entry"), _by_name(given.outputs, "--outputs")
+    results = timbrezoo.benchmark(given.suite, given.methods, entries, outputs, given.limit, given.out, given.seed)
+    print(timbrezoo.report(results))
+    print(f"\nThe results and the audio are in {given.out / results[0].suite.name}", file=sys.stderr)
+
+
+def _cases(given: Namespace) -> None:
+    print(timbrezoo.cases(given.suite, given.out, given.limit, given.seed))
+
+
+def _export(given: Namespace) -> None:
+    timbrezoo.export(given.run_checkpoint, given.output)
+    print(given.output)
+
+
+def _audit(given: Namespace) -> None:
+    if given.subject == "metrics":
+        from benchmarks.audit.changes import audit_metrics, audit_table
+
+        print(audit_table(audit_metrics(given.suite, given.out, given.limit)))
+    else:
+        from benchmarks.audit.accuracy import audit_judges
+
+        accuracy = audit_judges(given.folder)
+        print(json.dumps(accuracy.as_stored()) if given.json else accuracy.table())
+
+
+def _by_name(pairs: Sequence[tuple[str, Path]], flag: str) -> dict[str, Path]:
+    if len(dict(pairs)) < len(pairs):
+        raise UserError(f"{flag} has one name twice. Give each a name of its own.")
+    return dict(pairs)
+
+
+class _Formatter(logging.Formatter):
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        return record.message if record.levelno == logging.INFO else f"{record.levelname.lower()}: {record.message}"
+
+
+def _log_to_stderr(debug: bool) -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Formatter())
+    logging.basicConfig(handlers=[handler])
+    logging.getLogger("lightning").propagate = False  # it has a handler of its own
+    for package in _PACKAGES:
+        logging.getLogger(package).setLevel(logging.DEBUG if debug else logging.INFO)
+
+
+_COMMANDS = {
+    None: _no_command,
+    "list": _list,
+    "transfer": _transfer,
+    "score": _score,
+    "benchmark": _benchmark,
+    "cases": _cases,
+    "export": _export,
+    "audit": _audit,
+}

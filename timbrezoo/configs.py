@@ -1,0 +1,38 @@
+"""Short names for the shipped configs, so that `--config ddsp/small` works from any folder."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import benchmarks.judges
+from timbrekit.errors import UserError, unknown_name
+from zoo.registry import cards, configs_of
+
+_FLAGS = ("--config", "-c")
+
+
+def shipped_configs() -> dict[str, Path]:
+    judges = sorted(Path(benchmarks.judges.__file__).parent.glob("*.yaml"))
+    methods = {f"{card.name}/{name}": path for card in cards().values() for name, path in configs_of(card).items()}
+    return methods | {f"judges/{path.stem}": path for path in judges}
+
+
+def with_config_paths(arguments: Sequence[str]) -> list[str]:
+    """The same command line, with each config's short name replaced by its path. A user's own file goes first."""
+    found = []
+    for previous, argument in zip(["", *arguments], arguments, strict=False):
+        flag, equals, value = argument.partition("=")
+        if previous in _FLAGS:
+            argument = _config_path(argument)
+        elif equals and flag in _FLAGS:
+            argument = f"{flag}={_config_path(value)}"
+        found.append(argument)
+    return found
+
+
+def _config_path(name: str) -> str:
+    if Path(name).is_file():
+        return name
+    configs = shipped_configs()
+    if (short := name.removesuffix(".yaml")) in configs:
+        return str(configs[short])
+    raise UserError(f"there is no file {name}, and it is an {unknown_name('config', short, configs)}")

@@ -1,0 +1,30 @@
+"""`timbrezoo list`. Nothing here imports torch."""
+
+from dataclasses import asdict
+from typing import Any
+
+from benchmarks.suites.names import EMBEDDED, VALIDATION
+from checkpoints.shipped import shipped_names
+from timbrekit.tables import text_table
+from zoo.registry import cards, configs_of
+
+
+def list_methods() -> list[dict[str, Any]]:
+    """Each method's card, with its `configs` and the `targets` of its shipped weights (None if it takes any)."""
+    return [
+        {
+            **asdict(card),
+            "targets": shipped_names(card.name) if card.kind == "per-target" and card.is_trained else None,
+            "configs": list(configs_of(card)),
+        }
+        for card in sorted(cards().values(), key=lambda card: card.name)
+    ]
+
+
+def listing() -> str:
+    methods = [["method", "targets", "voices", "what it plays"]]
+    for method in list_methods():
+        targets = "any" if method["targets"] is None else ", ".join(method["targets"]) or "none shipped"
+        methods.append([method["name"], targets, "several" if method["polyphonic"] else "one", method["summary"]])
+    suites = text_table([("suite", "cases"), *EMBEDDED.items()])
+    return f"{text_table(methods)}\n\n{suites}\n\nEach suite has a twin on other pieces, for tuning: solo{VALIDATION}."
