@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import torch
 from lightning.pytorch.utilities.types import OptimizerLRScheduler
 from torch import Tensor, nn
-from torch.nn.functional import avg_pool1d, cross_entropy
+from torch.nn.functional import avg_pool1d, cross_entropy, pad
 
 from benchmarks.judges.schedule import one_cycle
 from timbrekit.batches import Clips, Needs
@@ -15,6 +15,8 @@ from zoo.model import Model
 SAMPLE_RATE = 16_000
 FRAME_HOP = 2048  # samples between verdicts
 _HOP, _BANDS = 256, 128
+_RUMBLE_BANDS = 2  # under 60 Hz lies more of the room and the sampler than of any instrument
+_MOMENT, _HELD_SHARE = 6, 0.4  # frames, and the share of training clips that are made of one moment
 _MOST_HIDDEN = 0.2  # the share of the bands that training may hide
 _FLOOR_DB = -55.0  # about 70 dB under a note at the working level: the judge ignores dither and codec noise
 
@@ -69,8 +71,9 @@ class Classifier(Model):
     def embed(self, audio: Tensor) -> Tensor:
         """(batch, embedding, 1 + samples // FRAME_HOP) from audio at the working level."""
         spectra = (mel_db(audio, SAMPLE_RATE, 1024, _HOP, _BANDS).clamp_min(_FLOOR_DB)[:, None] + 25) / 20
+        spectra = pad(spectra[:, :, _RUMBLE_BANDS:], (0, 0, _RUMBLE_BANDS, 0))
         if self.training:
-            spectra = _hide_bands(spectra)
+            spectra = _hide_bands(_hold_a_note(spectra))
         # Convolutions cannot otherwise tell where on the frequency axis they stand.
         height = torch.linspace(-1, 1, _BANDS, device=audio.device)[:, None].expand_as(spectra)
         maps = self.spectral(torch.cat([spectra, height], dim=1).contiguous(memory_format=torch.channels_last))
@@ -89,6 +92,24 @@ class Classifier(Model):
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
         return one_cycle(self, self.learning_rate, self.weight_decay)
+
+
+def _hold_a_note(spectra: Tensor) -> Tensor:
+    """In some clips, run a steady moment back and forth for the whole length.
+
+    Else the network names a SoundFont's instruments by how their samples start and overlap, and fails on a held note.
+    """
+    batch, frames = len(spectra), spectra.shape[-1]
+    if frames < _MOMENT:
+        return spectra
+    flux = spectra.diff(dim=-1).abs().mean(dim=(1, 2)).unfold(-1, _MOMENT - 1, 1).mean(dim=-1)
+    level = spectra.amax(dim=(1, 2)).unfold(-1, _MOMENT, 1).amin(dim=-1)
+    faint = level < level.amax(dim=-1, keepdim=True) - 0.5  # 10 dB
+    first = (flux * (1 + torch.rand_like(flux)) + 100 * faint).argmin(dim=-1, keepdim=True)
+    steps = torch.arange(frames, device=spectra.device)
+    swing = (steps % (2 * _MOMENT - 2) - (_MOMENT - 1)).abs()
+    order = torch.where(torch.rand(batch, 1, device=spectra.device) < _HELD_SHARE, first + swing, steps)
+    return spectra.gather(-1, order[:, None, None].expand_as(spectra))
 
 
 def _hide_bands(spectra: Tensor) -> Tensor:
