@@ -10,6 +10,7 @@ from benchmarks.judges import shipped
 from benchmarks.judges.probe import Example, Probe
 from benchmarks.metrics.clip import Clip
 from benchmarks.suites.case import Case, Sound, Suite
+from datamodules.cache import CacheError
 from timbrekit.errors import UserError
 from timbrekit.hashing import seed_from
 
@@ -75,6 +76,8 @@ class Contexts:
                 audio = sound.load()
                 clip = Clip(audio.samples[: _SECONDS * audio.sample_rate], audio.sample_rate)
                 self._clips[sound.identity] = None if clip.is_silent else clip
+            except CacheError:
+                raise
             except UserError:  # reported where its own case is skipped
                 self._clips[sound.identity] = None
         return self._clips[sound.identity]

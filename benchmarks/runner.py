@@ -16,6 +16,7 @@ from benchmarks.result import Result, SuiteStamp
 from benchmarks.rows import Row, Status
 from benchmarks.standings import ORACLE
 from benchmarks.suites.case import Case, Suite
+from datamodules.cache import CacheError
 from timbrekit.audio import read_audio, write_audio
 from timbrekit.errors import UserError, first_line
 from timbrekit.files import check_file_name, check_writable, refuse_to_overwrite
@@ -107,8 +108,8 @@ def _listen(case: Case, contexts: Contexts) -> Hearing | str:
     try:
         return Hearing(case, contexts)
     except UserError as error:
-        if not any(sound.path for sound in case.sounds):
-            raise  # no file of the user's is at fault, but the cache or the SoundFont, and so for every case
+        if isinstance(error, CacheError):
+            raise
         log.warning("every entry skips %s: %s", case.id, error)
         return str(error)
 

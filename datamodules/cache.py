@@ -11,7 +11,11 @@ from platformdirs import user_cache_path
 
 from timbrekit.errors import UserError
 from timbrekit.files import write_atomically
-from timbrekit.hashing import digest
+from timbrekit.hashing import digest, file_digest
+
+
+class CacheError(UserError):
+    """The cache cannot be written. No one file is at fault, so nothing may skip past this."""
 
 
 def cache_folder() -> Path:
@@ -34,11 +38,32 @@ def cached(kind: str, identity: object, compute: Callable[[], np.ndarray]) -> np
         pass
     buffer = io.BytesIO()
     np.save(buffer, compute(), allow_pickle=False)
-    try:
-        write_atomically(path, buffer.getvalue())
-    except UserError as error:
-        raise UserError(f"{error} TIMBREZOO_CACHE moves the cache.") from error
+    write_entry(path, buffer.getvalue())
     return np.load(path, mmap_mode="r")
+
+
+def write_entry(path: Path, data: bytes) -> None:
+    try:
+        write_atomically(path, data)
+    except UserError as error:
+        raise CacheError(f"{error} TIMBREZOO_CACHE moves the cache.") from error
+
+
+def file_stamp(path: Path | str) -> str:
+    """Changes whenever the file or its permissions do. Empty if there is no such file."""
+    try:
+        status = os.stat(path)  # noqa: PTH116  (it takes plain text too)
+    except OSError:
+        return ""
+    return f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
+
+
+def content_hash(path: Path) -> str:
+    """The SHA-256 of a file, which is read again only once it has changed."""
+    try:
+        return str(cached("hashes", (str(path.resolve()), file_stamp(path)), lambda: np.array([file_digest(path)]))[0])
+    except OSError as error:
+        raise UserError(f"cannot read {path}: {error.strerror}. Check the path.") from error
 
 
 class CachedSeries:

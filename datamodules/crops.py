@@ -1,69 +1,34 @@
-"""Random crops of tracks. Example `i` depends on `i` and the seed alone, whichever process or worker makes it."""
+"""Random crops in each batch shape. Example `i` depends on `i` and the seed alone, whichever process makes it."""
 
-import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
 from torch.utils.data import Dataset
 
 from datamodules.cache import CachedSeries
-from datamodules.tracks import Track, cached_audio
+from datamodules.pool import Pool
+from datamodules.preparing import Prepared
 from timbrekit.audio import fit_length, resample
-from timbrekit.batches import Clips, Needs, Pairs
-from timbrekit.controls import f0_at, loudness_of, track_pitch
+from timbrekit.batches import Aligned, Clips, Domains, Needs, Pairs
+from timbrekit.controls import f0_at, loudness_of
 from timbrekit.effects import Chain, Effects
-from timbrekit.errors import UserError
-from timbrekit.level import INAUDIBLE_RMS, WORKING_RMS, rms, working_gain
-from timbrekit.progress import progress
+from timbrekit.level import WORKING_RMS, rms
+from timbrekit.pitch import SAMPLE_RATE
+from timbrekit.rolls import piano_roll
 from timbrekit.spectra import as_tensor
 
-log = logging.getLogger(__name__)
-Batch = TypeVar("Batch", Clips, Pairs)
+Batch = TypeVar("Batch", Clips, Pairs, Domains, Aligned)
+_TRIES = 16  # for a crop that is not a rest
 
 
-@dataclass(frozen=True, eq=False)
-class LoadedTrack:
-    """A track whose sound, and pitch if needed, are in the cache."""
+@dataclass(frozen=True)
+class Cropping:
+    """How crops are cut and varied."""
 
-    track: Track
-    audio: CachedSeries
-    gain: float  # to the working level
-    f0_hz: CachedSeries | None
-
-
-def load_tracks(tracks: Sequence[Track], needs: Needs) -> list[LoadedTrack]:
-    """Fill the cache, and leave out the silent tracks."""
-    loaded = []
-    for track in progress(tracks, "preparing tracks", "track"):
-        audio = cached_audio(track.source, needs.sample_rate)
-        samples = np.asarray(audio.whole())
-        if rms(samples) < INAUDIBLE_RMS:
-            log.warning("%s on %s is silent, and is left out", track.piece, track.instrument)
-            continue
-        f0_hz = None
-        if needs.hop:
-            identity = (1, samples, needs.sample_rate, needs.crepe, needs.crepe_hop)
-            f0_hz = CachedSeries("f0", identity, partial(_held_f0, audio, needs))
-        loaded.append(LoadedTrack(track, audio, working_gain(samples, needs.sample_rate), f0_hz))
-    if not loaded:
-        raise UserError("every track is silent. Check that the SoundFont holds these instruments.")
-    return loaded
-
-
-def _held_f0(audio: CachedSeries, needs: Needs) -> np.ndarray:
-    return track_pitch(np.asarray(audio.whole()), needs).held().astype(np.float32)
-
-
-@dataclass(frozen=True, eq=False)
-class Crops(Dataset[Clips | Pairs]):
-    """Examples of the shape that `needs` asks for, with every instrument equally often. Any index is valid."""
-
-    tracks: Sequence[Sequence[LoadedTrack]]  # by instrument
-    labels: Sequence[int]  # of those instruments
     needs: Needs
     samples: int
     effects: Effects
@@ -71,48 +36,123 @@ class Crops(Dataset[Clips | Pairs]):
     bleed: float
     seed: tuple[int, ...]
 
-    def __getitem__(self, index: int) -> Clips | Pairs:
-        rng = np.random.default_rng((*self.seed, index))
-        group = int(rng.integers(len(self.tracks)))
-        track, label = self._any_of(group, rng), torch.tensor(self.labels[group])
-        chain = self.effects.draw(rng)
-        gain = 10 ** (rng.uniform(-self.gain_db, self.gain_db) / 20)
-        first, start = self._crop(track, chain, rng)
-        audio = as_tensor(gain * first)
-        if self.needs.shape == "pairs":
-            return Pairs(audio, as_tensor(gain * self._crop(track, chain, rng, away_from=start)[0]), label)
-        if self.needs.hop is None or track.f0_hz is None:
-            return Clips(audio, label)
-        times = (start + chain.speed * np.arange(0, self.samples + 1, self.needs.hop)) / self.needs.sample_rate
-        f0_hz = chain.speed * f0_at(track.f0_hz.stretch(0, len(track.f0_hz)), times, self.needs)
-        return Clips(audio, label, as_tensor(f0_hz), loudness_of(audio, self.needs))
 
-    def _any_of(self, group: int, rng: np.random.Generator) -> LoadedTrack:
-        return self.tracks[group][int(rng.integers(len(self.tracks[group])))]
+@dataclass(frozen=True, eq=False)
+class Scored:
+    """A mixture's sound, and its flattened `note_table`."""
 
-    def _crop(
-        self, track: LoadedTrack, chain: Chain, rng: np.random.Generator, away_from: int | None = None
-    ) -> tuple[np.ndarray, int]:
-        length = round(self.samples * chain.speed)
-        crop, start = self._cut(track, length, rng, away_from)
-        if rng.random() < self.bleed:
-            other, _ = self._cut(self._any_of(int(rng.integers(len(self.tracks))), rng), length, rng)
-            crop = crop + other * rms(crop) / WORKING_RMS * 10 ** (rng.uniform(-35, -18) / 20)
-        rate = self.needs.sample_rate
-        return chain(fit_length(resample(crop, rate * chain.speed, rate), self.samples), rate), start
+    sound: Prepared
+    notes: CachedSeries
 
-    def _cut(
-        self, track: LoadedTrack, length: int, rng: np.random.Generator, away_from: int | None = None
-    ) -> tuple[np.ndarray, int]:
-        """A stretch that sounds, and overlaps the one at `away_from` little, if a few draws can find one."""
-        starts = rng.integers(max(len(track.audio) - length, 0) + 1, size=8).tolist()
-        if away_from is not None:
-            starts.sort(key=lambda start: -min(abs(start - away_from), length))
-        for start in starts:
-            crop = track.gain * fit_length(track.audio.stretch(start, length), length)
-            if rms(crop) > 0.1 * WORKING_RMS:
+
+@dataclass(frozen=True, eq=False)
+class Crops(Dataset[Any]):
+    """Clips, pairs, or with `others` to be their source, domains. Any index is valid."""
+
+    cropping: Cropping
+    pool: Pool[Prepared]
+    labels: Mapping[str, int]
+    others: Pool[Prepared] | None = None
+
+    def __getitem__(self, index: int) -> Clips | Pairs | Domains:
+        rng = np.random.default_rng((*self.cropping.seed, index))
+        if self.others is not None:
+            source, target = (pool.draw(rng, partial(self._clip, rng))[1].audio for pool in (self.others, self.pool))
+            return Domains(source, target)
+        track, example = self.pool.draw(rng, partial(self._example, rng))
+        example.label = torch.tensor(self.labels[track.instrument])
+        return example
+
+    def _example(self, rng: np.random.Generator, track: Prepared) -> Clips | Pairs:
+        return self._pair(rng, track) if self.cropping.needs.shape == "pairs" else self._clip(rng, track)
+
+    def _clip(self, rng: np.random.Generator, track: Prepared) -> Clips:
+        take, needs = _Take(self.cropping, rng), self.cropping.needs
+        ((start, crop),) = take.cut(track, 1)
+        audio = take.finish(self._with_bleed(crop, take, rng))
+        if needs.hop is None or track.f0_hz is None or self.others is not None:
+            return Clips(audio, _UNSET)
+        frames = take.times(start) * SAMPLE_RATE / needs.crepe_hop
+        first = min(int(frames[0]), len(track.f0_hz) - 1)
+        held = track.f0_hz.stretch(first, int(frames[-1]) + 2 - first)
+        f0_hz = take.chain.speed * f0_at(held, (frames - first) * needs.crepe_hop / SAMPLE_RATE, needs)
+        return Clips(audio, _UNSET, as_tensor(f0_hz), loudness_of(audio, needs))
+
+    def _pair(self, rng: np.random.Generator, track: Prepared) -> Pairs:
+        take = _Take(self.cropping, rng)
+        first, second = (take.finish(self._with_bleed(crop, take, rng)) for _, crop in take.cut(track, 2))
+        return Pairs(first, second, _UNSET)
+
+    def _with_bleed(self, crop: np.ndarray, take: "_Take", rng: np.random.Generator) -> np.ndarray:
+        if rng.random() >= self.cropping.bleed:
+            return crop
+        _, ((_, other),) = self.pool.draw(rng, lambda track: take.cut(track, 1))
+        return crop + other * rms(crop) / WORKING_RMS * 10 ** (rng.uniform(-35, -18) / 20)
+
+
+@dataclass(frozen=True, eq=False)
+class AlignedCrops(Dataset[Aligned]):
+    """Crops of mixtures, with a roll for each of `instruments` many."""
+
+    cropping: Cropping
+    pool: Pool[Scored]
+    instruments: int
+
+    def __getitem__(self, index: int) -> Aligned:
+        rng = np.random.default_rng((*self.cropping.seed, index))
+        return self.pool.draw(rng, partial(self._crop, rng))[1]
+
+    def _crop(self, rng: np.random.Generator, mixture: Scored) -> Aligned:
+        take = _Take(self.cropping, rng)
+        ((start, crop),) = take.cut(mixture.sound, 1)
+        table = mixture.notes.stretch(0, len(mixture.notes)).reshape(-1, 4)
+        return Aligned(take.finish(crop), as_tensor(piano_roll(table, self.instruments, take.times(start))))
+
+
+class _Take:
+    """One draw of the effects and the gain."""
+
+    def __init__(self, cropping: Cropping, rng: np.random.Generator) -> None:
+        self.cropping, self.rng = cropping, rng
+        self.chain: Chain = cropping.effects.draw(rng)
+        self.gain = 10 ** (rng.uniform(-cropping.gain_db, cropping.gain_db) / 20)
+        self.length = round(cropping.samples * self.chain.speed)
+
+    def cut(self, track: Prepared, count: int) -> list[tuple[int, np.ndarray]]:
+        """(start, crop) for `count` crops that overlap as little as they can, and sound if a few tries find such.
+
+        A track shorter than a crop is padded with zeros.
+        """
+        last = max(len(track.audio) - self.length, 0)
+        apart = min(self.length, last // max(count - 1, 1))
+        best: list[tuple[int, np.ndarray]] = []
+        for _ in range(_TRIES):
+            starts = np.sort(self.rng.integers(last - (count - 1) * apart + 1, size=count)) + apart * np.arange(count)
+            crops = [
+                (start, track.gain * fit_length(track.audio.stretch(start, self.length), self.length))
+                for start in self.rng.permutation(starts).tolist()
+            ]
+            best = max(best, crops, key=_faintest)
+            if _faintest(best) > 0.1 * WORKING_RMS:
                 break
-        return crop, start
+        return best
+
+    def finish(self, crop: np.ndarray) -> torch.Tensor:
+        rate = self.cropping.needs.sample_rate
+        played = fit_length(resample(crop, rate * self.chain.speed, rate), self.cropping.samples)
+        return as_tensor(self.gain * self.chain(played, rate))
+
+    def times(self, start: int) -> np.ndarray:
+        """Where the crop's frames lie in its track, in seconds."""
+        needs = self.cropping.needs
+        return (start + self.chain.speed * np.arange(0, self.cropping.samples + 1, needs.hop)) / needs.sample_rate
+
+
+_UNSET = torch.tensor(-1)
+
+
+def _faintest(crops: Sequence[tuple[int, np.ndarray]]) -> float:
+    return min((rms(crop) for _, crop in crops), default=-1.0)
 
 
 def collate(examples: Sequence[Batch]) -> Batch:

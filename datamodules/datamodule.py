@@ -1,34 +1,46 @@
-"""The datamodule: any corpus, in the batch shape that the model asks for."""
+"""The datamodule: any corpora, in the batch shape that the model asks for."""
 
 import logging
-from collections.abc import Iterator
-from dataclasses import asdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, replace
+from functools import partial
 from typing import Any, get_args
 
+import numpy as np
 from lightning import LightningDataModule
 from torch.utils.data import DataLoader, DistributedSampler
 
-from datamodules.corpora.bach import RenderOptions, bach_tracks, trainable_instruments
-from datamodules.crops import Crops, LoadedTrack, collate, load_tracks
+from datamodules.cache import CachedSeries
+from datamodules.corpora.options import LakhOptions, RenderOptions, Request, VocalSetOptions
+from datamodules.corpora.reading import Place
+from datamodules.crops import AlignedCrops, Cropping, Crops, Scored, collate
+from datamodules.pool import Pool
+from datamodules.preparing import Cleaning, prepare
+from datamodules.selection import Selection, select
 from datamodules.splits import Split
+from datamodules.tracks import Mixture, Track
 from timbrekit.batches import Needs
 from timbrekit.effects import Effects
-from timbrekit.errors import UserError, unknown_name
-from timbrekit.instruments import RESERVED, instrument
-from timbrekit.render import Rendering
+from timbrekit.errors import UserError
+from timbrekit.instruments import canonical_name
+from timbrekit.rolls import note_table
 
 log = logging.getLogger(__name__)
 _SPLITS_OF_STAGE: dict[str, tuple[Split, ...]] = {"fit": ("train", "val"), "validate": ("val",)}
 
 
 class TimbreData(LightningDataModule):
-    """Random crops of a corpus, at the working level. The model's `needs` sets their shape and sample rate.
+    """Random crops of corpora, at the working level. The model's `needs` sets their shape and sample rate.
 
     Args:
-        corpus: `bach`, the embedded chorales and tunes.
-        instruments: Names, as a list or with commas. By default, those that the model lists, else all that may be
-            trained on.
+        corpus: `bach` (embedded), `NAME:ROOT` such as `urmp:/data/urmp`, or a folder or file of your own. A list
+            combines several.
+        instruments: Names, as a list or with commas. By default those that the model lists, else all in the data.
+        source_instruments: For a model of two domains, the other set. By default all the rest.
         render: How scores become sound.
+        lakh: How a Lakh file becomes tracks.
+        vocalset: Which of VocalSet's techniques to use.
+        cleaning: Silence removal, the pitch-confidence filter and annotated f0.
         effects: The chance of each effect, in training.
         held_out_effects: Apply the effects, gain and bleed in validation and test too.
         gain_db: A crop's level moves by up to this much, either way.
@@ -37,16 +49,21 @@ class TimbreData(LightningDataModule):
         batch_size: Crops in a batch, on each device.
         steps_per_epoch: Crops are endless, so this only sets how often a run validates and saves.
         held_out_batches: Batches in validation and in test. They are the same every time.
+        prepare_up_to: A split of up to this many tracks is cached before training; a larger one as they are drawn.
         num_workers: Processes that make batches, for each device.
         seed: Of the crops and their effects.
     """
 
     def __init__(
         self,
-        corpus: str = "bach",
+        corpus: list[str] | str = "bach",
         instruments: list[str] | str | None = None,
-        render: RenderOptions = RenderOptions(),  # noqa: B008  (frozen)
-        effects: Effects = Effects(),  # noqa: B008
+        source_instruments: list[str] | str | None = None,
+        render: RenderOptions = RenderOptions(),
+        lakh: LakhOptions = LakhOptions(),
+        vocalset: VocalSetOptions = VocalSetOptions(),
+        cleaning: Cleaning = Cleaning(),
+        effects: Effects = Effects(),
         held_out_effects: bool = False,
         gain_db: float = 0.0,
         bleed: float = 0.0,
@@ -54,105 +71,148 @@ class TimbreData(LightningDataModule):
         batch_size: int = 16,
         steps_per_epoch: int = 500,
         held_out_batches: int = 8,
+        prepare_up_to: int = 5000,
         num_workers: int = 0,
         seed: int = 0,
     ) -> None:
         super().__init__()
-        if corpus != "bach":
-            raise unknown_name("corpus", corpus, ["bach"])
-        if min(seconds, batch_size, steps_per_epoch, held_out_batches) <= 0:
-            raise UserError("data.seconds, batch_size, steps_per_epoch and held_out_batches must all be above 0.")
-        names = instruments.split(",") if isinstance(instruments, str) else instruments or []
-        self.corpus, self.render = corpus, render
-        self.instruments = list(dict.fromkeys(instrument(name).name for name in names))
-        if reserved := sorted(RESERVED.intersection(self.instruments)):
-            log.warning("the unseen suites ask for %s, so they cannot judge this model fairly", ", ".join(reserved))
+        if not corpus or min(seconds, batch_size, steps_per_epoch, held_out_batches) <= 0:
+            raise UserError(
+                "data needs a corpus, and seconds, batch_size, steps_per_epoch and held_out_batches above 0."
+            )
+        self.places = [Place.of(text) for text in dict.fromkeys([corpus] if isinstance(corpus, str) else corpus)]
+        self.request = Request(_names(instruments), render, lakh, vocalset)
+        self.source_instruments, self.cleaning = _names(source_instruments), cleaning
         self.effects, self.held_out_effects, self.gain_db, self.bleed = effects, held_out_effects, gain_db, bleed
         self.seconds, self.batch_size, self.num_workers, self.seed = seconds, batch_size, num_workers, seed
-        self.steps_per_epoch, self.held_out_batches = steps_per_epoch, held_out_batches
-        self._needs: Needs | None = None
-        self._tracks: dict[Split, list[LoadedTrack]] = {}
+        self.steps_per_epoch, self.held_out_batches, self.prepare_up_to = (
+            steps_per_epoch,
+            held_out_batches,
+            prepare_up_to,
+        )
+        self._served: tuple[Needs, Selection] | None = None
+        self._crops: dict[Split, Crops | AlignedCrops | None] = {}
 
     def serve(self, needs: Needs) -> "TimbreData":
         """Say what the batches must be. Under a Trainer the model is asked, so this is for use without one."""
-        if needs.shape not in ("clips", "pairs"):
-            raise UserError(f"the corpus '{self.corpus}' gives clips and pairs, not {needs.shape}.")
-        self.instruments = self.instruments or list(needs.instruments or trainable_instruments())
-        if needs.one_instrument and len(self.instruments) != 1:
-            raise UserError("this model learns one instrument at a time. Name it: --data.instruments violin")
-        for name in self.instruments:
-            if needs.instruments and name not in needs.instruments:
-                raise unknown_name("class", name, needs.instruments)
-        if needs != self._needs:
-            self._needs, self._tracks = needs, {}
+        if self._served is None or needs != self._served[0]:
+            if needs.shape == "aligned" and (self.effects.speed or self.bleed or not needs.hop):
+                raise UserError(
+                    "piano rolls need a hop, and would be made wrong by effects.speed or bleed. Set both to 0."
+                )
+            self._served, self._crops = (needs, select(self.places, self.request, self.source_instruments, needs)), {}
         return self
 
     @property
-    def needs(self) -> Needs:
-        if self.trainer is not None:
-            self.serve(getattr(self.trainer.lightning_module, "needs"))  # noqa: B009  (no layer here may import models)
-        assert self._needs is not None, "call serve() first, or hand this datamodule to a Trainer"
-        return self._needs
+    def instruments(self) -> list[str]:
+        """Those trained on. Labels and rolls count in this order, unless the model has a list of its own."""
+        return self._serving()[1].instruments
 
     def setup(self, stage: str) -> None:
         for split in _SPLITS_OF_STAGE.get(stage, ("test",)):
-            self.tracks(split)
+            if self.crops(split) is None:
+                if (stage, split) != ("fit", "val"):
+                    raise UserError(f"the data has no {split} piece of {', '.join(self.instruments)}. Add more pieces.")
+                log.warning("no piece of this data falls in the validation split, so the run is not validated")
 
-    def tracks(self, split: Split) -> list[LoadedTrack]:
-        needs = self.needs
-        if split not in self._tracks:
-            self._tracks[split] = load_tracks(bach_tracks(self.instruments, split, self.render), needs)
-        return self._tracks[split]
+    def crops(self, split: Split) -> Crops | AlignedCrops | None:
+        """The split's examples, or None if it has no tracks."""
+        needs, selection = self._serving()
+        if split not in self._crops:
+            self._crops[split] = self._make_crops(split, needs, selection)
+        return self._crops[split]
 
-    def train_dataloader(self) -> DataLoader:
+    def train_dataloader(self) -> Any:
         return self._loader("train", self.steps_per_epoch)
 
-    def val_dataloader(self) -> DataLoader:
+    def val_dataloader(self) -> Any:
         return self._loader("val", self.held_out_batches)
 
-    def test_dataloader(self) -> DataLoader:
+    def test_dataloader(self) -> Any:
         return self._loader("test", self.held_out_batches)
 
-    def predict_dataloader(self) -> DataLoader:
+    def predict_dataloader(self) -> Any:
         return self.test_dataloader()
 
     def state_dict(self) -> dict[str, Any]:
-        """What training heard. It goes into the run's checkpoints, and from there into exported weights."""
-        tracks = [loaded.track for loaded in self._tracks.get("train", [])]
-        renderings = [track.source for track in tracks if isinstance(track.source, Rendering)]
+        """What training heard, with no path in it. It goes into the run's checkpoints, and into exported weights."""
+        crops = self._crops.get("train")
+        pools = [pool for pool in (crops and crops.pool, getattr(crops, "others", None)) if pool]
+        tracks = [track for pool in pools for track in pool.tracks]
+        played = {pair for track in tracks for pair in track.source.played}
         return {
-            "corpus": self.corpus,
+            "corpus": "+".join(place.name for place in self.places),
             "instruments": self.instruments,
             "tracks": len(tracks),
-            "minutes": round(len(tracks) * self.render.seconds / 60, 1),
-            "renderer": self.render.renderer,
-            "soundfonts": {source.soundfont.name: source.soundfont.sha256 for source in renderings},
-            "programs": sorted({source.part.program for source in renderings}),
+            "minutes": round(float(sum(track.seconds for track in tracks)) / 60, 1),
+            "renderer": self.request.render.renderer if played else None,
+            "soundfonts": dict(sorted({font.name: font.sha256 for font, _ in played}.items())),
+            "programs": sorted({program for _, program in played}),
+            "cleaning": {name: value for name, value in asdict(self.cleaning).items() if value},
             "effects": {name: chance for name, chance in asdict(self.effects).items() if chance},
             "batch_size": self.batch_size,
             "seconds": self.seconds,
         }
 
-    def _loader(self, split: Split, batches: int) -> DataLoader:
-        by_instrument: dict[str, list[LoadedTrack]] = {}
-        for loaded in self.tracks(split):
-            by_instrument.setdefault(loaded.track.instrument, []).append(loaded)
-        augment = split == "train" or self.held_out_effects
-        crops = Crops(
-            tracks=list(by_instrument.values()),
-            labels=[list(self.needs.instruments or self.instruments).index(name) for name in by_instrument],
-            needs=self.needs,
-            samples=max(1, round(self.seconds * self.needs.sample_rate)),
-            effects=self.effects if augment else Effects(),
-            gain_db=self.gain_db if augment else 0.0,
-            bleed=self.bleed if augment else 0.0,
-            seed=(self.seed, get_args(Split).index(split)),
+    def _serving(self) -> tuple[Needs, Selection]:
+        if self.trainer is not None:
+            self.serve(getattr(self.trainer.lightning_module, "needs"))  # noqa: B009  (no layer here may import models)
+        assert self._served is not None, "call serve() first, or hand this datamodule to a Trainer"
+        return self._served
+
+    def _make_crops(self, split: Split, needs: Needs, selection: Selection) -> Crops | AlignedCrops | None:
+        plain = split != "train" and not self.held_out_effects
+        variation = (Effects(), 0.0, 0.0) if plain else (self.effects, self.gain_db, self.bleed)
+        samples, seed = max(1, round(self.seconds * needs.sample_rate)), (self.seed, get_args(Split).index(split))
+        cropping = Cropping(needs, samples, *variation, seed)
+        labels = {name: number for number, name in enumerate(needs.instruments or selection.instruments)}
+        tracks, sources = (
+            [one for one in side if one.split == split] for side in (selection.tracks, selection.sources)
         )
+        if not tracks or (selection.sources and not sources):
+            return None
+        if needs.shape == "aligned":
+            mixtures = {mixture.track: mixture for mixture in selection.mixtures}
+            pool = self._pool([tracks], partial(_scored, mixtures, replace(needs, hop=None), labels))
+            return AlignedCrops(cropping, pool, len(labels))
+        ready = partial(
+            prepare, needs=needs if needs.shape == "clips" else replace(needs, hop=None), cleaning=self.cleaning
+        )
+        others = self._pool(_by_instrument(sources), ready) if sources else None
+        return Crops(cropping, self._pool(_by_instrument(tracks), ready), labels, others)
+
+    def _pool(self, groups: Sequence[Sequence[Track]], ready: partial[Any]) -> Pool[Any]:
+        pool = Pool(groups, ready)
+        if sum(map(len, groups)) <= self.prepare_up_to:
+            pool.prepare_all()
+        return pool
+
+    def _loader(self, split: Split, batches: int) -> DataLoader | list[DataLoader]:
+        crops = self.crops(split)
+        if crops is None:
+            return []
         ranks, rank = (self.trainer.world_size, self.trainer.global_rank) if self.trainer else (1, 0)
         sampler = _Counter(batches * self.batch_size, ranks, rank, advances=split == "train")
         if self.trainer:
             sampler.set_epoch(self.trainer.current_epoch)
         return DataLoader(crops, self.batch_size, sampler=sampler, num_workers=self.num_workers, collate_fn=collate)
+
+
+def _names(given: Sequence[str] | str | None) -> tuple[str, ...]:
+    names = given.split(",") if isinstance(given, str) else given or []
+    return tuple(dict.fromkeys(canonical_name(name) for name in names if name.strip()))
+
+
+def _by_instrument(tracks: Sequence[Track]) -> list[list[Track]]:
+    groups: dict[str, list[Track]] = {}
+    for track in tracks:
+        groups.setdefault(track.instrument, []).append(track)
+    return list(groups.values())
+
+
+def _scored(mixtures: Mapping[Track, Mixture], needs: Needs, labels: Mapping[str, int], track: Track) -> Scored:
+    table = note_table((labels[name], notes) for name, notes in mixtures[track].parts()).ravel()
+    return Scored(prepare(track, needs, Cleaning()), CachedSeries("notes", table, partial(np.array, table)))
 
 
 class _Counter(DistributedSampler):

@@ -1,10 +1,12 @@
 import os
+from functools import cache
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
 from tests.signals import tune
+from tests.twins import TWINS
 from timbrekit.audio import Audio, write_audio
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -35,3 +37,9 @@ def clips(tmp_path, monkeypatch):
     write_audio("reference.wav", Audio(tune([66, 61, 70, 63], rolloff=0.7), 16_000))
     write_audio("truth.wav", Audio(tune([60, 64, 67, 72], rolloff=0.7), 16_000))
     return tmp_path
+
+
+@pytest.fixture(scope="session")
+def twin(tmp_path_factory):
+    """The root of a corpus's twin, made once. Tests that change one make their own."""
+    return cache(lambda name: TWINS[name](tmp_path_factory.mktemp(name)))

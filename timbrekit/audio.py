@@ -2,6 +2,8 @@
 
 import io
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -66,6 +68,15 @@ def read_audio(path: Path | str) -> Audio:
     return Audio(to_mono(channels), sample_rate)
 
 
+def audio_seconds(path: Path) -> float:
+    """A file's length, from its header where that can be trusted. Refuses what `read_audio` would refuse unread."""
+    try:
+        with _open_with_libsndfile(path) as file:
+            return file.frames / file.samplerate
+    except (soundfile.SoundFileError, OSError):
+        return read_audio(path).seconds
+
+
 def write_audio(path: Path | str, audio: Audio) -> None:
     """Write 24-bit WAV or FLAC, by suffix. Audio that would clip is turned down as a whole."""
     path = Path(path)
@@ -124,11 +135,17 @@ def _check_size(path: Path, samples: int, channels: int, sample_rate: int) -> No
         )
 
 
-def _read_with_libsndfile(path: Path) -> tuple[np.ndarray, int]:
+@contextmanager
+def _open_with_libsndfile(path: Path) -> Iterator[soundfile.SoundFile]:
     with path.open("rb") as handle, soundfile.SoundFile(handle.fileno(), closefd=False) as file:
         if file.frames in (0, 2**63 - 1):  # a header that was never finished, as from a pipe
             raise soundfile.SoundFileError("length unknown")
         _check_size(path, file.frames, file.channels, file.samplerate)
+        yield file
+
+
+def _read_with_libsndfile(path: Path) -> tuple[np.ndarray, int]:
+    with _open_with_libsndfile(path) as file:
         return file.read(dtype="float32", always_2d=True), file.samplerate
 
 

@@ -16,11 +16,11 @@ class Needs:
     Args:
         shape: The kind of batch.
         sample_rate: Of the audio.
-        hop: If given, clips come with f0 and loudness curves of 1 + samples // hop frames.
+        hop: If given, clips come with f0 and loudness curves of 1 + samples // hop frames. Rolls need it too.
         crepe: The size of the network that tracks f0.
         crepe_hop: The step that it tracks at, in samples at 16 kHz.
         loudness: `power` for `loudness_db`, `mean_bin` for `mean_bin_loudness_db`.
-        instruments: If given, labels count in this order, and other instruments are refused.
+        instruments: If given, labels and rolls count in this order, and other instruments are refused.
         one_instrument: Refuse data of several instruments, as a model of one target must.
     """
 
@@ -54,3 +54,19 @@ class Pairs:
     first: "Tensor"
     second: "Tensor"
     label: "Tensor"
+
+
+@dataclass
+class Domains:
+    """Crops of two sets of instruments, with nothing in common between a row's two."""
+
+    source: "Tensor"
+    target: "Tensor"
+
+
+@dataclass
+class Aligned:
+    """A mixture and its piano roll of 0 and 1, (batch, instruments, 88, 1 + samples // hop), from A0 up."""
+
+    audio: "Tensor"
+    roll: "Tensor"

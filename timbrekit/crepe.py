@@ -32,7 +32,7 @@ def track_crepe(samples: np.ndarray, hop: int = 256, capacity: Capacity = "tiny"
     weights = np.take_along_axis(salience, around, axis=1) + 1e-9
     cents = (weights * BIN_CENTS[around]).sum(axis=1) / weights.sum(axis=1)
     voiced = (weights.max(axis=1) > VOICED_ABOVE) & sounding_frames(samples, hop, gate_db=50)
-    return PitchCurve(10 * 2 ** (cents / 1200), voiced, hop / SAMPLE_RATE)
+    return PitchCurve(10 * 2 ** (cents / 1200), voiced, hop / SAMPLE_RATE, weights.max(axis=1))
 
 
 @cache

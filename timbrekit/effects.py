@@ -11,13 +11,14 @@ from scipy.signal import lfilter
 from timbrekit.errors import UserError
 from timbrekit.expression import wander
 from timbrekit.level import match_level, rms
+from timbrekit.pedals import pedal_board, tremolo
 
 _ROOMS = 200
 
 
 @dataclass(frozen=True)
 class Effects:
-    """The chance of each effect. The ranges of their settings are in `docs/data.md`.
+    """The chance of each effect. The ranges of their settings are in `docs/training.md`.
 
     Args:
         speed: Play faster or slower, which moves the pitch and the formants together.
@@ -30,6 +31,7 @@ class Effects:
         reverb: A room or hall.
         breath: Noise that follows the level, as of breath or a bow.
         noise: A steady noise floor.
+        pedals: The chain of Cífka et al. (2021), which itself leaves 35 % of crops dry.
     """
 
     speed: float = 0.0
@@ -42,6 +44,7 @@ class Effects:
     reverb: float = 0.0
     breath: float = 0.0
     noise: float = 0.0
+    pedals: float = 0.0
 
     def __post_init__(self) -> None:
         for name, chance in vars(self).items():
@@ -71,8 +74,9 @@ class Chain:
         for name, effect in (
             ("dynamics", _dynamics),
             ("overdrive", _overdrive),
-            ("tremolo", _tremolo),
+            ("tremolo", tremolo),
             ("breath", _breath),
+            ("pedals", pedal_board),
         ):
             if name in self.chosen:
                 sound = effect(sound, sample_rate, rng)
@@ -122,11 +126,6 @@ def _dynamics(samples: np.ndarray, sample_rate: int, rng: np.random.Generator) -
 
 def _overdrive(samples: np.ndarray, sample_rate: int, rng: np.random.Generator) -> np.ndarray:
     return np.tanh(samples * 10 ** rng.uniform(-0.8, 0.2) / max(rms(samples), 1e-9))
-
-
-def _tremolo(samples: np.ndarray, sample_rate: int, rng: np.random.Generator) -> np.ndarray:
-    phase = 2 * np.pi * (1 + 14 * rng.random() ** 2) * np.arange(len(samples)) / sample_rate
-    return samples * (1 - rng.uniform(0.2, 0.6) * (1 + np.sin(phase)) / 2)
 
 
 def _breath(samples: np.ndarray, sample_rate: int, rng: np.random.Generator) -> np.ndarray:

@@ -5,6 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 
 from timbrekit.errors import unknown_name
+from timbrekit.soundfonts import SoundFont
 
 
 @dataclass(frozen=True)
@@ -100,11 +101,29 @@ def instrument(name: str) -> Instrument:
     return known
 
 
+def instrument_of_program(program: int) -> Instrument | None:
+    return _BY_PROGRAM.get(program)
+
+
+def name_of_program(program: int) -> str:
+    """The table's name, or `program 120` for the sound effects and drums that it lacks."""
+    return _BY_PROGRAM[program].name if program in _BY_PROGRAM else f"program {program}"
+
+
+def is_borrowed(player: Instrument, soundfont: SoundFont) -> bool:
+    """Whether it has only the samples of an instrument higher in the table, as TimGM6mb's viola has the violin's."""
+    samples = soundfont.samples_by_program
+    own = samples.get(player.programs[0])
+    earlier = INSTRUMENTS[: INSTRUMENTS.index(player)]
+    return own is not None and any(own <= samples.get(other.programs[0], frozenset()) for other in earlier)
+
+
 def _spelling(name: str) -> str:
     """Blind to case, separators and the order of words."""
     return "".join(sorted(re.split(r"[\s_-]+", name.casefold())))
 
 
+_BY_PROGRAM = {program: row for row in INSTRUMENTS for program in row.programs}
 _BY_SPELLING = {
     spelling: row
     for row in INSTRUMENTS

@@ -1,59 +1,95 @@
-"""Reading notes from a user's file."""
+"""Reading notes and pitch curves from annotation files."""
 
 import math
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
+
+import numpy as np
 
 from timbrekit.errors import UserError
+from timbrekit.midi_files import is_midi_file, read_midi
 from timbrekit.notes import Note, Notes
 from timbrekit.tables import read_rows
 
+Row = TypeVar("Row")
 _COLUMNS = ("start", "end", "pitch")
+_STEPS = {"c": 0, "d": 2, "e": 4, "f": 5, "g": 7, "a": 9, "b": 11}
 
 
 def read_notes(path: Path) -> Notes:
     """A MIDI file's pitched notes, or a table's.
 
-    A table either has the columns `start`, `end` (seconds) and `pitch` (a MIDI number), or has no header and rows of
-    onset, Hz and duration, as the URMP and vocadito annotations do.
+    A table has the columns `start`, `end` (seconds) and `pitch` (a MIDI number). Or it has no header, and rows of
+    onset, Hz and duration as in URMP, or of onset, offset and note name as in PHENICX.
     """
-    notes = _read_midi(path) if path.suffix.lower() in (".mid", ".midi") else _read_table(path)
-    if not notes:
-        raise UserError(f"{path} holds no notes.")
-    return tuple(sorted(notes))
-
-
-def _read_midi(path: Path) -> list[Note]:
-    from symusic import Score
-
-    try:
-        score = Score.from_midi(path.read_bytes(), ttype="second")
-    except OSError as error:
-        raise UserError(f"cannot read {path}: {error.strerror}. Check the path.") from error
-    except (RuntimeError, ValueError, IndexError) as error:
-        raise UserError(f"{path} is damaged, or is not a MIDI file.") from error
-    tracks: Any = getattr(score, "tracks")  # noqa: B009  (its stubs lack the attribute)
-    pitched = (note for track in tracks if not track.is_drum for note in track.notes)
-    return [Note(note.time, note.end, note.pitch, note.velocity) for note in pitched if note.duration > 0]
-
-
-def _read_table(path: Path) -> list[Note]:
+    if is_midi_file(path):
+        return tuple(sorted(note for part in read_midi(path).parts for note in part.notes))
     rows = read_rows(path)
     header = [cell.lower() for cell in rows[0][1]] if rows else []
-    named = set(_COLUMNS) <= set(header)
-    places = [header.index(column) for column in _COLUMNS] if named else [0, 1, 2]
-    notes = []
-    for line, cells in rows[named:]:
-        cells = cells if named else " ".join(cells).split()  # annotations part their columns with any run of blanks
+    if set(_COLUMNS) <= set(header):
+        places = [header.index(column) for column in _COLUMNS]
+        notes = _parsed(path, rows[1:], lambda cells: _note(*(_number(cells[place]) for place in places)), _NOTE)
+    else:
+        notes = _parsed(path, rows, _unlabelled_note, _NOTE)
+    if not (sounding := [note for note in notes if note.end > note.start]):
+        raise UserError(f"{path} holds no notes.")
+    return tuple(sorted(sounding))
+
+
+def read_f0(path: Path) -> np.ndarray:
+    """(2, frames): seconds, and Hz with 0 where unvoiced, from rows of the two."""
+    curve = np.array(_parsed(path, read_rows(path), _f0_frame, "a time and a frequency"), float).reshape(-1, 2).T
+    if curve.size == 0 or (np.diff(curve[0]) <= 0).any():
+        raise UserError(f"{path} holds no pitch curve whose times rise.")
+    return curve
+
+
+_NOTE = (
+    "a note from 20 Hz to 5 kHz. Give the columns start, end and pitch (seconds, and a MIDI number), "
+    "or no header and rows of onset, Hz and duration"
+)
+
+
+def _parsed(
+    path: Path, rows: Sequence[tuple[int, list[str]]], parse: Callable[[list[str]], Row], what: str
+) -> list[Row]:
+    parsed = []
+    for line, cells in rows:
         try:
-            start, second, third = (float(cells[place].replace(",", ".")) for place in places)
-            end, pitch = (second, third) if named else (start + third, 69 + 12 * math.log2(second / 440))
-            if not (0 <= start < end < math.inf and 16 <= pitch <= 111):  # mir_eval takes 20 Hz to 5 kHz
-                raise ValueError
-        except (ValueError, IndexError):
-            raise UserError(
-                f"{path}, line {line}, is not a note from 20 Hz to 5 kHz. Give the columns start, end and pitch "
-                "(seconds, and a MIDI number), or no header and rows of onset, Hz and duration."
-            ) from None
-        notes.append(Note(start, end, pitch))
-    return notes
+            parsed.append(parse(cells))
+        except (ValueError, LookupError):
+            raise UserError(f"{path}, line {line}, is not {what}.") from None
+    return parsed
+
+
+def _words(cells: list[str]) -> list[str]:
+    """Annotations part their columns with any run of blanks."""
+    return " ".join(cells).split()
+
+
+def _number(text: str) -> float:
+    if not math.isfinite(value := float(text.replace(",", "."))):
+        raise ValueError
+    return value
+
+
+def _note(start: float, end: float, pitch: float) -> Note:
+    if not (0 <= start <= end and 16 <= pitch <= 111):  # mir_eval takes 20 Hz to 5 kHz
+        raise ValueError
+    return Note(start, end, pitch)
+
+
+def _unlabelled_note(cells: list[str]) -> Note:
+    start, second, third = _words(cells)[:3]
+    if (name := third.lower())[0] in _STEPS:
+        octave = int(name[1:].lstrip("#b"))
+        return _note(
+            _number(start), _number(second), 12 * (octave + 1) + _STEPS[name[0]] + name.count("#") - name[1:].count("b")
+        )
+    return _note(_number(start), _number(start) + _number(third), 69 + 12 * math.log2(_number(second) / 440))
+
+
+def _f0_frame(cells: list[str]) -> tuple[float, float]:
+    time, hz = map(_number, _words(cells))
+    return time, max(hz, 0.0)

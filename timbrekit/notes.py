@@ -60,3 +60,15 @@ def melody_hz(notes: Iterable[Note], times: np.ndarray) -> np.ndarray:
     for note in sorted(notes):
         hz[slice(*np.searchsorted(times, (note.start, note.end)))] = midi_to_hz(note.pitch)
     return hz
+
+
+def top_voice(notes: Iterable[Note], together: float = 0.03) -> Notes:
+    """One voice: the highest of the notes that start `together`, each cut short where the next one starts."""
+    voice: list[Note] = []
+    for note in sorted(notes):
+        if not voice or note.start - voice[-1].start > together:
+            voice.append(note)
+        elif note.pitch > voice[-1].pitch:
+            voice[-1] = note
+    ends = [*(note.start for note in voice[1:]), np.inf]
+    return tuple(replace(note, end=min(note.end, end)) for note, end in zip(voice, ends, strict=False))

@@ -14,6 +14,7 @@ class PitchCurve:
     hz: np.ndarray
     voiced: np.ndarray
     period: float
+    confidence: np.ndarray | None = None  # from 0 to 1, where the tracker gives one
 
     @property
     def times(self) -> np.ndarray:

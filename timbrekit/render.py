@@ -11,6 +11,7 @@ from typing import Any, Literal
 import mido
 import numpy as np
 import soundfile
+from scipy.signal import butter, sosfilt
 
 from timbrekit.audio import Audio, fit_length, to_mono
 from timbrekit.errors import UserError
@@ -18,8 +19,10 @@ from timbrekit.midi import Part, messages, midi_file
 from timbrekit.soundfonts import SoundFont
 
 Renderer = Literal["midirenderer", "fluidsynth"]
+VERSION = 2  # of the sound, for whatever caches it
 _FLUID_RATE = 32_000  # FluidSynth does not filter as it transposes, so at 16 kHz it would alias
 _FLUID_BLOCK = 64
+_LOWEST_HZ = 25.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,14 +36,22 @@ class Rendering:
 
     @property
     def identity(self) -> object:
-        return "rendering", 1, self.part.identity, self.seconds, self.soundfont.sha256, self.renderer
+        return "rendering", VERSION, self.part.identity, self.seconds, self.soundfont.sha256, self.renderer
+
+    @property
+    def played(self) -> list[tuple[SoundFont, int]]:
+        return [(self.soundfont, self.part.program)]
 
     def load(self, sample_rate: int) -> np.ndarray:
         if self.part.program not in self.soundfont.samples_by_program:
             raise UserError(f"{self.soundfont.path} has no program {self.part.program}. Name a General MIDI SoundFont.")
         play = _play_midirenderer if self.renderer == "midirenderer" else _play_fluidsynth
         audio = play(self.part, self.seconds, self.soundfont.path)
-        return fit_length(audio.at(sample_rate), round(self.seconds * sample_rate))
+        # Some samples carry a DC offset, TimGM6mb's saxophone almost as strong as its tone. Nobody hears that, but a
+        # network would learn it as the instrument's mark.
+        sound = sosfilt(butter(3, _LOWEST_HZ, "highpass", fs=sample_rate, output="sos"), audio.at(sample_rate))
+        sound[np.abs(sound) < 1e-12] = 0  # the filter's tail would sink into denormal floats, which are slow
+        return fit_length(sound.astype(np.float32), round(self.seconds * sample_rate))
 
 
 def _play_midirenderer(part: Part, seconds: float, soundfont: Path) -> Audio:

@@ -45,6 +45,11 @@ class Singing:
     def identity(self) -> object:
         return "singing", 1, self.part.identity, self.seconds, self.seed
 
+    @property
+    def played(self) -> tuple[()]:
+        """No SoundFont."""
+        return ()
+
     def load(self, sample_rate: int) -> np.ndarray:
         rng = np.random.default_rng(self.seed)
         frames = int(self.seconds * CONTROL_RATE) + 1

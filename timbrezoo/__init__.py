@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from benchmarks.result import read_result
     from benchmarks.single import score
     from checkpoints.runs import export
+    from datamodules.checking import check_data
     from timbrekit.audio import Audio, read_audio, write_audio
     from timbrekit.errors import UserError
     from timbrezoo.listing import list_methods
@@ -24,6 +25,7 @@ _HOMES = {
     "benchmarks.result": ("read_result",),
     "benchmarks.single": ("score",),
     "checkpoints.runs": ("export",),
+    "datamodules.checking": ("check_data",),
     "timbrekit.audio": ("Audio", "read_audio", "write_audio"),
     "timbrekit.errors": ("UserError",),
     "timbrezoo.listing": ("list_methods",),
@@ -35,6 +37,7 @@ __all__ = [
     "UserError",
     "benchmark",
     "cases",
+    "check_data",
     "export",
     "fit",
     "list_methods",

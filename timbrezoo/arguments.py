@@ -4,7 +4,8 @@ from argparse import ArgumentParser, ArgumentTypeError
 from pathlib import Path
 from typing import NoReturn
 
-from benchmarks.suites.names import EMBEDDED
+from benchmarks.suites.names import CORPUS_SUITES, EMBEDDED
+from datamodules.corpora.names import CORPORA
 from timbrekit.errors import UserError
 
 LIGHTNING_COMMANDS = {
@@ -13,7 +14,10 @@ LIGHTNING_COMMANDS = {
     "test": "a run's losses and metrics on the test split",
     "predict": "Lightning's predict loop over the test split",
 }
-_SUITE = f"{', '.join(EMBEDDED)}, each also with -val; solo:SOUNDFONT; a folder of <instrument>/*; or a CSV file"
+_SUITE = (
+    f"{', '.join([*EMBEDDED, *(f'{name}:ROOT' for name in CORPUS_SUITES)])}, each also with -val; "
+    "solo:SOUNDFONT; a folder of <instrument>/*; or a CSV file"
+)
 
 
 class _Parser(ArgumentParser):
@@ -42,6 +46,7 @@ def parser() -> ArgumentParser:
     export = command("export", "turn a run's checkpoint into weights that can be shared and entered")
     export.add_argument("run_checkpoint", type=Path, metavar="RUN_CHECKPOINT", help="a .ckpt file that fit wrote")
     export.add_argument("--output", required=True, type=Path, metavar="FILE", help="a .safetensors file")
+    _data(command("data", "look at a corpus before training on it"))
     _audit(command("audit", "judge the judges: how far the metrics can be trusted"))
     return root
 
@@ -93,6 +98,14 @@ def _benchmark(command: ArgumentParser) -> None:
     )
 
 
+def _data(command: ArgumentParser) -> None:
+    actions = command.add_subparsers(dest="action", metavar="ACTION", required=True)
+    check = actions.add_parser("check", help="what is found, by instrument and split, and what is skipped and why")
+    check.add_argument("corpus", metavar="CORPUS", help=", ".join(CORPORA))
+    check.add_argument("root", type=Path, metavar="ROOT", help="the folder that it unpacked to")
+    check.add_argument("--json", action="store_true", help="every track and every skipped file")
+
+
 def _audit(command: ArgumentParser) -> None:
     subjects = command.add_subparsers(dest="subject", metavar="SUBJECT", required=True)
     metrics = subjects.add_parser("metrics", help="how each metric answers known changes and cheats")
@@ -112,7 +125,7 @@ def _audit(command: ArgumentParser) -> None:
 
 def _choice_of_cases(command: ArgumentParser) -> None:
     command.add_argument("--limit", type=_count, metavar="N", help="only the first N cases, which mix the targets")
-    command.add_argument("--seed", type=int, default=0, help="draws the cases of a folder (default: 0)")
+    command.add_argument("--seed", type=int, default=0, help="draws the cases of a folder or corpus (default: 0)")
 
 
 def _count(text: str) -> int:

@@ -89,6 +89,13 @@ def _export(given: Namespace) -> None:
     print(given.output)
 
 
+def _data(given: Namespace) -> None:
+    from datamodules.checking import as_stored, summary
+
+    listing = timbrezoo.check_data(given.corpus, given.root)
+    print(json.dumps(as_stored(listing)) if given.json else summary(listing))
+
+
 def _audit(given: Namespace) -> None:
     if given.subject == "metrics":
         from benchmarks.audit.changes import audit_metrics, audit_table
@@ -129,5 +136,6 @@ _COMMANDS = {
     "benchmark": _benchmark,
     "cases": _cases,
     "export": _export,
+    "data": _data,
     "audit": _audit,
 }

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 import warnings
 from argparse import ArgumentError
 from collections.abc import Mapping, Sequence
@@ -22,6 +23,7 @@ from zoo.model import Model
 
 log = logging.getLogger(__name__)
 _NOISE = (
+    "Total length of `list` across ranks is zero",
     ".*smaller than the logging interval",
     ".*does not have many workers",
     "LightningCLI's args parameter is intended",
@@ -50,7 +52,7 @@ class _CLI(LightningCLI):
         if settings.logger in (None, True):
             instruments = self.datamodule.instruments
             name = "-".join([self.model.name, *(instruments if len(instruments) == 1 else [])])
-            kwargs["logger"] = CSVLogger(settings.default_root_dir, name.replace(" ", "-"))
+            kwargs["logger"] = CSVLogger(settings.default_root_dir, re.sub(r"[^\w+]+", "-", name))
         return super().instantiate_trainer(**kwargs)
 
     def after_fit(self) -> None:

@@ -1,12 +1,12 @@
 """The contract that every method meets."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Literal
 
 import torch
 from torch import Tensor
 
-from timbrekit.batches import Needs, Pairs
+from timbrekit.batches import Needs
 from timbrekit.errors import UserError
 from zoo.card import Card
 from zoo.model import Model
@@ -51,7 +51,7 @@ class Method(Model):
 
     def predict_step(self, batch: Any, batch_idx: int = 0) -> Tensor:
         """Each clip of the batch transferred, with the next clip as its reference where the method takes one."""
-        contents = batch.first if isinstance(batch, Pairs) else batch.audio
+        contents = getattr(batch, fields(batch)[0].name)  # in every shape, audio comes first
         outputs = []
         for content, following in zip(contents, contents.roll(-1, 0), strict=True):
             reference = following if self.card.takes_reference else None

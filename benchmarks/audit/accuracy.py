@@ -12,11 +12,12 @@ import numpy as np
 from benchmarks.judges import shipped
 from benchmarks.metrics.functional import Clip, classifier_accuracy, heard_as
 from benchmarks.suites.folder import recordings_in
-from datamodules.corpora.bach import RenderOptions, bach_tracks, is_borrowed
-from datamodules.tracks import cached_audio
+from datamodules.corpora.bach import bach_tracks
+from datamodules.corpora.options import RenderOptions
+from datamodules.sources import cached_audio
 from timbrekit.audio import read_audio
 from timbrekit.errors import UserError
-from timbrekit.instruments import instrument
+from timbrekit.instruments import instrument, is_borrowed
 from timbrekit.pitch import SAMPLE_RATE
 from timbrekit.progress import progress
 from timbrekit.soundfonts import find_soundfont

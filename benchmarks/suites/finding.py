@@ -4,10 +4,12 @@ import re
 from pathlib import Path
 
 from benchmarks.suites.case import Suite
+from benchmarks.suites.corpora import corpus_suite
 from benchmarks.suites.folder import folder_suite
 from benchmarks.suites.listed import listed_suite
-from benchmarks.suites.names import EMBEDDED, FOREIGN_SOUNDFONT, VALIDATION
+from benchmarks.suites.names import CORPUS_SUITES, EMBEDDED, FOREIGN_SOUNDFONT, VALIDATION
 from benchmarks.suites.rendered import POLY, SOLO, UNSEEN, rendered_suite
+from datamodules.corpora.reading import Place
 from datamodules.splits import Split
 from timbrekit.errors import UserError, unknown_name
 from timbrekit.soundfonts import DEFAULT, find_soundfont
@@ -17,18 +19,22 @@ _QUICK_CASES = 12
 
 
 def find_suite(name: str | Path, seed: int = 0) -> Suite:
-    """An embedded suite's name, `solo:SOUNDFONT`, a folder of recordings (drawn by `seed`) or a CSV file."""
+    """An embedded suite's name, `solo:SOUNDFONT`, a CSV file, or drawn by `seed`, `CORPUS:ROOT` or a folder."""
     if isinstance(name, str):
-        base, colon, soundfont = name.partition(":")
+        base, colon, argument = name.partition(":")
         plain = base.removesuffix(VALIDATION)
         split: Split = "test" if plain == base else "val"
         if plain in EMBEDDED and not colon:
             font = find_soundfont(FOREIGN_SOUNDFONT if plain == "solo-foreign" else DEFAULT)
             return rendered_suite(name, _FAMILIES[plain], split, font, _QUICK_CASES if plain == "quick" else None)
         if plain == "solo" and colon:
-            font = find_soundfont(soundfont)
+            font = find_soundfont(argument)
             label = re.sub(r"[^\w]+", "-", font.name.lower())
             return rendered_suite(f"solo-on-{label}{base.removeprefix(plain)}", SOLO, split, font)
+        if plain in CORPUS_SUITES and (colon or not Path(name).exists()):
+            root = Place.of(f"{plain}:{argument}" if argument else plain).root
+            assert root is not None
+            return corpus_suite(base, plain, root, split, seed)
     path = Path(name)
     try:
         if str(name) and path.is_dir():

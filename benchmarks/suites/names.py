@@ -9,3 +9,4 @@ EMBEDDED = {
 }
 VALIDATION = "-val"  # the suffix of each suite's twin, which all tuning uses
 FOREIGN_SOUNDFONT = "fluidr3"
+CORPUS_SUITES = ("urmp", "vocalset", "lakh", "musescore")

@@ -85,6 +85,19 @@ def rendered_suite(name: str, family: Family, split: Split, soundfont: SoundFont
     return Suite(name, VERSION, tuple(cases), soundfont.sha256)
 
 
+def render(notes: Notes, player: Instrument, seconds: float, soundfont: SoundFont) -> Rendered:
+    part = Part(transpose(notes, _SOUNDS_LOW.get(player.name, 0)), player.programs[0])
+    renderer: Renderer = "fluidsynth" if soundfont.path.suffix.lower() == ".sf3" else "midirenderer"
+    return Rendered(Rendering(part, seconds, soundfont, renderer))
+
+
+def is_playable(notes: Notes, player: Instrument) -> bool:
+    """Whether a render of these notes would be true to them, and the instrument could play them."""
+    bad = _BAD_KEYS.get(player.name, set())
+    in_range = all(player.low <= note.pitch <= player.high and note.pitch not in bad for note in notes)
+    return in_range and (player.chordal or not is_polyphonic(notes))
+
+
 def _case(family: Family, split: Split, number: int, question: Question, earlier: int, soundfont: SoundFont) -> Case:
     rng = generator("suite", family.name, split, number)
     source, target = instrument(question.source), instrument(question.target)
@@ -94,16 +107,11 @@ def _case(family: Family, split: Split, number: int, question: Question, earlier
     others = [other for other in queue[len(pool) // 2 :] + queue if other.tune != piece.tune]
     _, example = _first_that_fits(others, question, family.seconds, rng, near=_centre(notes))
 
-    def render(played: Notes, player: Instrument) -> Rendered:
-        part = Part(transpose(played, _SOUNDS_LOW.get(player.name, 0)), player.programs[0])
-        renderer: Renderer = "fluidsynth" if soundfont.path.suffix.lower() == ".sf3" else "midirenderer"
-        return Rendered(Rendering(part, family.seconds, soundfont, renderer))
-
     return Case(
         id=f"{number:03d}-{source.name}-to-{target.name}".replace(" ", "-"),
-        content=render(notes, source),
-        reference=render(example, target),
-        truth=render(notes, target),
+        content=render(notes, source, family.seconds, soundfont),
+        reference=render(example, target, family.seconds, soundfont),
+        truth=render(notes, target, family.seconds, soundfont),
         piece=piece.tune,
         target=target.name,
         source=source.name,
@@ -128,11 +136,14 @@ def _first_that_fits(
     """An excerpt that both instruments can play: about the pitch `near`, or else in any key, mostly a middle one."""
     source, target = instrument(question.source), instrument(question.target)
     register = max(source.low, target.low), min(source.high, target.high)
-    bad = _BAD_KEYS.get(source.name, set()) | _BAD_KEYS.get(target.name, set())
     for piece in queue:
         for _ in range(8):
             notes = _draw_excerpt(piece, question, seconds - _RELEASE_SECONDS, rng)
-            shifts = [by for by in shifts_within(notes, *register) if not any(note.pitch + by in bad for note in notes)]
+            shifts = [
+                by
+                for by in shifts_within(notes, *register)
+                if all(is_playable(transpose(notes, by), player) for player in (source, target))
+            ]
             varied = len({note.pitch for note in notes}) >= _FEWEST_PITCHES
             if shifts and varied and is_polyphonic(notes) == (question.voices > 1):
                 anywhere = shifts[int(rng.beta(2, 2) * len(shifts))]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from datamodules.tracks import cached_audio
+from datamodules.sources import cached_audio
 from timbrekit.audio import Audio, as_written, read_audio
 from timbrekit.errors import UserError
 from timbrekit.hashing import digest, file_digest

@@ -1,71 +1,48 @@
-"""The embedded corpus: Bach's chorales and fiddle tunes, arranged for each instrument and rendered."""
+"""The embedded corpus: Bach's chorales and fiddle tunes, arranged for each instrument or an ensemble, and rendered."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import replace
+from functools import cache, partial
+from typing import get_args
 
 import numpy as np
 
 from datamodules.corpora.bach_scores import Piece, pieces, read_score
+from datamodules.corpora.midi_parts import into_range
+from datamodules.corpora.options import RenderOptions, Request
+from datamodules.sources import Deferred, Mix, Source
 from datamodules.splits import Split
-from datamodules.tracks import Source, Track
-from timbrekit.errors import UserError
+from datamodules.tracks import Listing, Mixture, Parts, Track, ensemble_name
 from timbrekit.expression import perform
 from timbrekit.hashing import generator
-from timbrekit.instruments import INSTRUMENTS, RESERVED, Instrument, instrument
+from timbrekit.instruments import INSTRUMENTS, RESERVED, Instrument, find_instrument, instrument, is_borrowed
 from timbrekit.midi import Part
 from timbrekit.notes import Note, Notes, delay, excerpt, transpose
-from timbrekit.render import Renderer, Rendering
+from timbrekit.render import Rendering
 from timbrekit.singing import Singing
-from timbrekit.soundfonts import DEFAULT, SoundFont, find_soundfont
+from timbrekit.soundfonts import find_soundfont
 
+# The instruments of Hung et al. (2019).
+ENSEMBLE = ("piano", "guitar", "electric guitar", "trumpet", "saxophone", "bass", "violin", "cello", "flute")
 _PHRASE_SECONDS = 4.0
 _HELD_OUT_SHARE = 1 / 6  # validation and test tracks for each training track
 
 
-@dataclass(frozen=True)
-class RenderOptions:
-    """How scores become sound.
-
-    Args:
-        soundfonts: Short names or paths. An instrument's tracks take them in turn, passing over those in which
-            it only borrows another's samples.
-        renderer: `midirenderer` needs nothing installed; `fluidsynth` needs its library, and reads .sf3 too.
-        every_program: Use all of an instrument's programs (four saxophones, say) and not only its first.
-        expression: The share of tracks played with slurs, vibrato and swells. The rest are played as written.
-        singer: The share of `voice` tracks given to the formant singer instead of a SoundFont's choir.
-        tracks: Training tracks for each instrument.
-        seconds: The length of a track.
-    """
-
-    soundfonts: list[str] = field(default_factory=lambda: [DEFAULT])
-    renderer: Renderer = "midirenderer"
-    every_program: bool = False
-    expression: float = 0.5
-    singer: float = 0.8
-    tracks: int = 24
-    seconds: float = 12.0
-
-    def __post_init__(self) -> None:
-        if not self.soundfonts or self.tracks < 1 or not 1 <= self.seconds <= 600:
-            raise UserError("render needs at least one SoundFont, at least one track, and from 1 to 600 seconds.")
-
-
-def trainable_instruments() -> list[str]:
-    """Every instrument but those kept for the `unseen` suites."""
-    return [row.name for row in INSTRUMENTS if row.name not in RESERVED]
-
-
-def is_borrowed(player: Instrument, soundfont: SoundFont) -> bool:
-    """Whether it has only the samples of an instrument higher in the table, as TimGM6mb's viola has the violin's."""
-    samples = soundfont.samples_by_program
-    own = samples.get(player.programs[0])
-    earlier = INSTRUMENTS[: INSTRUMENTS.index(player)]
-    return own is not None and any(own <= samples.get(other.programs[0], frozenset()) for other in earlier)
+def read(request: Request) -> Listing:
+    """Of the instruments asked for, those that the table has. No score is parsed until its sound is needed."""
+    asked = [name for name in request.instruments if find_instrument(name)]
+    soloists = asked if request.instruments else [row.name for row in INSTRUMENTS if row.name not in RESERVED]
+    listing = Listing()
+    for split in get_args(Split) if soloists else ():
+        listing.tracks += bach_tracks(soloists, split, request.render)
+        numbers = range(_count(split, request.render))
+        listing.mixtures += [_ensemble(asked or ENSEMBLE, split, number, request.render) for number in numbers]
+    return listing
 
 
 def bach_tracks(instruments: Sequence[str], split: Split, options: RenderOptions) -> list[Track]:
-    count = options.tracks if split == "train" else max(2, round(options.tracks * _HELD_OUT_SHARE))
-    return [_track(instrument(name), split, number, options) for name in instruments for number in range(count)]
+    numbers = range(_count(split, options))
+    return [_track(instrument(name), split, number, options) for name in instruments for number in numbers]
 
 
 def notes_of(piece: Piece, voices: Sequence[int], notes_a_second: float) -> Notes:
@@ -73,8 +50,7 @@ def notes_of(piece: Piece, voices: Sequence[int], notes_a_second: float) -> Note
     rows = read_score(piece.name)
     rows = rows[np.isin(rows[:, 3], voices)]
     quarter = 1 / (notes_a_second * np.mean(rows[:, 1] - rows[:, 0]))
-    times = np.round((rows[:, :2] - rows[:, 0].min()) * quarter, 3).tolist()
-    return tuple(sorted({Note(start, end, int(pitch)) for (start, end), pitch in zip(times, rows[:, 2], strict=True)}))
+    return _timed(rows, rows[:, 0].min(), quarter)
 
 
 def shifts_within(notes: Notes, low: int, high: int) -> range:
@@ -83,28 +59,46 @@ def shifts_within(notes: Notes, low: int, high: int) -> range:
     return range(low - min(pitches), high - max(pitches) + 1)
 
 
+def _timed(rows: np.ndarray, origin: float, quarter: float) -> Notes:
+    times = np.round((rows[:, :2] - origin) * quarter, 3).tolist()
+    return tuple(sorted({Note(start, end, int(pitch)) for (start, end), pitch in zip(times, rows[:, 2], strict=True)}))
+
+
+def _count(split: Split, options: RenderOptions) -> int:
+    return options.tracks if split == "train" else max(2, round(options.tracks * _HELD_OUT_SHARE))
+
+
+@cache
+def _pieces(split: Split, chorale: bool) -> list[Piece]:
+    return [piece for piece in pieces(split) if piece.is_chorale == chorale]
+
+
 def _track(player: Instrument, split: Split, number: int, options: RenderOptions) -> Track:
     rng = generator("bach", split, player.name, number)
-    chorale = rng.random() < (0.7 if player.chordal else 0.5)
-    choices = [piece for piece in pieces(split) if piece.is_chorale == chorale]
+    choices = _pieces(split, bool(rng.random() < (0.7 if player.chordal else 0.5)))
     piece = choices[rng.integers(len(choices))]
-    voices = rng.permutation(4)[: rng.integers(1, 5) if player.chordal else 1].tolist() if chorale else [0]
-    written = notes_of(piece, voices, rng.uniform(0.7, 3.5) if chorale else rng.uniform(2.5, 8))
-    notes = _arrange(written, player, options.seconds, rng)
+    source = Deferred(partial(_solo, player, piece, number, options, rng))
+    return Track(source, player.name, piece.name, split, options.seconds)
 
+
+def _solo(player: Instrument, piece: Piece, number: int, options: RenderOptions, rng: np.random.Generator) -> Source:
+    voices = rng.permutation(4)[: rng.integers(1, 5) if player.chordal else 1].tolist() if piece.is_chorale else [0]
+    written = notes_of(piece, voices, rng.uniform(0.7, 3.5) if piece.is_chorale else rng.uniform(2.5, 8))
+    notes = _arrange(written, player, options.seconds, rng)
+    plain = _rendering(notes, player, number, options)
+    sung = player.name == "voice" and rng.random() < options.singer
+    if not sung and rng.random() >= options.expression:
+        return plain
+    part = perform(notes, player.name, plain.part.program, options.seconds, rng)
+    return Singing(part, options.seconds, int(rng.integers(2**32))) if sung else replace(plain, part=part)
+
+
+def _rendering(notes: Notes, player: Instrument, number: int, options: RenderOptions) -> Rendering:
     fonts = [find_soundfont(name) for name in options.soundfonts]
     fonts = [font for font in fonts if not is_borrowed(player, font)] or fonts
     turn, soundfont = divmod(number, len(fonts))
     program = player.programs[turn % len(player.programs) if options.every_program else 0]
-    sung = player.name == "voice" and rng.random() < options.singer
-    expressive = sung or rng.random() < options.expression
-    part = perform(notes, player.name, program, options.seconds, rng) if expressive else Part(notes, program)
-    source: Source
-    if sung:
-        source = Singing(part, options.seconds, int(rng.integers(2**32)))
-    else:
-        source = Rendering(part, options.seconds, fonts[soundfont], options.renderer)
-    return Track(source, player.name, piece.name, split)
+    return Rendering(Part(notes, program), options.seconds, fonts[soundfont], options.renderer)
 
 
 def _arrange(written: Notes, player: Instrument, seconds: float, rng: np.random.Generator) -> Notes:
@@ -120,3 +114,33 @@ def _arrange(written: Notes, player: Instrument, seconds: float, rng: np.random.
         arranged += [note for note in delay(phrase, now) if player.low <= note.pitch <= player.high]
         now += max(note.end for note in phrase) + rng.uniform(0.05, 0.4)
     return tuple(arranged)
+
+
+def _ensemble(instruments: Sequence[str], split: Split, number: int, options: RenderOptions) -> Mixture:
+    """Two to four voices of a chorale, the highest on the highest of as many instruments, drawn with replacement."""
+    rng, choices = generator("ensemble", split, number), _pieces(split, True)
+    piece = choices[rng.integers(len(choices))]
+    voices = sorted(rng.permutation(4)[: rng.integers(2, 5)].tolist())
+    drawn = [instrument(instruments[index]) for index in rng.integers(len(instruments), size=len(voices))]
+    names = tuple(player.name for player in sorted(drawn, key=lambda player: -player.low - player.high))
+    parts = partial(_ensemble_parts, piece, voices, names, options.seconds, int(rng.integers(2**32)))
+    track = Track(
+        Deferred(partial(_mix, parts, number, options)), ensemble_name(names), piece.name, split, options.seconds
+    )
+    return Mixture(track, names, parts)
+
+
+def _ensemble_parts(piece: Piece, voices: Sequence[int], names: Sequence[str], seconds: float, seed: int) -> Parts:
+    rng, rows = np.random.default_rng(seed), read_score(piece.name)
+    quarter, key = rng.uniform(0.35, 0.9), int(rng.integers(-5, 7))
+    origin = int(rng.uniform(0, max(rows[:, 1].max() - seconds / quarter, 0)))
+    lines = (excerpt(_timed(rows[rows[:, 3] == voice], origin, quarter), 0, seconds) for voice in voices)
+    return [
+        (name, into_range(transpose(line, key), instrument(name)))
+        for name, line in zip(names, lines, strict=True)
+        if line
+    ]
+
+
+def _mix(parts: partial[Parts], number: int, options: RenderOptions) -> Source:
+    return Mix(tuple(_rendering(notes, instrument(name), number, options) for name, notes in parts()), levelled=True)

@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 import torch
 
-from datamodules.corpora.bach import RenderOptions, bach_tracks, is_borrowed
+from datamodules.corpora.bach import bach_tracks
 from datamodules.corpora.bach_scores import pieces, read_score
+from datamodules.corpora.options import RenderOptions
 from datamodules.datamodule import TimbreData, _Counter
 from timbrekit.batches import Needs
 from timbrekit.effects import Effects
 from timbrekit.errors import UserError
-from timbrekit.instruments import instrument
+from timbrekit.instruments import instrument, is_borrowed
 from timbrekit.soundfonts import find_soundfont
 from timbrekit.yin import track_yin
 
@@ -18,7 +19,7 @@ FEW = RenderOptions(tracks=2, seconds=4)
 
 
 def first_batch(needs, instruments="flute", **options):
-    return next(iter(TimbreData("bach", instruments, FEW, seconds=1, **options).serve(needs).train_dataloader()))
+    return next(iter(TimbreData("bach", instruments, render=FEW, seconds=1, **options).serve(needs).train_dataloader()))
 
 
 def test_no_melody_is_on_two_sides():
@@ -39,7 +40,7 @@ def test_tracks_come_from_their_split_and_stay_in_range(split):
     for track in bach_tracks(["cello", "trumpet"], split, RenderOptions(tracks=3)):
         player = instrument(track.instrument)
         assert track.piece in {piece.name for piece in pieces(split)}
-        assert all(player.low <= note.pitch <= player.high for note in track.source.part.notes)
+        assert all(player.low <= note.pitch <= player.high for note in track.source.made.part.notes)
 
 
 def test_the_embedded_viola_is_known_to_be_the_violin():
@@ -87,5 +88,5 @@ def test_a_model_of_one_target_must_be_given_one():
 
 def test_reserved_instruments_are_left_out_unless_named_and_then_warned_of(caplog):
     assert "banjo" not in TimbreData().serve(Needs("clips", 16_000)).instruments
-    TimbreData(instruments="banjo")
+    TimbreData(instruments="banjo").serve(Needs("clips", 16_000))
     assert "banjo" in caplog.text and "unseen" in caplog.text

@@ -40,6 +40,11 @@ def test_a_performance_keeps_the_tune(name):
     assert np.median(np.abs(1200 * np.log2(curve.hz[both] / wanted[both]))) < 50
 
 
+def test_a_render_has_no_dc_offset():
+    sound = Rendering(Part((Note(0, 2, 60),), instrument("saxophone").programs[0]), 2.0, find_soundfont()).load(RATE)
+    assert abs(sound[RATE // 2 :].mean()) < 0.01 * sound.std()
+
+
 def test_a_bad_soundfont_is_named(tmp_path):
     (tmp_path / "cut.sf2").write_bytes(find_soundfont().path.read_bytes()[:5000])
     with pytest.raises(UserError, match=r"cut\.sf2 is not a SoundFont"):
@@ -73,7 +78,7 @@ def test_legato_is_one_voice_and_a_chord_is_not():
     assert is_polyphonic([Note(0, 1, 60), Note(0, 1, 64)])
 
 
-@pytest.mark.parametrize("name", [field.name for field in fields(Effects) if field.name != "speed"])
+@pytest.mark.parametrize("name", [field.name for field in fields(Effects) if field.name not in ("speed", "pedals")])
 def test_an_effect_changes_the_sound_but_not_its_length_level_or_pitch(name):
     dry, chain = tune([69], each=1, rolloff=3), Effects(**{name: 1}).draw(np.random.default_rng(0))
     wet = chain(dry, RATE)

@@ -26,9 +26,21 @@ def test_a_cell_cannot_break_a_text_table():
     assert text_table([["a"], ["b|\nc"]]).splitlines()[-1] == r"| b\| c |"
 
 
-@pytest.mark.parametrize("text", ["Pitch,start,end\n69,0.5,1.5\n", "0.5,440,1\n", "0,5;440;1,0\n", "0.5\t\t440\t\t1\n"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Pitch,start,end\n69,0.5,1.5\n",
+        "0.5,440,1\n",
+        "0,5;440;1,0\n",
+        "0.5\t\t440\t\t1\n",
+        "\ufeff 0.5  440 \t1\r\n",
+        "0.5,1.5,A4",
+        "0.5,1.5,G##4",
+        "0.5,1.5,Bbb4",
+    ],
+)
 def test_notes_are_read_from_tables(tmp_path, text):
-    (tmp_path / "n.csv").write_text(text)
+    (tmp_path / "n.csv").write_text(text, "utf-8")
     assert read_notes(tmp_path / "n.csv") == (Note(0.5, 1.5, 69),)
 
 

@@ -1,0 +1,60 @@
+"""Finding a corpus's files."""
+
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from datamodules.sources import AudioFile
+from datamodules.splits import Split
+from datamodules.tracks import Listing, Parts, Track
+from timbrekit.audio import audio_seconds
+from timbrekit.note_files import read_notes
+
+_LITTER = ("._", "__MACOSX", ".DS_Store")
+
+
+def walk(root: Path, listing: Listing, hidden: bool = False) -> Iterator[str]:
+    """The files under `root`, in order. Links are followed, to each folder once.
+
+    Names that start with a dot are passed over unless `hidden`; what macOS leaves in archives always is.
+    """
+    passed_over, seen = _LITTER if hidden else (*_LITTER, "."), set()
+
+    def note(error: OSError) -> None:
+        listing.skip(error.filename, f"the folder cannot be read: {error.strerror}")
+
+    for folder, inner, names in os.walk(root, onerror=note, followlinks=True):
+        status = os.stat(folder)  # noqa: PTH116  (Lakh has 50,000 folders, and Path objects are slow)
+        if (status.st_dev, status.st_ino) in seen:
+            inner.clear()
+            continue
+        seen.add((status.st_dev, status.st_ino))
+        inner[:] = sorted(name for name in inner if not name.startswith(passed_over))
+        yield from (f"{folder}{os.sep}{name}" for name in sorted(names) if not name.startswith(passed_over))
+
+
+def files_under(root: Path, listing: Listing) -> list[Path]:
+    return [Path(name) for name in walk(root, listing)]
+
+
+def recorded(path: Path, instrument: str, piece: str, split: Split) -> Track:
+    """A file's track. Raises `UserError` if its header shows that it cannot be read."""
+    return Track(AudioFile(path), instrument, piece, split, audio_seconds(path), str(path))
+
+
+def home_of(path: Path) -> Path:
+    """The folder, with a name even where the user wrote `.` for it."""
+    return Path(os.path.abspath(path)).parent  # noqa: PTH100  (resolving would follow a link out of the layout)
+
+
+def readable_notes(path: Path | None, listing: Listing) -> Path | None:
+    """The annotation, unless it is bad: then it is noted, and its sound can still be used."""
+    if path:
+        with listing.skipping(path):
+            read_notes(path)
+            return path
+    return None
+
+
+def read_parts(annotations: Sequence[tuple[str, Path]]) -> Parts:
+    return [(instrument, read_notes(path)) for instrument, path in annotations]

@@ -1,0 +1,66 @@
+"""A user's own audio or MIDI: `<instrument>/*`, a flat folder, or one file."""
+
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from datamodules.corpora.files import files_under, home_of, recorded
+from datamodules.corpora.midi_index import index_file
+from datamodules.corpora.midi_parts import RELEASE_SECONDS, PlayedPart
+from datamodules.corpora.options import Request
+from datamodules.splits import split_of
+from datamodules.tracks import Listing, Track
+from timbrekit.audio import is_audio_file
+from timbrekit.errors import UserError
+from timbrekit.instruments import canonical_name, find_instrument, name_of_program
+from timbrekit.midi_files import is_midi_file
+from timbrekit.soundfonts import find_soundfont
+
+
+def read(root: Path, request: Request) -> Listing:
+    """Files with one stem are one piece, whatever plays them."""
+    listing = Listing()
+    found = [root] if root.is_file() else files_under(root, listing)
+    files = [path for path in found if path == root or is_audio_file(path) or is_midi_file(path)]
+    for path, name in zip(files, _instruments(root, files, request), strict=True):
+        piece = unicodedata.normalize("NFC", path.stem).casefold()
+        with listing.skipping(path):
+            if is_midi_file(path):
+                listing.tracks += _rendered(path, name, piece, request)
+            else:
+                listing.tracks.append(recorded(path, name, piece, split_of(piece)))
+    listing.tracks = _something_to_train_on(listing.tracks)
+    return listing
+
+
+def _instruments(root: Path, files: list[Path], request: Request) -> list[str]:
+    """Each top folder names an instrument, unless the whole is one instrument's: then they are takes or days."""
+    home = home_of(root) if root.is_file() else home_of(root / "any")
+    tops = [path.relative_to(root).parts[0] if path != root and path.parent != root else None for path in files]
+    own = canonical_name(home.name if root.is_dir() or find_instrument(home.name) else root.stem)
+    is_one = not any(tops) or (find_instrument(own) and not any(find_instrument(top) for top in tops if top))
+    if is_one and len(request.instruments) == 1 and not find_instrument(own):
+        own = request.instruments[0]
+    return [own if is_one or top is None else canonical_name(top) for top in tops]
+
+
+def _rendered(path: Path, name: str, piece: str, request: Request) -> Iterator[Track]:
+    """Each pitched part as written: on the folder's instrument if the table has it, else on its own program."""
+    entry, player, fonts = index_file(str(path)), find_instrument(name), request.render.soundfonts
+    if entry.fault:
+        raise UserError(entry.fault)
+    for number, own in enumerate(entry.programs):
+        program = player.programs[0] if player else own
+        font = find_soundfont(fonts[(int(entry.md5, 16) + number) % len(fonts)])
+        source = PlayedPart(str(path), entry.md5, number, program, font, request.render.renderer)
+        yield Track(
+            source, name_of_program(program), piece, split_of(piece), entry.seconds + RELEASE_SECONDS, str(path)
+        )
+
+
+def _something_to_train_on(tracks: list[Track]) -> list[Track]:
+    """Where the hash holds out all of an instrument's few pieces, they train after all."""
+    trained = {track.instrument for track in tracks if track.split == "train"}
+    moved = {track.piece for track in tracks if track.instrument not in trained}
+    return [replace(track, split="train") if track.piece in moved else track for track in tracks]

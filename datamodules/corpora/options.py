@@ -1,0 +1,81 @@
+"""The settings of the corpus readers."""
+
+from dataclasses import dataclass, field
+
+from timbrekit.errors import UserError
+from timbrekit.render import Renderer
+from timbrekit.soundfonts import DEFAULT
+
+
+@dataclass(frozen=True)
+class RenderOptions:
+    """How scores become sound. The first two apply to all MIDI; the rest to the Bach corpus.
+
+    Args:
+        soundfonts: Short names or paths. An instrument's tracks take them in turn, passing over those in which it
+            only borrows another's samples.
+        renderer: `midirenderer` needs nothing installed; `fluidsynth` needs its library, and reads .sf3 too.
+        every_program: Use all of an instrument's programs (four saxophones, say) and not only its first.
+        expression: The share of tracks played with slurs, vibrato and swells. The rest are played as written.
+        singer: The share of `voice` tracks given to the formant singer instead of a SoundFont's choir.
+        tracks: Training tracks for each instrument, and training ensembles.
+        seconds: The length of a track.
+    """
+
+    soundfonts: list[str] = field(default_factory=lambda: [DEFAULT])
+    renderer: Renderer = "midirenderer"
+    every_program: bool = False
+    expression: float = 0.5
+    singer: float = 0.8
+    tracks: int = 24
+    seconds: float = 12.0
+
+    def __post_init__(self) -> None:
+        if not self.soundfonts or self.tracks < 1 or not 1 <= self.seconds <= 600:
+            raise UserError("render needs at least one SoundFont, at least one track, and from 1 to 600 seconds.")
+
+
+@dataclass(frozen=True)
+class LakhOptions:
+    """How a Lakh file becomes tracks. The defaults are those of Cífka et al. (2021).
+
+    Args:
+        parts: How many of a file's parts become tracks.
+        cells: How many stretches of 8 s a track takes from its part.
+        swap_programs: Play a part on any program of its family.
+        semitones: Each cell is transposed by up to this, either way.
+        files: Use only this many files, chosen by hash.
+    """
+
+    parts: int = 1
+    cells: int = 2
+    swap_programs: bool = True
+    semitones: int = 5
+    files: int | None = None
+
+    def __post_init__(self) -> None:
+        if min(self.parts, self.cells, self.semitones + 1, 1 if self.files is None else self.files) < 1:
+            raise UserError("lakh.parts, cells and files must be 1 or more, and semitones 0 or more.")
+
+
+@dataclass(frozen=True)
+class VocalSetOptions:
+    """Which techniques to use. The name `vq-timbre` stands for the five that that paper left out.
+
+    Args:
+        only: These techniques, or all if empty.
+        without: But not these.
+    """
+
+    only: list[str] = field(default_factory=list)
+    without: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a reader is asked. One that renders plays `instruments`; the others list what they have."""
+
+    instruments: tuple[str, ...] = ()
+    render: RenderOptions = field(default_factory=RenderOptions)
+    lakh: LakhOptions = field(default_factory=LakhOptions)
+    vocalset: VocalSetOptions = field(default_factory=VocalSetOptions)

@@ -1,0 +1,143 @@
+"""Bringing a track's sound, and its pitch if needed, into the cache."""
+
+from dataclasses import astuple, dataclass
+from functools import partial
+
+import numpy as np
+
+from datamodules.cache import CachedSeries, cached, content_hash
+from datamodules.sources import cached_audio
+from datamodules.tracks import Track
+from timbrekit.batches import Needs
+from timbrekit.controls import track_pitch
+from timbrekit.errors import UserError
+from timbrekit.hashing import digest
+from timbrekit.level import INAUDIBLE_RMS, frame_rms, sounding_frames, working_gain
+from timbrekit.note_files import read_f0
+from timbrekit.pitch import SAMPLE_RATE, PitchCurve
+
+_SHORTEST_REST = 0.25  # seconds: a shorter gap is articulation, and stays
+_JUDGED_SECONDS = 4.0
+_FADE_SECONDS = 0.005
+
+
+@dataclass(frozen=True)
+class Cleaning:
+    """What is done to a track before it is cropped. The first two leave mixtures alone, which must keep their time.
+
+    Args:
+        remove_silence: Cut out the rests of over 0.25 s that lie 40 dB under the track's loudest, and join the rest.
+        least_confidence: Cut out the stretches of 4 s whose mean CREPE confidence is lower. Timbre-Painting used 0.85.
+        annotated_f0: Take the corpus's own f0 where it has one, instead of tracking it.
+    """
+
+    remove_silence: bool = False
+    least_confidence: float = 0.0
+    annotated_f0: bool = False
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.least_confidence < 1:
+            raise UserError(f"cleaning.least_confidence is {self.least_confidence}. Give a number from 0 to under 1.")
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """Handles on the cache. They hold no sound, so memory does not grow with a corpus's hours."""
+
+    audio: CachedSeries
+    gain: float  # to the working level
+    f0_hz: CachedSeries | None
+
+
+def prepare(track: Track, needs: Needs, cleaning: Cleaning) -> Prepared:
+    """Raises `UserError` for a track that is unreadable, silent, or left empty by the cleaning."""
+    rate, key = needs.sample_rate, digest(track.source.identity, needs.sample_rate)
+    audio = cached_audio(track.source, rate)
+    loudest, gain = cached("levels", (1, key), partial(_levels, audio, rate)).tolist()
+    if loudest < INAUDIBLE_RMS:
+        raise UserError(f"{track.name} is silent.")
+    pitch = _Pitch(track, audio, key, needs, cleaning.annotated_f0 and track.f0 is not None)
+    if not (cleaning.remove_silence or cleaning.least_confidence):
+        return Prepared(audio, gain, CachedSeries("f0", pitch.identity, pitch.held) if needs.hop else None)
+    identity = (1, pitch.identity, astuple(cleaning))
+    kept = CachedSeries("kept", identity, partial(_kept_frames, audio, pitch, cleaning))
+    if not kept.whole().any():
+        raise UserError(f"{track.name} has no stretch with a pitch confidence of {cleaning.least_confidence}.")
+    joined = CachedSeries("audio", identity, partial(_joined, audio, kept, needs))
+    return Prepared(joined, gain, CachedSeries("f0", identity, partial(_kept_f0, pitch, kept)) if needs.hop else None)
+
+
+@dataclass(frozen=True, eq=False)
+class _Pitch:
+    """A track's pitch, in frames of `needs.crepe_hop`."""
+
+    track: Track
+    audio: CachedSeries
+    key: str
+    needs: Needs
+    annotated: bool
+
+    @property
+    def identity(self) -> object:
+        annotation = content_hash(self.track.f0) if self.annotated and self.track.f0 else None
+        return 2, self.key, self.needs.crepe, self.needs.crepe_hop, annotation
+
+    @property
+    def times(self) -> np.ndarray:
+        samples = max(1, round(len(self.audio) * SAMPLE_RATE / self.needs.sample_rate))
+        return np.arange(1 + samples // self.needs.crepe_hop) * self.needs.crepe_hop / SAMPLE_RATE
+
+    def tracked(self) -> np.ndarray:
+        """Rows of held Hz and confidence."""
+        return cached("crepe", (1, self.key, self.needs.crepe, self.needs.crepe_hop), self._track)
+
+    def held(self) -> np.ndarray:
+        if not (self.annotated and self.track.f0):
+            return np.array(self.tracked()[0])
+        times, hz = read_f0(self.track.f0)
+        nearest = np.searchsorted((times[:-1] + times[1:]) / 2, self.times)
+        return PitchCurve(hz, hz > 0, 0.0).held()[nearest].astype(np.float32)
+
+    def _track(self) -> np.ndarray:
+        curve = track_pitch(np.asarray(self.audio.whole()), self.needs)
+        return np.array([curve.held(), curve.confidence], np.float32)
+
+
+def _levels(audio: CachedSeries, rate: int) -> np.ndarray:
+    samples = np.asarray(audio.whole())
+    return np.array([frame_rms(samples, rate // 10).max(), working_gain(samples, rate)])
+
+
+def _kept_frames(audio: CachedSeries, pitch: _Pitch, cleaning: Cleaning) -> np.ndarray:
+    times, rate = pitch.times, pitch.needs.sample_rate
+    period, hop = pitch.needs.crepe_hop / SAMPLE_RATE, rate // 50
+    levels = sounding_frames(np.asarray(audio.whole()), hop)
+    sounding = levels[np.minimum(np.rint(times * rate / hop).astype(int), len(levels) - 1)]
+    kept = np.ones(len(times), bool)
+    for first, end in _runs(~sounding) if cleaning.remove_silence else ():
+        kept[first:end] = (end - first) * period <= _SHORTEST_REST
+    if cleaning.least_confidence:
+        confidence, length = pitch.tracked()[1], round(_JUDGED_SECONDS / period)
+        for first, end in _runs(kept):
+            for stretch in np.array_split(np.arange(first, end), -(-(end - first) // length)):
+                heard = confidence[stretch][sounding[stretch]]
+                kept[stretch] = len(heard) > 0 and heard.mean() >= cleaning.least_confidence
+    return kept
+
+
+def _joined(audio: CachedSeries, kept: CachedSeries, needs: Needs) -> np.ndarray:
+    frame, stretches = needs.crepe_hop * needs.sample_rate / SAMPLE_RATE, []
+    for first, end in _runs(np.asarray(kept.whole())):
+        stretch = audio.stretch(round(first * frame), round((end - first) * frame))
+        fade = np.minimum(np.arange(len(stretch)) / (_FADE_SECONDS * needs.sample_rate), 1)
+        stretches.append((stretch * fade * fade[::-1]).astype(np.float32))
+    return np.concatenate(stretches)
+
+
+def _kept_f0(pitch: _Pitch, kept: CachedSeries) -> np.ndarray:
+    return pitch.held()[np.asarray(kept.whole())]
+
+
+def _runs(flags: np.ndarray) -> list[list[int]]:
+    """[first, end] of each run of true."""
+    return np.flatnonzero(np.diff(np.r_[False, flags, False])).reshape(-1, 2).tolist()

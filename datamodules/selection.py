@@ -1,0 +1,115 @@
+"""What a model gets of the corpora: which instruments, tracks and mixtures. A pairing that cannot work is refused."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from shlex import quote
+
+from datamodules.corpora.names import BACH, CORPORA
+from datamodules.corpora.options import Request
+from datamodules.corpora.reading import Place
+from datamodules.tracks import Listing, Mixture, Track
+from timbrekit.batches import Needs
+from timbrekit.errors import UserError, unknown_name
+from timbrekit.instruments import RESERVED, instrument
+
+log = logging.getLogger(__name__)
+_NAMED_IN_THE_LOG = 10
+
+
+@dataclass(frozen=True)
+class Selection:
+    """`instruments` stand in the order of labels and rolls. `sources` are the tracks of the other domain."""
+
+    instruments: list[str]
+    tracks: list[Track]
+    sources: list[Track]
+    mixtures: list[Mixture]
+
+
+def select(places: Sequence[Place], request: Request, sources: Sequence[str], needs: Needs) -> Selection:
+    """`request.instruments` are those that the user named, if any."""
+    named = list(request.instruments)
+    _check_request(places, named, needs)
+    wanted = named or list(needs.instruments or ())
+    asked = (*wanted, *sources) if needs.shape != "domains" or sources else ()
+    listings = [_read(place, replace(request, instruments=asked)) for place in places]
+    tracks = [track for listing in listings for track in listing.tracks]
+    if needs.shape == "aligned":
+        return _mixtures([mixture for listing in listings for mixture in listing.mixtures], wanted)
+    found = list(dict.fromkeys(track.instrument for track in tracks))
+    for name in [*named, *sources]:
+        if name not in found:
+            raise UserError(f"the data has no '{name}'. It has: {', '.join(sorted(found))}.")
+    instruments = [name for name in wanted or found if name in found]
+    if not instruments:
+        raise UserError(
+            f"the data has none of this model's instruments ({', '.join(wanted)}), only {', '.join(found)}."
+        )
+    if needs.one_instrument and len(instruments) != 1:
+        example = quote("violin" if "violin" in found else found[0])
+        raise UserError(f"this model learns one instrument at a time. Name it: --data.instruments {example}")
+    if reserved := sorted(RESERVED.intersection([*instruments, *sources])):
+        log.warning("the unseen suites ask for %s, so they cannot judge this model fairly", ", ".join(reserved))
+    others = _other_domain(found, instruments, sources) if needs.shape == "domains" else set()
+    chosen = set(instruments)
+    return Selection(
+        instruments, [t for t in tracks if t.instrument in chosen], [t for t in tracks if t.instrument in others], []
+    )
+
+
+def _check_request(places: Sequence[Place], named: Sequence[str], needs: Needs) -> None:
+    """What can be refused before any file is read."""
+    if needs.shape == "aligned" and (lacking := [place.name for place in places if not place.has_mixtures]):
+        able = [BACH, *(name for name, corpus in CORPORA.items() if corpus.mixtures)]
+        raise UserError(
+            f"this model trains on mixtures with their notes, which {lacking[0]} has not. Use: {', '.join(able)}."
+        )
+    for name in named:
+        if all(place.name in (BACH, "lakh") for place in places):
+            instrument(name)  # only the table's can be rendered
+        if needs.instruments and name not in needs.instruments:
+            raise unknown_name("class", name, needs.instruments)
+
+
+def _read(place: Place, request: Request) -> Listing:
+    listing = place.scan(request)
+    if request.instruments and not listing.tracks and place.name in (BACH, "lakh"):
+        return listing  # it cannot play these; another corpus may have them
+    for skipped in place.usable(listing).skipped[:_NAMED_IN_THE_LOG]:
+        log.warning("skipped %s: %s", skipped.path, skipped.reason)
+    if listing.skipped:
+        log.warning("%s: %d skipped. `timbrezoo data check` names them all.", place.name, len(listing.skipped))
+    return listing
+
+
+def _other_domain(found: Sequence[str], instruments: Sequence[str], sources: Sequence[str]) -> set[str]:
+    if len(found) < 2:
+        raise UserError(
+            f"this model trains on two sets of instruments, but the data has only {found[0]}. "
+            "Add a corpus: --data.corpus+ bach"
+        )
+    others = set(sources or found) - set(instruments)
+    if not others or set(sources) & set(instruments):
+        raise UserError(
+            "this model trains on two sets of instruments that share none. "
+            "Name the target with --data.instruments, and if need be the other with --data.source_instruments."
+        )
+    return others
+
+
+def _mixtures(mixtures: Sequence[Mixture], wanted: Sequence[str]) -> Selection:
+    """As in Hung et al. (2019), a piece with any instrument beyond those wanted is left out whole."""
+    instruments = list(wanted) or sorted({name for mixture in mixtures for name in mixture.instruments})
+    kept = [mixture for mixture in mixtures if set(mixture.instruments) <= set(instruments)]
+    if not kept:
+        raise UserError(
+            f"none of the {len(mixtures)} mixtures is of only {', '.join(instruments)}."
+            if mixtures
+            else "no mixture was found with all of its notes. See: timbrezoo data check"
+        )
+    if len(kept) < len(mixtures):
+        log.warning(
+            "%d of %d mixtures have other instruments, and are left out", len(mixtures) - len(kept), len(mixtures)
+        )
+    return Selection(instruments, [mixture.track for mixture in kept], [], kept)

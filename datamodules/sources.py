@@ -1,0 +1,93 @@
+"""Sound that can be had on demand: a file, or a score and the way to render it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from datamodules.cache import CachedSeries, content_hash
+from timbrekit.audio import read_audio
+from timbrekit.hashing import digest
+from timbrekit.level import at_working_level
+from timbrekit.soundfonts import SoundFont
+
+
+class Source(Protocol):
+    @property
+    def identity(self) -> object:
+        """Plain values and arrays that change whenever the sound would."""
+
+    @property
+    def played(self) -> Sequence[tuple[SoundFont, int]]:
+        """The SoundFonts and programs that it is rendered with, for the training recipe."""
+
+    def load(self, sample_rate: int) -> np.ndarray: ...
+
+
+@dataclass(frozen=True, slots=True)
+class AudioFile:
+    path: Path
+
+    @property
+    def identity(self) -> object:
+        return "file", 1, content_hash(self.path)
+
+    @property
+    def played(self) -> Sequence[tuple[SoundFont, int]]:
+        return ()
+
+    def load(self, sample_rate: int) -> np.ndarray:
+        return read_audio(self.path).at(sample_rate)
+
+
+@dataclass(frozen=True, eq=False)
+class Mix:
+    """The sum of sources, each as loud as it is, or with `levelled` all equally loud."""
+
+    sources: tuple[Source, ...]
+    levelled: bool = False
+
+    @property
+    def identity(self) -> object:
+        return "mix", self.levelled, [source.identity for source in self.sources]
+
+    @property
+    def played(self) -> Sequence[tuple[SoundFont, int]]:
+        return [pair for source in self.sources for pair in source.played]
+
+    def load(self, sample_rate: int) -> np.ndarray:
+        total = np.zeros(0, np.float32)
+        for source in self.sources:
+            samples = source.load(sample_rate)
+            total = np.pad(total, (0, max(0, len(samples) - len(total))))
+            total[: len(samples)] += at_working_level(samples, sample_rate) if self.levelled else samples
+        return total
+
+
+@dataclass(frozen=True, eq=False)
+class Deferred:
+    """A source that is costly to describe, so that listing it is not."""
+
+    make: Callable[[], Source]
+
+    @cached_property
+    def made(self) -> Source:
+        return self.make()
+
+    @property
+    def identity(self) -> object:
+        return self.made.identity
+
+    @property
+    def played(self) -> Sequence[tuple[SoundFont, int]]:
+        return self.made.played
+
+    def load(self, sample_rate: int) -> np.ndarray:
+        return self.made.load(sample_rate)
+
+
+def cached_audio(source: Source, sample_rate: int) -> CachedSeries:
+    return CachedSeries("audio", (digest(source.identity), sample_rate), partial(source.load, sample_rate))
