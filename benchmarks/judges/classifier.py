@@ -7,6 +7,7 @@ from lightning.pytorch.utilities.types import OptimizerLRScheduler
 from torch import Tensor, nn
 from torch.nn.functional import avg_pool1d, cross_entropy, pad
 
+from benchmarks.judges.harmonics import FEATURES, harmonic_profile
 from benchmarks.judges.schedule import one_cycle
 from timbrekit.batches import Clips, Needs
 from timbrekit.spectra import mel_db
@@ -16,18 +17,21 @@ SAMPLE_RATE = 16_000
 FRAME_HOP = 2048  # samples between verdicts
 _HOP, _BANDS = 256, 128
 _RUMBLE_BANDS = 2  # under 60 Hz lies more of the room and the sampler than of any instrument
-_MOMENT, _HELD_SHARE = 6, 0.4  # frames, and the share of training clips that are made of one moment
+_MOMENT, _HELD_SHARE = 6, 0.25  # frames, and the share of training clips that are made of one moment
 _MOST_HIDDEN = 0.2  # the share of the bands that training may hide
 _FLOOR_DB = -55.0  # about 70 dB under a note at the working level: the judge ignores dither and codec noise
 
 
 class Classifier(Model):
-    """A convolutional network on log-mel spectra. Each verdict rests on about a second of sound.
+    """Two networks that learn apart and vote together. Each verdict rests on about a second of sound.
+
+    One reads log-mel spectra, and hears attacks, noise and chords. The other reads the strengths of the harmonics, and
+    hears steady tone. Trained as one, the first would take over, and it is the one that a sampler's marks mislead.
 
     Args:
         classes: The instruments, in the order of the outputs.
-        width: Channels in the first layer; later layers have multiples of it.
-        embedding: The size of the last hidden layer, which the probe for other instruments reads.
+        width: Channels in the mel network's first layer; the other layers of both have multiples of it.
+        embedding: The size of each network's last hidden layer. The probe for other instruments reads both.
         learning_rate: The peak of the one-cycle schedule.
         weight_decay: AdamW's.
     """
@@ -52,13 +56,15 @@ class Classifier(Model):
             _block(6 * width, 8 * width, stride=(2, 1)),
         )
         self.spectral.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
-        self.temporal = nn.Sequential(
+        self.temporal = nn.Sequential(nn.Dropout(0.1), _line(16 * width, embedding, 3))
+        self.harmonic = nn.Sequential(
+            _line(FEATURES, 16 * width, 1),
+            _line(16 * width, 12 * width, 1),
+            _line(12 * width, 10 * width, 3, stride=2),
             nn.Dropout(0.1),
-            nn.Conv1d(16 * width, embedding, 3, padding=1, bias=False),
-            nn.BatchNorm1d(embedding),
-            nn.ReLU(),
+            _line(10 * width, embedding, 3, stride=2),
         )
-        self.head = nn.Conv1d(embedding, len(self.classes), 1)
+        self.heads = nn.Conv1d(2 * embedding, 2 * len(self.classes), 1, groups=2)
 
     @property
     def name(self) -> str:
@@ -69,7 +75,7 @@ class Classifier(Model):
         return Needs("clips", SAMPLE_RATE, instruments=self.classes)
 
     def embed(self, audio: Tensor) -> Tensor:
-        """(batch, embedding, 1 + samples // FRAME_HOP) from audio at the working level."""
+        """(batch, 2 * embedding, 1 + samples // FRAME_HOP) from audio at the working level."""
         spectra = (mel_db(audio, SAMPLE_RATE, 1024, _HOP, _BANDS).clamp_min(_FLOOR_DB)[:, None] + 25) / 20
         spectra = pad(spectra[:, :, _RUMBLE_BANDS:], (0, 0, _RUMBLE_BANDS, 0))
         if self.training:
@@ -77,18 +83,25 @@ class Classifier(Model):
         # Convolutions cannot otherwise tell where on the frequency axis they stand.
         height = torch.linspace(-1, 1, _BANDS, device=audio.device)[:, None].expand_as(spectra)
         maps = self.spectral(torch.cat([spectra, height], dim=1).contiguous(memory_format=torch.channels_last))
-        features = self.temporal(torch.cat([maps.mean(dim=2), maps.amax(dim=2)], dim=1))
-        return avg_pool1d(features, 5, 1, padding=2, count_include_pad=False)
+        mel = self.temporal(torch.cat([maps.mean(dim=2), maps.amax(dim=2)], dim=1))
+        harmonic = self.harmonic(harmonic_profile(audio, SAMPLE_RATE, 2 * _HOP))
+        return avg_pool1d(torch.cat([mel, harmonic], dim=1), 5, 1, padding=2, count_include_pad=False)
+
+    def vote(self, embedded: Tensor) -> Tensor:
+        """The mean of the two networks' logits, (batch, classes, frames)."""
+        return self.heads(embedded).float().unflatten(1, (2, -1)).mean(dim=1)
 
     def forward(self, audio: Tensor) -> Tensor:
-        """Logits, (batch, classes, frames)."""
-        return self.head(self.embed(audio)).float()
+        return self.vote(self.embed(audio))
 
     def losses(self, batch: Clips) -> dict[str, Tensor]:
-        logits = self(batch.audio)
-        labels = batch.label[:, None].expand(-1, logits.shape[-1])
-        self.log_figures({"accuracy": (logits.argmax(dim=1) == labels).float().mean()})
-        return {"cross_entropy": cross_entropy(logits, labels, label_smoothing=0.05)}
+        mel, harmonic = self.heads(self.embed(batch.audio)).float().chunk(2, dim=1)
+        labels = batch.label[:, None].expand(-1, mel.shape[-1])
+        self.log_figures({"accuracy": ((mel + harmonic).argmax(dim=1) == labels).float().mean()})
+        return {
+            "mel": cross_entropy(mel, labels, label_smoothing=0.05),
+            "harmonic": cross_entropy(harmonic, labels, label_smoothing=0.05),
+        }
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
         return one_cycle(self, self.learning_rate, self.weight_decay)
@@ -117,6 +130,12 @@ def _hide_bands(spectra: Tensor) -> Tensor:
     first, width = torch.rand(2, len(spectra), 1, 1, 1, device=spectra.device)
     place = torch.linspace(0, 1, _BANDS, device=spectra.device)[:, None] - first
     return spectra.masked_fill((place >= 0) & (place < (2 * width - 1) * _MOST_HIDDEN), 0.0)
+
+
+def _line(inputs: int, outputs: int, size: int, stride: int = 1) -> nn.Sequential:
+    return nn.Sequential(
+        nn.Conv1d(inputs, outputs, size, stride, size // 2, bias=False), nn.BatchNorm1d(outputs), nn.ReLU()
+    )
 
 
 def _block(inputs: int, outputs: int, stride: tuple[int, int] = (1, 1)) -> nn.Sequential:

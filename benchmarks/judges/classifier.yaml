@@ -22,4 +22,4 @@ data:
   batch_size: 48
   steps_per_epoch: 500
 trainer:
-  max_steps: 7000
+  max_steps: 4500

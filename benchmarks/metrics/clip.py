@@ -85,7 +85,7 @@ class Clip:
     def chances(self) -> np.ndarray:
         """The classifier's, (frames, classes)."""
         with _exactly():
-            return shipped.classifier().head(as_tensor(self.embedding.T)[None])[0].T.softmax(dim=-1).numpy()
+            return shipped.classifier().vote(as_tensor(self.embedding.T)[None])[0].T.softmax(dim=-1).numpy()
 
     @cached_property
     def judged_frames(self) -> np.ndarray:
