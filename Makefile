@@ -2,6 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+DEVICES ?= 2
 SUITES := solo solo-foreign poly unseen
 # Test workers share the cores, so each takes one thread.
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
@@ -27,7 +28,7 @@ test-slow: $(INSTALLED)
 results: $(SUITES:%=results-%)
 
 results-%: $(INSTALLED)
-	$(BIN)/timbrezoo benchmark --suite $* --out benchmarks/results
+	$(BIN)/timbrezoo benchmark --suite $* --devices $(DEVICES) --out benchmarks/results
 
 install: $(INSTALLED)
 

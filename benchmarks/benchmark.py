@@ -3,11 +3,15 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import torch
+
 from benchmarks.entries import Entry, FolderEntry, MethodEntry
 from benchmarks.result import Result
 from benchmarks.runner import run_suite
 from benchmarks.suites.finding import find_suite
 from benchmarks.suites.listed import write_cases
+from benchmarks.team import Team
+from benchmarks.tracking import check_wandb, log_benchmark
 from checkpoints.shipped import shipped_names
 from timbrekit.errors import UserError
 from zoo.loading import set_up, set_up_weights
@@ -22,32 +26,57 @@ def benchmark(
     limit: int | None = None,
     out: str | Path = "results",
     seed: int = 0,
+    devices: int | None = None,
+    num_nodes: int | None = None,
+    accelerator: str = "cpu",
+    wandb: str | None = None,
 ) -> list[Result]:
     """Run a suite, write `out/<suite>/<entry>.json` with the outputs beside it, and return the results.
 
     Args:
         suite: An embedded suite, `solo:SOUNDFONT`, a folder of recordings or a CSV file of cases.
-        methods: Names or class paths. By default every method that is ready to run, unless `entries` or `outputs` are
-            given: then none.
+        methods: Names or class paths, or `all` for every method that is ready to run. That is the default, unless
+            `entries` or `outputs` are given: then it is none.
         entries: Your exported weights, a file or a folder with one for each target, by the name of their row.
         outputs: Folders of outputs made elsewhere, by the name of their row.
         limit: Run only the first cases.
         out: The folder of results. A run into the same folder resumes.
-        seed: Draws the cases of a folder of recordings.
+        seed: Draws the cases of a folder or a corpus.
+        devices: Processes on each node. As always under Lightning's DDP, each runs your script from its start.
+        num_nodes: Nodes, which torchrun or SLURM must start.
+        accelerator: Where the methods run, as Lightning names it.
+        wandb: Also log the table, with audio, to this project of Weights & Biases.
     """
-    entries, outputs = entries or {}, outputs or {}
+    if wandb:
+        check_wandb()
+    team = Team(devices, num_nodes, accelerator)
+    entered = _entries(methods, entries or {}, outputs or {}, team.device)
+    results = run_suite(find_suite(suite, seed).first(limit), entered, Path(out), seed, team)
+    if wandb and team.rank == 0:
+        log_benchmark(wandb, results, Path(out, results[0].suite.name))
+    return results
+
+
+def _entries(
+    methods: str | Sequence[str] | None,
+    weights: Mapping[str, str | Path],
+    outputs: Mapping[str, str | Path],
+    device: torch.device,
+) -> list[Entry]:
     if methods is None:
-        ready = [card.name for card in cards().values() if not card.is_trained or shipped_names(card.name)]
-        methods = [] if entries or outputs else ready
+        methods = [] if weights or outputs else "all"
+    if methods == "all":
+        methods = [card.name for card in cards().values() if not card.is_trained or shipped_names(card.name)]
     elif isinstance(methods, str):
         methods = [name.strip() for name in methods.split(",") if name.strip()]
-    for name in [*entries, *outputs]:
+    for name in [*weights, *outputs]:
         if name.lower().partition("+")[0] in cards():
             raise UserError(f"the name '{name}' belongs to the zoo's own method. Choose another, such as my-{name}.")
-    entered: list[Entry] = [MethodEntry(set_up(name)) for name in dict.fromkeys(methods)]
-    entered += [MethodEntry(set_up_weights(Path(path)), name) for name, path in entries.items()]
-    entered += [FolderEntry(name, Path(path)) for name, path in outputs.items()]
-    return run_suite(find_suite(suite, seed).first(limit), entered, Path(out), seed)
+    return [
+        *(MethodEntry(set_up(name, device=device.type), device=device) for name in dict.fromkeys(methods)),
+        *(MethodEntry(set_up_weights(Path(path)), name, device) for name, path in weights.items()),
+        *(FolderEntry(name, Path(path)) for name, path in outputs.items()),
+    ]
 
 
 def cases(suite: str | Path, out: str | Path, limit: int | None = None, seed: int = 0) -> Path:

@@ -1,7 +1,7 @@
 """The harness's metrics while a method trains. They are only logged: no gradient and no choice depends on them."""
 
 import logging
-from functools import cache
+from dataclasses import asdict
 
 import torch
 from lightning import Callback, LightningModule, Trainer
@@ -13,6 +13,7 @@ from benchmarks.rows import Row
 from benchmarks.suites.case import Case
 from benchmarks.suites.finding import find_suite
 from benchmarks.suites.names import VALIDATION
+from benchmarks.team import gather
 from timbrekit.errors import UserError
 from zoo.method import Method
 
@@ -31,7 +32,7 @@ class HarnessMetrics(Callback):
 
     def __init__(self, cases: int = 4, suite: str | None = None) -> None:
         self.cases, self.suite = cases, suite
-        self._hearings = cache(self._load)
+        self._chosen: dict[str, tuple[list[Case], Contexts]] = {}
 
     def on_validation_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         if not trainer.sanity_checking:
@@ -45,7 +46,13 @@ class HarnessMetrics(Callback):
             return
         instruments = getattr(getattr(trainer, "datamodule", None), "instruments", [])
         targets = tuple(instruments) if method.card.kind == "per-target" else None
-        rows = [_row(method, hearing) for hearing in self._hearings(stage, targets, method.card.polyphonic)]
+        if stage not in self._chosen:
+            self._chosen[stage] = self._choose(stage, targets, method.card.polyphonic)
+        cases, contexts = self._chosen[stage]
+        own = [
+            asdict(_row(method, Hearing(case, contexts))) for case in cases[trainer.global_rank :: trainer.world_size]
+        ]
+        rows = [Row(**stored) for stored in gather(own, method.device)]
         figures = {key: estimate.mean for key, estimate in summarise(rows).items() if estimate.mean is not None}
         if rows:
             figures["failed"] = sum(row.status == "failed" for row in rows)
@@ -53,17 +60,16 @@ class HarnessMetrics(Callback):
                 {key: torch.tensor(float(value), device=method.device) for key, value in figures.items()}, stage
             )
 
-    def _load(self, stage: str, targets: tuple[str, ...] | None, polyphonic: bool) -> list[Hearing]:
+    def _choose(self, stage: str, targets: tuple[str, ...] | None, polyphonic: bool) -> tuple[list[Case], Contexts]:
         def can_enter(case: Case) -> bool:
             return (targets is None or case.target in targets) and (polyphonic or not case.polyphonic)
 
         for name in [self.suite] if self.suite else [f"{name}{VALIDATION}" for name in _SUITES]:
             suite = find_suite(name.removesuffix(VALIDATION) if stage == "test" else name)
             if cases := list(filter(can_enter, suite.cases))[: self.cases]:
-                contexts = Contexts(suite)
-                return [Hearing(case, contexts) for case in cases]
+                return cases, Contexts(suite)
         log.warning("no case of the suite fits this model, so the harness logs nothing. --harness.suite names another.")
-        return []
+        return [], Contexts(suite)
 
 
 def _row(method: Method, hearing: Hearing) -> Row:

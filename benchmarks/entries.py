@@ -6,6 +6,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import torch
+
 import zoo
 from benchmarks.hearing import Hearing
 from benchmarks.result import MethodStamp
@@ -58,9 +60,9 @@ class Entry:
 class MethodEntry(Entry):
     """A method sees the content and the reference, and nothing else of a case."""
 
-    def __init__(self, setup: Setup, name: str | None = None, device: str = "cpu") -> None:
+    def __init__(self, setup: Setup, name: str | None = None, device: torch.device | str = "cpu") -> None:
         super().__init__(name or setup.name)
-        self.setup, self.device = setup, device
+        self.setup, self.device = setup, torch.device(device)
         self._loaded: dict[Path | None, Method] = {}
 
     def stamp(self, suite: Suite) -> MethodStamp:
@@ -76,7 +78,7 @@ class MethodEntry(Entry):
         return "it plays one voice at a time" if case.polyphonic and not self.setup.card.polyphonic else None
 
     def answer(self, hearing: Hearing) -> Audio:
-        return hearing.played_by(self._method(hearing.case.target))
+        return hearing.played_by(self._method(hearing.case.target).to(self.device))
 
     def identity(self, case: Case) -> object:
         return self._identity
@@ -96,7 +98,7 @@ class MethodEntry(Entry):
         return {
             "weights": weights,
             "arguments": trained[0] if trained else dict(self.setup.arguments),
-            "device": self.device,
+            "device": self.device.type,
         }
 
     @property
@@ -116,7 +118,7 @@ class MethodEntry(Entry):
     def _method(self, target: str | None) -> Method:
         path = self.setup.weights_for(target)
         if path not in self._loaded:
-            self._loaded[path] = self.setup.load(target, self.device)
+            self._loaded[path] = self.setup.load(target)
         return self._loaded[path]
 
 

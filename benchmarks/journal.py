@@ -1,21 +1,21 @@
 """What a run has finished, so that a stopped run resumes and a repeated one is quick."""
 
 import json
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 from benchmarks.rows import Row
 from timbrekit.errors import UserError
 from timbrekit.files import write_atomically
 from timbrekit.hashing import file_digest
 
-NAME = "progress.jsonl"
-
 
 @dataclass(frozen=True)
 class Done:
-    """One finished case.
+    """One finished case. One that has no output has only its row.
 
     Args:
         row: Its figures.
@@ -27,56 +27,70 @@ class Done:
     """
 
     row: Row
-    made_from: str
-    output: str
-    scored_by: str
-    seconds: float
-    audio_seconds: float
+    made_from: str = ""
+    output: str = ""
+    scored_by: str = ""
+    seconds: float = 0.0
+    audio_seconds: float = 0.0
+
+    @classmethod
+    def of(cls, stored: dict[str, Any]) -> "Done":
+        return cls(**{**stored, "row": Row(**stored["row"])})
 
 
 class Journal:
-    """An entry's folder of outputs, with a line appended for each. A line torn by a kill is only done again."""
+    """An entry's folder of outputs. Each rank appends to a file of its own and reads those of all earlier runs.
 
-    def __init__(self, folder: Path) -> None:
-        self.folder, self.path = folder, folder / NAME
-        self._done: dict[str, Done] = {}
-        with suppress(OSError):
-            for line in self.path.read_bytes().splitlines():
-                with suppress(ValueError, TypeError, KeyError, AttributeError):
-                    stored = json.loads(line)
-                    done = Done(**{**stored, "row": Row(**stored["row"])})
-                    self._done[done.row.id] = done
+    A line torn by a kill is only done again.
+    """
+
+    def __init__(self, folder: Path, rank: int = 0) -> None:
+        self.folder, self._path = folder, folder / f"progress-{rank}.jsonl"
+        self._earlier: dict[str, list[Done]] = {}
+        for path in self._files():
+            with suppress(OSError):
+                for line in path.read_bytes().splitlines():
+                    with suppress(ValueError, TypeError, KeyError, AttributeError):
+                        done = Done.of(json.loads(line))
+                        self._earlier.setdefault(done.row.id, []).append(done)
 
     def audio_of(self, case_id: str) -> Path:
         return self.folder / f"{case_id}.wav"
 
-    def find(self, case_id: str, made_from: str) -> Done | None:
-        """The record, if the same things would make the output again and the stored file is still that output."""
-        done = self._done.get(case_id)
-        with suppress(OSError):
-            if done and done.made_from == made_from and done.output == file_digest(self.audio_of(case_id)):
-                return done
-        return None
+    def find(self, case_id: str, made_from: str, scored_by: str) -> Done | None:
+        """A record of the same making whose output is still the stored file; one of the same scoring if there is."""
+        found = [done for done in self._stored(case_id) if done.made_from == made_from]
+        return max(found, key=lambda done: done.scored_by == scored_by, default=None)
 
     def add(self, done: Done) -> None:
-        self._done[done.row.id] = done
         try:
-            with self.path.open("ab") as file:
+            with self._path.open("ab") as file:
                 file.write(b"\n" + _line(done))
         except OSError as error:
-            raise UserError(f"cannot write {self.path}: {error.strerror}. Choose another --out.") from error
+            raise UserError(f"cannot write {self._path}: {error.strerror}. Choose another --out.") from error
 
     def drop(self, case_id: str) -> None:
         """Remove our own earlier output of a case that no longer has one, so that it is not taken for this run's."""
-        if done := self._done.get(case_id):
-            if self.find(case_id, done.made_from):
-                self.audio_of(case_id).unlink()
-            del self._done[case_id]
+        if self._stored(case_id):
+            self.audio_of(case_id).unlink(missing_ok=True)
 
-    def tidy(self) -> None:
-        """Keep only the last line of each case."""
-        if self.path.exists():
-            write_atomically(self.path, b"\n".join(map(_line, self._done.values())))
+    def tidy(self, finished: Iterable[Done]) -> None:
+        """Once every rank is done: one file, in which this run's records replace the earlier ones of their cases."""
+        latest = self._earlier | {done.row.id: [done] if done.output else [] for done in finished}
+        if files := self._files():
+            write_atomically(self._path, b"\n".join(_line(done) for records in latest.values() for done in records))
+        for path in set(files) - {self._path}:
+            path.unlink(missing_ok=True)
+
+    def _files(self) -> list[Path]:
+        return sorted(self.folder.glob("progress-*.jsonl"))
+
+    def _stored(self, case_id: str) -> list[Done]:
+        try:
+            output = file_digest(self.audio_of(case_id))
+        except OSError:
+            return []
+        return [done for done in self._earlier.get(case_id, []) if done.output == output]
 
 
 def _line(done: Done) -> bytes:

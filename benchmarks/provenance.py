@@ -7,8 +7,6 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-import torch
-
 import timbrekit
 from benchmarks.judges.shipped import FOLDER
 from benchmarks.ranking import RESAMPLES
@@ -48,7 +46,6 @@ def provenance(seed: int) -> dict[str, Any]:
         "resamples": RESAMPLES,
         "device": "cpu",
         "platform": f"{platform.system()} {platform.machine()}",
-        "threads": torch.get_num_threads(),
     }
 
 

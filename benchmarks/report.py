@@ -1,34 +1,41 @@
-"""Results as plain-text tables. They are valid Markdown, so the docs can show exactly what a command prints."""
+"""Results as tables. The plain text is valid Markdown, so the docs can show exactly what a command prints."""
 
 from collections.abc import Mapping, Sequence
 
 from benchmarks.metrics.keys import HIGHER_IS_BETTER, PER_CASE, PROXY_NOTE
 from benchmarks.ranking import Estimate
 from benchmarks.result import Result
-from benchmarks.standings import Standing, rank
+from benchmarks.standings import NamedSummary, Standing, Standings, rank
 from timbrekit.tables import text_table
 
+Table = list[list[str]]
+DIRECTIONS = "Higher is better where a metric has +, and lower where it has -."
+NOTES = ("Brackets are 95 % bootstrap intervals. A failed case counts as 0 in content and timbre.", PROXY_NOTE)
 _METRICS_A_TABLE = 7
 
 
 def report(results: Sequence[Result]) -> str:
     """The ranked table, every other metric, and what a reader must know to trust them."""
-    standings, suite, size = rank(results), results[0].suite, len(results[0].cases)
-    scope = f"{size} cases"
-    if 0 < len(standings.common) < size:
-        scope = f"ranked on the {len(standings.common)} of {size} cases that every ranked row entered"
-    parts = [
-        f"{suite.name} (version {suite.version}, fingerprint {suite.fingerprint}): {scope}",
-        ranked_table(standings.rows),
-    ]
-    parts += [metric_table([(row.result.method.name, row.summary, row.failed) for row in standings.rows])]
-    parts += [f"Brackets are 95 % bootstrap intervals. A failed case counts as 0 in content and timbre.\n{PROXY_NOTE}"]
+    standings = rank(results)
+    parts = [heading(standings), text_table(ranked_rows(standings.rows))]
+    parts += [metric_table([row.named_summary for row in standings.rows]), "\n".join(NOTES)]
     if failures := [line for result in results for line in _failures(result)]:
         parts.append("\n".join(failures))
     return "\n\n".join(parts)
 
 
-def ranked_table(standings: Sequence[Standing]) -> str:
+def heading(standings: Standings) -> str:
+    result, common = standings.rows[0].result, len(standings.common)
+    suite, size = result.suite, len(result.cases)
+    scope = (
+        f"ranked on the {common} of {size} cases that every ranked row entered"
+        if 0 < common < size
+        else f"{size} cases"
+    )
+    return f"{suite.name} (version {suite.version}, fingerprint {suite.fingerprint}): {scope}"
+
+
+def ranked_rows(standings: Sequence[Standing]) -> Table:
     rows = [["rank", "entry", "score", "content", "timbre", "kind", "entered", "failed", "heard the SoundFont"]]
     for standing in standings:
         method, cases = standing.result.method, standing.result.cases
@@ -45,23 +52,25 @@ def ranked_table(standings: Sequence[Standing]) -> str:
                 {True: "yes", False: "no", None: "-"}[method.heard_soundfont],
             ]
         )
-    return text_table(rows)
+    return rows
 
 
-def metric_table(entries: Sequence[tuple[str, dict[str, Estimate], int]]) -> str:
-    """For each (name, summary, failures), the means that any entry has, in tables narrow enough for a terminal."""
+def metric_rows(entries: Sequence[NamedSummary]) -> list[Table]:
+    """The means that any entry has, with its failures beside them, in tables narrow enough for a terminal."""
     keys = [key for key in PER_CASE if any(summary[key].n for _, summary, _ in entries)]
-    tables = []
-    for start in range(0, len(keys), _METRICS_A_TABLE):
-        shown = keys[start : start + _METRICS_A_TABLE]
-        rows = [["entry", *(f"{key} {'+' if HIGHER_IS_BETTER[key] else '-'}" for key in shown), "failed"]]
-        rows += [
-            [name, *(figure(summary[key].mean) for key in shown), str(failed)]
-            for name, summary, failed in entries
-            if failed or any(summary[key].n for key in keys)
+    entered = [entry for entry in entries if entry.failed or any(entry.summary[key].n for key in keys)]
+    return [
+        [
+            ["entry", *(f"{key} {'+' if HIGHER_IS_BETTER[key] else '-'}" for key in shown), "failed"],
+            *([name, *(figure(summary[key].mean) for key in shown), str(failed)] for name, summary, failed in entered),
         ]
-        tables.append(text_table(rows))
-    return "\n\n".join([*tables, "+ higher is better, - lower is better."] if tables else ["No case was scored."])
+        for shown in (keys[start : start + _METRICS_A_TABLE] for start in range(0, len(keys), _METRICS_A_TABLE))
+    ]
+
+
+def metric_table(entries: Sequence[NamedSummary]) -> str:
+    tables = [text_table(rows) for rows in metric_rows(entries)]
+    return "\n\n".join([*tables, DIRECTIONS]) if tables else "No case was scored."
 
 
 def scores_table(scores: Mapping[str, float | str | None]) -> str:

@@ -2,12 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from benchmarks.ranking import Estimate, summarise
 from benchmarks.result import Result
 from timbrekit.errors import UserError
 
 ORACLE = "oracle"
+
+
+class NamedSummary(NamedTuple):
+    name: str
+    summary: dict[str, Estimate]
+    failed: int
 
 
 @dataclass(frozen=True)
@@ -18,6 +25,10 @@ class Standing:
     rank: int | None
     summary: dict[str, Estimate]
     failed: int
+
+    @property
+    def named_summary(self) -> NamedSummary:
+        return NamedSummary(self.result.method.name, self.summary, self.failed)
 
 
 @dataclass(frozen=True)
@@ -35,7 +46,10 @@ def rank(results: Sequence[Result]) -> Standings:
     own cases' figures.
     """
     if len({(result.suite.fingerprint, str(result.provenance.get("judges"))) for result in results}) > 1:
-        raise UserError("these results differ in their suite's fingerprint or in their judges. Run them all again.")
+        raise UserError(
+            f"the results on {results[0].suite.name} differ in the suite's fingerprint or in their judges, "
+            "so they cannot be ranked together. Run them all again, with the same --limit."
+        )
     common: frozenset[str] | None = None
     ranked = set()
     for result in sorted(results, key=lambda result: (-len(_entered(result)), result.method.name)):

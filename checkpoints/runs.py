@@ -1,5 +1,6 @@
 """Run checkpoints, as `fit` writes them, and how one becomes exported weights."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -37,6 +38,13 @@ class RunRecord:
             raise UserError(f"{name} has format {found}, and this release reads up to {FORMAT}. Upgrade timbrezoo.")
         return cls(**stored)
 
+    def check_fits(self, method: str, arguments: Mapping[str, Any], name: object) -> None:
+        """Refuse to take up a run with another model than the one that it trained."""
+        changed = [key for key, value in self.arguments.items() if key in arguments and arguments[key] != value]
+        if method != self.method or changed:
+            what = self.method if method != self.method else f"{changed[0]} {self.arguments[changed[0]]}"
+            raise UserError(f"{name} is a run of {what}, which this command does not ask for. Name another with --run.")
+
 
 def export(run_checkpoint: Path | str, output: Path | str) -> Header:
     """Write a run's weights as safetensors, with all that is needed to rebuild the model and none of the optimiser."""
@@ -44,12 +52,16 @@ def export(run_checkpoint: Path | str, output: Path | str) -> Header:
     refuse_to_overwrite([output], [run_checkpoint])
     checkpoint = read_run(run_checkpoint)
     record = RunRecord.of(checkpoint, run_checkpoint)
-    if not all(tensor.isfinite().all() for tensor in checkpoint["state_dict"].values()):
+    if not is_finite(checkpoint["state_dict"]):
         raise UserError(f"{run_checkpoint} holds weights that are not finite. Export an earlier checkpoint.")
     budget = {"steps": record.steps, "seconds": record.seconds, "devices": record.devices, "threads": record.threads}
     header = Header(record.method, record.arguments, {**budget, "data": checkpoint.get("TimbreData", {})})
     write_weights(output, header, checkpoint["state_dict"])
     return header
+
+
+def is_finite(state: Mapping[str, Any]) -> bool:
+    return all(tensor.isfinite().all() for tensor in state.values() if isinstance(tensor, torch.Tensor))
 
 
 def read_run(path: Path) -> Any:

@@ -1,18 +1,19 @@
 """The datamodule: any corpora, in the batch shape that the model asks for."""
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from typing import Any, get_args
 
 import numpy as np
 from lightning import LightningDataModule
-from torch.utils.data import DataLoader, DistributedSampler
+from torch.utils.data import DataLoader
 
 from datamodules.cache import CachedSeries
 from datamodules.corpora.options import LakhOptions, RenderOptions, Request, VocalSetOptions
 from datamodules.corpora.reading import Place
+from datamodules.counter import Counter
 from datamodules.crops import AlignedCrops, Cropping, Crops, Scored, collate
 from datamodules.pool import Pool
 from datamodules.preparing import Cleaning, prepare
@@ -160,6 +161,11 @@ class TimbreData(LightningDataModule):
         assert self._served is not None, "call serve() first, or hand this datamodule to a Trainer"
         return self._served
 
+    @property
+    def _place(self) -> tuple[int, int]:
+        """The number of ranks, and this one."""
+        return (self.trainer.world_size, self.trainer.global_rank) if self.trainer else (1, 0)
+
     def _make_crops(self, split: Split, needs: Needs, selection: Selection) -> Crops | AlignedCrops | None:
         plain = split != "train" and not self.held_out_effects
         variation = (Effects(), 0.0, 0.0) if plain else (self.effects, self.gain_db, self.bleed)
@@ -184,18 +190,18 @@ class TimbreData(LightningDataModule):
     def _pool(self, groups: Sequence[Sequence[Track]], ready: partial[Any]) -> Pool[Any]:
         pool = Pool(groups, ready)
         if sum(map(len, groups)) <= self.prepare_up_to:
-            pool.prepare_all()
+            pool.prepare_all(start=self._place[1] / self._place[0])
         return pool
 
     def _loader(self, split: Split, batches: int) -> DataLoader | list[DataLoader]:
         crops = self.crops(split)
         if crops is None:
             return []
-        ranks, rank = (self.trainer.world_size, self.trainer.global_rank) if self.trainer else (1, 0)
-        sampler = _Counter(batches * self.batch_size, ranks, rank, advances=split == "train")
-        if self.trainer:
-            sampler.set_epoch(self.trainer.current_epoch)
-        return DataLoader(crops, self.batch_size, sampler=sampler, num_workers=self.num_workers, collate_fn=collate)
+        resumed = partial(getattr, self.trainer and self.trainer.lightning_module, "batches_seen", 0)
+        sampler = Counter(batches, self.batch_size, *self._place, resumed if split == "train" else int)
+        return DataLoader(
+            crops, batch_size=self.batch_size, sampler=sampler, num_workers=self.num_workers, collate_fn=collate
+        )
 
 
 def _names(given: Sequence[str] | str | None) -> tuple[str, ...]:
@@ -213,15 +219,3 @@ def _by_instrument(tracks: Sequence[Track]) -> list[list[Track]]:
 def _scored(mixtures: Mapping[Track, Mixture], needs: Needs, labels: Mapping[str, int], track: Track) -> Scored:
     table = note_table((labels[name], notes) for name, notes in mixtures[track].parts()).ravel()
     return Scored(prepare(track, needs, Cleaning()), CachedSeries("notes", table, partial(np.array, table)))
-
-
-class _Counter(DistributedSampler):
-    """Example numbers that no other rank gets and, if it `advances`, no other epoch. Lightning keeps it."""
-
-    def __init__(self, count: int, ranks: int, rank: int, advances: bool) -> None:
-        super().__init__(range(count * ranks), ranks, rank, shuffle=False)  # type: ignore[arg-type]
-        self.advances = advances
-
-    def __iter__(self) -> Iterator[int]:
-        first = self.epoch * self.total_size if self.advances else 0
-        return (first + index for index in super().__iter__())

@@ -35,8 +35,11 @@ class Pool(Generic[Ready]):
         """Less those known to be bad."""
         return [track for group in self.groups for track in group if track not in self.faults]
 
-    def prepare_all(self) -> None:
-        for track in progress(self.tracks, "preparing tracks", "track"):
+    def prepare_all(self, start: float = 0.0) -> None:
+        """Ranks that `start` at different shares of the list find most of it cached by the others."""
+        tracks = self.tracks
+        first = int(start * len(tracks))
+        for track in progress(tracks[first:] + tracks[:first], "preparing tracks", "track"):
             self._use(track, lambda ready: ready)
         if self.faults:
             log.warning("%d of %d tracks are left out", len(self.faults), sum(map(len, self.groups)))

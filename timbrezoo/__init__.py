@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from benchmarks.benchmark import benchmark, cases
+    from benchmarks.leaderboard.building import leaderboard
     from benchmarks.report import report
     from benchmarks.result import read_result
     from benchmarks.single import score
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "benchmarks.benchmark": ("benchmark", "cases"),
+    "benchmarks.leaderboard.building": ("leaderboard",),
     "benchmarks.report": ("report",),
     "benchmarks.result": ("read_result",),
     "benchmarks.single": ("score",),
@@ -40,6 +42,7 @@ __all__ = [
     "check_data",
     "export",
     "fit",
+    "leaderboard",
     "list_methods",
     "load",
     "read_audio",

@@ -41,6 +41,9 @@ def parser() -> ArgumentParser:
     cases.add_argument("suite", metavar="SUITE", help=_SUITE)
     cases.add_argument("--out", required=True, type=Path, metavar="DIR", help="gets cases.csv and the audio")
     _choice_of_cases(cases)
+    leaderboard = command("leaderboard", "write the ranked tables as a page, as Markdown and as CSV")
+    leaderboard.add_argument("results", nargs="+", type=Path, metavar="RESULTS", help="result files, or their folders")
+    leaderboard.add_argument("--out", required=True, type=Path, metavar="DIR", help="gets index.html and the tables")
     for name, summary in LIGHTNING_COMMANDS.items():
         command(name, summary)
     export = command("export", "turn a run's checkpoint into weights that can be shared and entered")
@@ -81,14 +84,17 @@ def _score(command: ArgumentParser) -> None:
 
 def _benchmark(command: ArgumentParser) -> None:
     command.add_argument("--suite", default="quick", help=f"{_SUITE} (default: quick)")
-    command.add_argument("--methods", metavar="A,B", help="default: all, or none if --entry or --outputs is given")
+    command.add_argument("--methods", metavar="A,B", help="all by default, but none if --entry or --outputs is given")
     for flag, value, summary in (
         ("--entry", "WEIGHTS", "your exported weights: a file, or a folder with one for each target"),
         ("--outputs", "FOLDER", "outputs made elsewhere, as FOLDER/<case id>.<any audio>"),
     ):
         command.add_argument(flag, action="append", default=[], type=_named_path, metavar=f"NAME={value}", help=summary)
     _choice_of_cases(command)
-    command.add_argument("--devices", type=_count, default=1, metavar="N", help="only 1 for now")
+    _team(command)
+    command.add_argument("--num-nodes", type=_count, metavar="N", help="default: as many as torchrun or srun started")
+    command.add_argument("--accelerator", default="cpu", help="where methods run: cpu (default), gpu or auto")
+    command.add_argument("--wandb", metavar="PROJECT", help="also log the table, with audio, to Weights & Biases")
     command.add_argument(
         "--out",
         default="results",
@@ -112,6 +118,7 @@ def _audit(command: ArgumentParser) -> None:
     metrics.add_argument("--suite", default="solo", help="an embedded suite (default: solo)")
     metrics.add_argument("--limit", type=_count, metavar="N", help="only the first N cases")
     metrics.add_argument("--out", default="results/audit", type=Path, metavar="DIR", help="default: results/audit")
+    _team(metrics)
     judges = subjects.add_parser("judges", help="how often the classifier and the triplet network are right")
     judges.add_argument(
         "folder",
@@ -121,6 +128,10 @@ def _audit(command: ArgumentParser) -> None:
         help="recordings as <instrument>/* (default: held-out renders)",
     )
     judges.add_argument("--json", action="store_true", help="print one object")
+
+
+def _team(command: ArgumentParser) -> None:
+    command.add_argument("--devices", type=_count, metavar="N", help="processes on each node, of one thread each")
 
 
 def _choice_of_cases(command: ArgumentParser) -> None:

@@ -11,6 +11,7 @@ from pathlib import Path
 import timbrezoo
 from timbrekit.errors import UserError
 from timbrezoo.arguments import LIGHTNING_COMMANDS, parser
+from timbrezoo.requeue import is_first_process, listening
 
 _PACKAGES = ("timbrezoo", "benchmarks", "zoo", "datamodules", "checkpoints", "timbrekit")
 
@@ -35,7 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             print(f"error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        print("\nstopped. A benchmark resumes if you run the same command again.", file=sys.stderr)
+        print("\nstopped. A benchmark resumes if you run it again, and a fit with --ckpt_path last.", file=sys.stderr)
         return 130
     return 0
 
@@ -72,12 +73,19 @@ def _score(given: Namespace) -> None:
 
 
 def _benchmark(given: Namespace) -> None:
-    if given.devices != 1:
-        raise UserError("--devices: a benchmark runs in one process for now. Leave the flag out.")
     entries, outputs = _by_name(given.entry, "--entry"), _by_name(given.outputs, "--outputs")
-    results = timbrezoo.benchmark(given.suite, given.methods, entries, outputs, given.limit, given.out, given.seed)
-    print(timbrezoo.report(results))
-    print(f"\nThe results and the audio are in {given.out / results[0].suite.name}", file=sys.stderr)
+    flags = {
+        key: getattr(given, key) for key in ("limit", "out", "seed", "devices", "num_nodes", "accelerator", "wandb")
+    }
+    with listening():
+        results = timbrezoo.benchmark(given.suite, given.methods, entries, outputs, **flags)
+    if is_first_process():
+        print(timbrezoo.report(results))
+        print(f"\nThe results and the audio are in {given.out / results[0].suite.name}", file=sys.stderr)
+
+
+def _leaderboard(given: Namespace) -> None:
+    print(timbrezoo.leaderboard(given.results, given.out))
 
 
 def _cases(given: Namespace) -> None:
@@ -99,8 +107,11 @@ def _data(given: Namespace) -> None:
 def _audit(given: Namespace) -> None:
     if given.subject == "metrics":
         from benchmarks.audit.changes import audit_metrics, audit_table
+        from benchmarks.team import Team
 
-        print(audit_table(audit_metrics(given.suite, given.out, given.limit)))
+        results = audit_metrics(given.suite, given.out, given.limit, Team(given.devices))
+        if is_first_process():
+            print(audit_table(results))
     else:
         from benchmarks.audit.accuracy import audit_judges
 
@@ -134,6 +145,7 @@ _COMMANDS = {
     "transfer": _transfer,
     "score": _score,
     "benchmark": _benchmark,
+    "leaderboard": _leaderboard,
     "cases": _cases,
     "export": _export,
     "data": _data,

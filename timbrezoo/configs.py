@@ -1,5 +1,6 @@
 """Short names for the shipped configs, so that `--config ddsp/small` works from any folder."""
 
+import json
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -33,6 +34,8 @@ def _config_path(name: str) -> str:
     if Path(name).is_file():
         return name
     configs = shipped_configs()
+    if name in cards():  # its small config, or for a method that has none, its defaults
+        return str(configs.get(f"{name}/small", json.dumps({"model": {"class_path": cards()[name].class_path}})))
     if (short := name.removesuffix(".yaml")) in configs:
         return str(configs[short])
     raise UserError(f"there is no file {name}, and it is an {unknown_name('config', short, configs)}")

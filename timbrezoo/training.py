@@ -2,7 +2,7 @@
 
 import json
 import logging
-import re
+import os
 import warnings
 from argparse import ArgumentError
 from collections.abc import Mapping, Sequence
@@ -12,13 +12,21 @@ from typing import Any
 from lightning import Trainer
 from lightning.pytorch.callbacks import ModelCheckpoint
 from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
-from lightning.pytorch.loggers import CSVLogger
+from lightning.pytorch.loggers import CSVLogger, Logger, WandbLogger
+from lightning.pytorch.plugins import TorchCheckpointIO
+from lightning.pytorch.strategies import DDPStrategy
 
 from benchmarks.callback import HarnessMetrics
+from benchmarks.examples import Examples
+from benchmarks.tracking import check_wandb
 from checkpoints.runs import RunRecord, read_run
 from datamodules.datamodule import TimbreData
 from timbrekit.errors import UserError
 from timbrezoo.configs import with_config_paths
+from timbrezoo.requeue import Notice, is_first_process, listening
+from timbrezoo.run_folder import RunFolder, home_of, newest_checkpoint
+from timbrezoo.safety import Guard, WholeCheckpoints
+from zoo.method import Method
 from zoo.model import Model
 
 log = logging.getLogger(__name__)
@@ -28,56 +36,107 @@ _NOISE = (
     ".*does not have many workers",
     "LightningCLI's args parameter is intended",
     ".*LeafSpec.*is deprecated",
+    ".*directory .* exists and is not empty",
+    "You're resuming from a checkpoint that ended before the epoch ended",  # the sampler takes up where it left off
+    "Using `DistributedSampler` with the dataloaders",  # ours repeats nothing
 )
 _KEEP_THE_LAST = {"filename": "last", "enable_version_counter": False, "save_on_train_epoch_end": True}
 
 
 class _CLI(LightningCLI):
+    def __init__(self, notice: Notice, arguments: list[str]) -> None:
+        self._notice, self._arguments = notice, arguments
+        super().__init__(
+            Model,
+            TimbreData,
+            subclass_mode_model=True,
+            seed_everything_default=0,
+            trainer_defaults={"default_root_dir": "runs", "max_epochs": -1},
+            save_config_kwargs={"overwrite": True},
+            parser_kwargs={"prog": "timbrezoo", "exit_on_error": False},
+            args=arguments,
+        )
+
     def add_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
+        parser.add_argument(
+            "--run", type=str | None, help="The run's folder. If it holds a checkpoint, that is resumed."
+        )
+        parser.add_argument("--wandb", type=str | None, help="Also log to this project of Weights & Biases.")
         parser.add_lightning_class_args(ModelCheckpoint, "checkpoint")
         parser.add_lightning_class_args(HarnessMetrics, "harness")
+        parser.add_lightning_class_args(Examples, "examples")
         parser.set_defaults({f"checkpoint.{key}": value for key, value in _KEEP_THE_LAST.items()})
 
     def _parse_ckpt_path(self) -> None:
         """Lightning would take the model's arguments from the checkpoint: check first that it is one of ours."""
         path = self.config[self.config.subcommand].get("ckpt_path")
-        if path and path not in ("last", "best", "hpc"):
+        if path and path != "last":
             RunRecord.of(read_run(Path(path)), path)
         super()._parse_ckpt_path()
 
     def instantiate_trainer(self, **kwargs: Any) -> Trainer:
-        """Log to CSV in `runs/<model>-<instrument>/version_N`, unless a logger was chosen."""
-        self.datamodule.serve(self.model.needs)  # a mistake shows now, before a folder is made
-        settings = self.config[self.subcommand].trainer
-        if settings.logger in (None, True):
-            instruments = self.datamodule.instruments
-            name = "-".join([self.model.name, *(instruments if len(instruments) == 1 else [])])
-            kwargs["logger"] = CSVLogger(settings.default_root_dir, re.sub(r"[^\w+]+", "-", name))
-        return super().instantiate_trainer(**kwargs)
+        settings = self.config_init[self.subcommand]
+        self._refuse_mistakes(settings)
+        home = home_of(settings.trainer.default_root_dir or ".", self.model.name, self.datamodule.instruments)
+        folder = RunFolder.choose(home, settings.run and Path(settings.run), self._arguments)
+        settings.ckpt_path = self._checkpoint_to_load(settings.ckpt_path, folder, home)
+        settings.checkpoint.dirpath = settings.checkpoint.dirpath or str(folder.checkpoint.parent)
+        trainer = super().instantiate_trainer(default_root_dir=folder.path, logger=_loggers(settings, folder), **kwargs)
+        trainer.callbacks.insert(0, Guard(self._notice, folder.checkpoint))  # type: ignore[attr-defined]
+        if type(trainer.strategy.checkpoint_io) is TorchCheckpointIO:
+            trainer.strategy.checkpoint_io = WholeCheckpoints()
+        if isinstance(trainer.strategy, DDPStrategy) and not self.model.automatic_optimization:
+            trainer.strategy._ddp_kwargs.setdefault("find_unused_parameters", True)  # each optimiser has only its own
+        return trainer
 
     def after_fit(self) -> None:
         if (path := last_checkpoint(self.trainer)) and self.trainer.is_global_zero:
             log.info("To share or enter these weights: timbrezoo export %s --output FILE.safetensors", path)
 
+    def after_predict(self) -> None:
+        if self.trainer.is_global_zero:
+            log.info("The outputs are in %s", Path(self.trainer.default_root_dir, "predictions"))
+
+    def _refuse_mistakes(self, settings: Any) -> None:
+        """Before a folder is made or another process started."""
+        name = self.model.name
+        if self.subcommand == "fit" and not self._is_trained:
+            raise UserError(f"{name} has nothing to train. It works with validate, test, predict and transfer.")
+        if self.subcommand == "predict" and not isinstance(self.model, Method):
+            raise UserError(f"{name} makes no sound, so it has nothing to predict. Try: timbrezoo audit judges")
+        if self.subcommand != "fit" and self._is_trained and not (settings.ckpt_path or settings.run):
+            raise _needs_weights(self.subcommand)
+        if settings.wandb:
+            check_wandb()
+        self.datamodule.serve(self.model.needs)
+
+    @property
+    def _is_trained(self) -> bool:
+        return not isinstance(self.model, Method) or self.model.card.is_trained
+
+    def _checkpoint_to_load(self, named: Any, folder: RunFolder, home: Path) -> Any:
+        fitting, own = self.subcommand == "fit", folder.fixed and folder.checkpoint.exists()
+        # A requeued job repeats its command, which may name the checkpoint that it first started from.
+        if own and (fitting or named in (None, "last")):
+            named = folder.checkpoint
+        elif named == "last":
+            named = newest_checkpoint(home)
+        if named and str(named) != self.config[self.subcommand].ckpt_path:
+            RunRecord.of(read_run(Path(named)), named).check_fits(self.model.name, self.model.arguments, named)
+        if not named and not fitting and self._is_trained:
+            raise _needs_weights(self.subcommand)
+        return named and str(named)
+
 
 def run(arguments: Sequence[str]) -> LightningCLI:
     """`arguments` start with the subcommand."""
     logging.getLogger("lightning.pytorch.utilities.rank_zero").addFilter(_is_no_advertisement)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), listening() as notice:
         for message in _NOISE:
             warnings.filterwarnings("ignore", message)
         warnings.filterwarnings("ignore", category=DeprecationWarning, module="lightning")
         try:
-            return _CLI(
-                Model,
-                TimbreData,
-                subclass_mode_model=True,
-                seed_everything_default=0,
-                trainer_defaults={"default_root_dir": "runs", "max_epochs": -1},
-                save_config_kwargs={"overwrite": True},
-                parser_kwargs={"prog": "timbrezoo", "exit_on_error": False},
-                args=with_config_paths(arguments),
-            )
+            return _CLI(notice, with_config_paths(arguments))
         except ValueError as error:
             if isinstance(error.__cause__, UserError):  # jsonargparse wraps what a constructor raises
                 raise error.__cause__ from None
@@ -102,8 +161,29 @@ def fit(config: str | Path, options: Mapping[str, Any] | None = None) -> Path | 
 
 
 def last_checkpoint(trainer: Trainer) -> Path | None:
-    path = getattr(trainer.checkpoint_callback, "best_model_path", None)
+    path = getattr(trainer.checkpoint_callback, "best_model_path", None) or trainer.ckpt_path
     return Path(path) if path else None
+
+
+def _needs_weights(command: str) -> UserError:
+    return UserError(f"{command} needs trained weights. Name a checkpoint with --ckpt_path, or its folder with --run.")
+
+
+def _loggers(settings: Any, folder: RunFolder) -> list[Logger] | bool:
+    """CSV always, unless logging is off; then any that the user named, and wandb if asked for."""
+    chosen = settings.trainer.logger
+    if chosen is False:
+        return False
+    loggers: list[Logger] = [] if chosen in (None, True) else chosen if isinstance(chosen, list) else [chosen]
+    if settings.wandb:
+        name = "/".join(folder.path.parts[-2:])
+        loggers.append(WandbLogger(name, folder.path, project=settings.wandb))
+    if is_first_process():
+        folder.keep_earlier_log()
+        for logger in loggers:
+            if isinstance(logger, WandbLogger) and not (logger.version or os.environ.get("WANDB_RUN_ID")):
+                logger._wandb_init["id"] = logger._id = folder.tracking_id()
+    return [CSVLogger(folder.path, name="", version=""), *loggers]
 
 
 def _is_no_advertisement(record: logging.LogRecord) -> bool:

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from timbrekit.batches import Needs
-from timbrekit.errors import UserError
+from timbrekit.pitch import SAMPLE_RATE
 from zoo.card import Card
 from zoo.model import Model
 
@@ -32,9 +32,15 @@ class Method(Model):
 
     @property
     def needs(self) -> Needs:
-        if self.card.batch_shape is None or self.card.sample_rate is None:
-            raise UserError(f"{self.name} has nothing to train. Run it: timbrezoo transfer {self.name} --help")
-        return Needs(self.card.batch_shape, self.card.sample_rate, one_instrument=self.card.kind == "per-target")
+        shape, rate = self.card.batch_shape or "clips", self.card.sample_rate or SAMPLE_RATE
+        return Needs(shape, rate, one_instrument=self.card.kind == "per-target")
+
+    def validation_step(self, batch: Any, batch_idx: int = 0) -> Tensor | None:
+        """A method that is not trained has no losses, only the harness's metrics."""
+        return super().validation_step(batch, batch_idx) if self.card.is_trained else None
+
+    def test_step(self, batch: Any, batch_idx: int = 0) -> Tensor | None:
+        return super().test_step(batch, batch_idx) if self.card.is_trained else None
 
     def transfer(self, content: Tensor, reference: Tensor | None = None) -> Tensor:
         """`content` in the target's timbre, shaped (samples,) like it.
@@ -55,5 +61,6 @@ class Method(Model):
         outputs = []
         for content, following in zip(contents, contents.roll(-1, 0), strict=True):
             reference = following if self.card.takes_reference else None
-            outputs.append(self.transfer(content, reference, **self.plan(content, reference, Request())))
+            with torch.autocast(content.device.type, enabled=False):  # as in a benchmark, whatever training used
+                outputs.append(self.transfer(content, reference, **self.plan(content, reference, Request())))
         return torch.stack(outputs)

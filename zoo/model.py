@@ -1,5 +1,6 @@
 """What methods and judges have in common: how they train, and what their checkpoints say of them."""
 
+import os
 import time
 from typing import Any
 
@@ -9,6 +10,7 @@ from torch import Tensor
 
 from checkpoints.runs import RUN_KEY, RunRecord
 from timbrekit.batches import Needs
+from timbrekit.hashing import seed_from
 
 
 class Model(LightningModule):
@@ -16,7 +18,7 @@ class Model(LightningModule):
 
     def __init__(self) -> None:
         super().__init__()
-        self.batches_seen = 0  # `global_step` counts every optimiser's steps, so a GAN would count double
+        self.batches_seen = 0  # with the one in hand. `global_step` would count each of a GAN's optimisers
         self._seconds_trained = 0.0
         self._clock = time.monotonic()
 
@@ -41,10 +43,10 @@ class Model(LightningModule):
     def training_step(self, batch: Any, batch_idx: int = 0) -> Tensor:
         return self._log_losses("train", batch)
 
-    def validation_step(self, batch: Any, batch_idx: int = 0) -> Tensor:
+    def validation_step(self, batch: Any, batch_idx: int = 0) -> Tensor | None:
         return self._log_losses("val", batch)
 
-    def test_step(self, batch: Any, batch_idx: int = 0) -> Tensor:
+    def test_step(self, batch: Any, batch_idx: int = 0) -> Tensor | None:
         return self._log_losses("test", batch)
 
     def log_figures(self, figures: dict[str, Tensor], stage: str | None = None) -> None:
@@ -57,8 +59,10 @@ class Model(LightningModule):
     def on_train_start(self) -> None:
         self._clock = time.monotonic()
 
-    def on_train_batch_end(self, outputs: Any, batch: Any, batch_idx: int) -> None:
+    def on_train_batch_start(self, batch: Any, batch_idx: int) -> None:
+        """A step's random draws depend on its number and rank alone, so a resumed run draws what a whole one would."""
         self.batches_seen += 1
+        torch.manual_seed(seed_from(os.environ.get("PL_GLOBAL_SEED"), self.batches_seen, self.global_rank))
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         seconds = self._seconds_trained + time.monotonic() - self._clock

@@ -12,9 +12,11 @@ from benchmarks.metrics.keys import PROXY_NOTE, RANKING
 from benchmarks.report import figure, metric_table
 from benchmarks.result import MethodStamp, Result
 from benchmarks.runner import run_suite
+from benchmarks.standings import NamedSummary
 from benchmarks.suites.case import Case, Suite
 from benchmarks.suites.finding import find_suite
 from benchmarks.suites.sounds import Rendered
+from benchmarks.team import Team
 from timbrekit.audio import Audio
 from timbrekit.errors import UserError
 from timbrekit.hashing import generator, source_digest
@@ -105,16 +107,20 @@ class Changed(Entry):
         return self.name, source_digest(Path(__file__))
 
 
-def audit_metrics(suite: str = "solo", out: str | Path = "results/audit", limit: int | None = None) -> list[Result]:
+def audit_metrics(
+    suite: str = "solo", out: str | Path = "results/audit", limit: int | None = None, team: Team | None = None
+) -> list[Result]:
     """The oracle's result, then each change's and each cheat's."""
     found = find_suite(suite).first(limit)
     if not all(isinstance(case.truth, Rendered) for case in found.cases):
         raise UserError(f"the changes are made by rendering, which {suite} cannot do. Name an embedded suite.")
-    *changed, oracle = run_suite(found, [Changed(*named) for named in (CHANGES | CHEATS).items()], Path(out))
+    *changed, oracle = run_suite(found, [Changed(*named) for named in (CHANGES | CHEATS).items()], Path(out), team=team)
     return [oracle, *changed]
 
 
 def audit_table(results: Sequence[Result]) -> str:
     rows = [[result.method.name, *(figure(result.summary[key].mean) for key in RANKING)] for result in results]
-    metrics = metric_table([(result.method.name, result.summary, result.counts["failed"]) for result in results])
+    metrics = metric_table(
+        [NamedSummary(result.method.name, result.summary, result.counts["failed"]) for result in results]
+    )
     return f"{text_table([['entry', *RANKING], *rows])}\n\n{metrics} {PROXY_NOTE}"

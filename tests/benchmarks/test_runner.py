@@ -68,7 +68,7 @@ def test_a_stopped_run_resumes_and_a_torn_journal_costs_one_case(table):
     good = read_audio("truth.wav")
     with pytest.raises(KeyboardInterrupt):
         run_suite(find_suite(table), [Scripted(good, good, KeyboardInterrupt())], Path("out"))
-    journal = Path("out/mine/scripted/progress.jsonl")
+    journal = Path("out/mine/scripted/progress-0.jsonl")
     journal.write_bytes(journal.read_bytes()[:-9])
     entry = Scripted(good, good)
     resumed, _ = run_suite(find_suite(table), [entry], Path("out"))

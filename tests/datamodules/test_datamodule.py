@@ -1,3 +1,4 @@
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -7,7 +8,8 @@ import torch
 from datamodules.corpora.bach import bach_tracks
 from datamodules.corpora.bach_scores import pieces, read_score
 from datamodules.corpora.options import RenderOptions
-from datamodules.datamodule import TimbreData, _Counter
+from datamodules.counter import Counter
+from datamodules.datamodule import TimbreData
 from timbrekit.batches import Needs
 from timbrekit.effects import Effects
 from timbrekit.errors import UserError
@@ -75,9 +77,7 @@ def test_batches_follow_from_the_seed_alone():
 def test_no_rank_or_epoch_repeats_an_example():
     seen = []
     for rank, epoch in np.ndindex(2, 3):
-        counter = _Counter(4, 2, rank, advances=True)
-        counter.set_epoch(epoch)
-        seen += counter
+        seen += Counter(2, 2, 2, rank, done=partial(int, 2 * epoch))
     assert sorted(seen) == list(range(24))
 
 

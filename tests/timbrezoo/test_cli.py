@@ -114,7 +114,11 @@ def test_a_system_outside_the_zoo_scores_as_its_twin_inside(run):
         ("fit --config ddsp/small --data.instruments oboe --data.effects.reverb 2", "from 0 to 1"),
         ("fit --config ddsp/small --data.instruments oboe --model.loudness mean_bin", "needs loudness: power"),
         ("fit --config ddsp/small --data.instruments oboe --ckpt_path content.wav", "not a run checkpoint"),
-        ("fit --config gram-style/small", "nothing to train"),
+        ("fit --config eq-match", "nothing to train"),
+        ("test --config ddsp/small --data.instruments oboe", "needs trained weights"),
+        ("benchmark --num-nodes 2", "needs a launcher"),
+        ("benchmark --accelerator abacus", "--accelerator abacus"),
+        ("leaderboard . --out site", "holds no result file"),
     ],
 )
 def test_a_mistake_gets_exit_code_2_one_message_and_no_files(run, command, message):

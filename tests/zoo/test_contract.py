@@ -22,6 +22,7 @@ EVERY = pytest.mark.parametrize("card", cards().values(), ids=cards())
 TRAINED = [card for card in cards().values() if card.is_trained]
 REFERENCE = Audio(tune([66, 61, 70], each=0.3, rolloff=0.7), RATE)
 ONE_STEP = {
+    "examples.count": 0,
     "data.render.tracks": 1,
     "data.render.seconds": 1,
     "data.seconds": 0.5,

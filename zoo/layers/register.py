@@ -21,7 +21,10 @@ class Register(nn.Module):
 
     def observe(self, f0_hz: Tensor) -> None:
         pitches = hz_to_midi(f0_hz.float()).round().long().flatten()
-        self.counts.index_add_(0, pitches, torch.ones_like(pitches))
+        seen = torch.zeros_like(self.counts).index_add_(0, pitches, torch.ones_like(pitches))
+        if torch.distributed.is_available() and torch.distributed.is_initialized():
+            torch.distributed.all_reduce(seen)
+        self.counts += seen
 
     def best_octave(self, voiced_hz: Tensor) -> int:
         """The shift that puts most of the tune inside the trained range. A tune that fits already stays where it is."""
