@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import logging
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -10,7 +11,15 @@ from pathlib import Path
 from timbrekit.errors import UserError
 from timbrekit.files import write_atomically
 
+log = logging.getLogger(__name__)
+
 MAX_BYTES = 20_000_000
+_WIDE = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
 _FORMULA = re.compile(r"'*[=+\-@]")  # a spreadsheet would run a cell that starts like this
 
 
@@ -22,22 +31,26 @@ def read_text(path: Path) -> str:
         data = path.read_bytes()
     except OSError as error:
         raise UserError(f"cannot read {path}: {error.strerror}. Check the path.") from error
-    wide = "utf-32" if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)) else "utf-16"
-    for encoding in [wide] if data.startswith((b"\xff\xfe", b"\xfe\xff", b"\0\0\xfe\xff")) else ["utf-8-sig", "cp1252"]:
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text
-    raise UserError(f"{path} is not text. Save it as CSV in UTF-8.")
+    marked = next((name for mark, name in _WIDE if data.startswith(mark)), None)
+    text = data.decode(marked or "utf-8-sig", errors="replace")
+    if "\0" in text:
+        raise UserError(f"{path} is not text. Save it as plain text or CSV, in UTF-8.")
+    if "\ufffd" in text:
+        if marked or not text.replace("\ufffd", "").isascii():
+            line = text.count("\n", 0, text.index("\ufffd")) + 1
+            raise UserError(f"{path}, line {line}, has a byte of another encoding than the rest. Save it in UTF-8.")
+        log.warning("%s is not UTF-8, and is read as Windows-1252", path)
+        return data.decode("cp1252", errors="replace")
+    return text
 
 
 def read_rows(path: Path) -> list[tuple[int, list[str]]]:
     """(line number, cells) of each row that holds something. Commas, semicolons or tabs may part the cells."""
     text = read_text(path)
     first = next((line for line in text.splitlines() if line.strip()), "")
-    delimiter = max("\t;,", key=first.count)
+    delimiter = max(
+        ",;\t", key=re.sub(r"(?<=\d),(?=\d)", "", first).count
+    )  # a comma between digits may be a decimal one
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
     try:
         rows = [(reader.line_num, [_unquote(cell.strip()) for cell in cells]) for cells in reader]

@@ -1,5 +1,6 @@
 """The command line. Data goes to standard output; progress, warnings and errors to standard error."""
 
+import io
 import json
 import logging
 import os
@@ -21,6 +22,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     debug = bool(os.environ.get("TIMBREZOO_DEBUG"))
     _log_to_stderr(debug)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a file's name need not fit the terminal's encoding
     try:
         if arguments and arguments[0] in LIGHTNING_COMMANDS:
             from timbrezoo.training import run

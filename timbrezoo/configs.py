@@ -6,6 +6,7 @@ from pathlib import Path
 
 import benchmarks.judges
 from timbrekit.errors import UserError, unknown_name
+from timbrekit.tables import read_text
 from zoo.registry import cards, configs_of
 
 _FLAGS = ("--config", "-c")
@@ -32,7 +33,8 @@ def with_config_paths(arguments: Sequence[str]) -> list[str]:
 
 def _config_path(name: str) -> str:
     if Path(name).is_file():
-        return name
+        text = read_text(Path(name))  # the Lightning CLI reads plain UTF-8 only, but takes a config's text as well
+        return name if text.encode() == Path(name).read_bytes() else text
     configs = shipped_configs()
     if name in cards():  # its small config, or for a method that has none, its defaults
         return str(configs.get(f"{name}/small", json.dumps({"model": {"class_path": cards()[name].class_path}})))

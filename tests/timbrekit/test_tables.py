@@ -15,6 +15,12 @@ def test_every_spreadsheet_gives_the_same_rows(tmp_path, encoding, delimiter, en
     assert read_rows(tmp_path / "t.csv") == [(1, ["id", "name"]), (2, ["1", "flûte, alto"]), (5, ["2", "oboe"])]
 
 
+def test_a_stray_byte_does_not_garble_the_other_lines(tmp_path):
+    (tmp_path / "t.csv").write_bytes("flûte\n".encode() + b"caf\xe9\n")
+    with pytest.raises(UserError, match="line 2, has a byte of another encoding"):
+        read_rows(tmp_path / "t.csv")
+
+
 def test_a_formula_stays_text_and_comes_back(tmp_path):
     row = ["=1+1", "@x", "'-y", "plain"]
     write_rows(tmp_path / "t.csv", [row])
@@ -31,6 +37,7 @@ def test_a_cell_cannot_break_a_text_table():
     [
         "Pitch,start,end\n69,0.5,1.5\n",
         "0.5,440,1\n",
+        "0,5\t440,0\t1,0\n",
         "0,5;440;1,0\n",
         "0.5\t\t440\t\t1\n",
         "\ufeff 0.5  440 \t1\r\n",

@@ -128,6 +128,13 @@ def test_a_mistake_gets_exit_code_2_one_message_and_no_files(run, command, messa
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
+def test_a_config_saved_on_windows_is_read(run, capsys):
+    Path("mine.yaml").write_text("# größer\r\nmodel: zoo.ddsp.module.DDSP\r\ndata: {batch_size: 77}\r\n", "utf-16")
+    with pytest.raises(SystemExit):
+        run("fit --config mine.yaml --print_config")
+    assert "batch_size: 77" in capsys.readouterr().out
+
+
 def test_a_researcher_trains_resumes_tests_exports_and_enters(run):
     config = f"--config ddsp/small --data.instruments violin --data.steps_per_epoch 2 {TINY}"
     run(f"fit {config} --trainer.max_steps 2")

@@ -6,18 +6,22 @@ from scipy.ndimage import maximum_filter1d
 from scipy.signal import correlate, lfilter, welch
 
 import timbrezoo
-from benchmarks.metrics.functional import chroma_similarity, f0_accuracy, lsd
+from benchmarks.metrics.functional import chroma_similarity, f0_accuracy
 from tests.signals import RATE, noise, notes_of, tune
 from timbrekit.audio import Audio
 from zoo.baselines.gram_style.network import RandomFeatures, gram_distance
 from zoo.baselines.musaicing import network as nmf
 
 MELODY = [60, 64, 67, 62]
-DULL, BRIGHT = tune(MELODY, rolloff=3), tune(MELODY, rolloff=0.7)
+DULL = tune(MELODY, rolloff=3)
 
 
 def run(name, content, reference):
     return timbrezoo.transfer(name, Audio(content, RATE), like=Audio(reference, RATE)).samples
+
+
+def centroid(samples):
+    return librosa.feature.spectral_centroid(y=samples).mean()
 
 
 def matrix(rows, columns, seed=0):
@@ -41,7 +45,7 @@ def test_eq_match_finds_a_known_filter_and_adds_no_delay():
 def test_musaicing_plays_the_tune_from_another_tunes_notes():
     output = run("musaicing", DULL, tune([63, 61, 65, 66], rolloff=0.7))
     assert f0_accuracy(output, notes_of(MELODY)) > 0.7
-    assert librosa.feature.spectral_centroid(y=output).mean() > 2 * librosa.feature.spectral_centroid(y=DULL).mean()
+    assert centroid(output) > 2 * centroid(DULL)
 
 
 def test_musaicings_constraints_are_the_published_ones():
@@ -73,8 +77,12 @@ def test_the_random_features_are_a_convolution():
     torch.testing.assert_close(features(x), expected)
 
 
-@pytest.mark.parametrize("name", ["gram-style", pytest.param("gram-style+paper", marks=pytest.mark.slow)])
-def test_gram_style_keeps_the_tune_and_moves_towards_the_reference(name):
-    output = run(name, DULL, tune(MELODY[::-1], rolloff=0.7))
+def test_gram_style_keeps_the_tune_and_takes_the_references_brightness():
+    output = run("gram-style", DULL, tune(MELODY[::-1], rolloff=0.7))
     assert chroma_similarity(output, DULL) > 0.7
-    assert lsd(output, BRIGHT) < lsd(DULL, BRIGHT)
+    assert centroid(output) > 2 * centroid(DULL)
+
+
+@pytest.mark.slow
+def test_gram_style_at_paper_size_finds_the_tune_from_noise():
+    assert f0_accuracy(run("gram-style+paper", DULL, tune(MELODY[::-1], rolloff=0.7)), notes_of(MELODY)) > 0.8

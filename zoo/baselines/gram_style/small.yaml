@@ -2,7 +2,8 @@
 model:
   class_path: zoo.baselines.gram_style.module.GramStyle
   init_args:
-    filters: 384
-    style_ratio: 1.0
+    filters: 1024
+    kernel: 3
+    style_ratio: 1000.0
     iterations: 20
     start: content
