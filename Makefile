@@ -26,6 +26,7 @@ test-slow: $(INSTALLED)
 
 # solo-foreign needs the FluidR3 SoundFont: see docs/suites.md.
 results: $(SUITES:%=results-%)
+	$(BIN)/timbrezoo leaderboard benchmarks/results --out benchmarks/results
 
 results-%: $(INSTALLED)
 	$(BIN)/timbrezoo benchmark --suite $* --devices $(DEVICES) --out benchmarks/results

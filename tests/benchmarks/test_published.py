@@ -1,0 +1,62 @@
+"""The published results must be those of today's suites, judges and weights, and the pages must show them."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import timbrezoo
+from benchmarks.report import ranked_rows
+from benchmarks.result import PUBLISHED
+from benchmarks.standings import rank
+from benchmarks.suites.finding import find_suite
+from checkpoints.shipped import manifest
+from timbrekit.errors import UserError
+from timbrekit.tables import text_table
+from zoo.registry import cards
+
+SUITES = ["solo", "solo-foreign", "poly", "unseen"]
+
+
+def published(suite):
+    return {path.stem: timbrezoo.read_result(path) for path in sorted((PUBLISHED / suite).glob("*.json"))}
+
+
+@pytest.mark.parametrize("suite", SUITES)
+def test_every_method_has_a_row_from_the_shipped_weights_and_judges(suite):
+    assert set(published(suite)) == {*cards(), "oracle"}
+    for name, result in published(suite).items():
+        assert result.provenance["judges"] == manifest()["judges"]
+        used = {file["sha256"] for file in result.provenance.get("weights", {}).values()}
+        assert used == set(manifest().get(name, {}).values())
+        stored = json.loads((PUBLISHED / suite / f"{name}.json").read_text())["summary"]
+        assert stored["score"] == pytest.approx(vars(result.summary["score"]), abs=1e-5)
+
+
+@pytest.mark.parametrize("suite", SUITES)
+def test_a_suite_is_still_the_one_that_was_published(suite):
+    try:
+        fingerprint = find_suite(suite).fingerprint
+    except UserError as error:
+        pytest.skip(str(error))
+    assert {result.suite.fingerprint for result in published(suite).values()} == {fingerprint}
+
+
+def test_the_first_published_cases_come_out_again(tmp_path):
+    """Loosely: another processor rounds differently, and a frame can then change sides."""
+    for result in timbrezoo.benchmark("solo", "ddsp,eq-match", limit=2, out=tmp_path):
+        for row, stored in zip(result.cases, published("solo")[result.method.name].cases, strict=False):
+            for key in ("lsd", "timbre_triplet", "classifier_accuracy", "f0_accuracy", "chroma_similarity"):
+                assert row.metrics[key] == pytest.approx(stored.metrics[key], abs=0.04), key
+
+
+def test_the_pages_show_the_published_figures(tmp_path):
+    made = timbrezoo.leaderboard([PUBLISHED], tmp_path).with_name("leaderboard.md")
+    assert made.read_text() == (PUBLISHED / "leaderboard.md").read_text()
+    table = text_table(ranked_rows(rank(list(published("solo").values())).rows))
+    assert table in (Path(__file__).parents[2] / "README.md").read_text("utf-8")
+
+
+def test_the_metrics_can_see_success():
+    oracle = published("solo")["oracle"].summary
+    assert min(oracle["f0_accuracy"].mean, oracle["amt_piece"].mean) >= 0.9 and oracle["amt_instrument"].mean >= 0.85
