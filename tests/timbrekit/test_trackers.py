@@ -57,4 +57,9 @@ def test_melodia_hears_both_notes_of_a_third_and_nothing_in_silence():
 def test_the_metrics_tracker_follows_real_singing(real_data):
     times, hz = np.loadtxt(real_data / "annotations" / "vocadito_1_f0.csv", delimiter=",").T
     curve = yin.track_yin(read_audio(real_data / "phrases" / "voice" / "vocadito_1.wav").at(RATE))
-    assert mir_eval.melody.evaluate(times, hz, curve.times, curve.voiced_hz)["Raw Pitch Accuracy"] >= 0.95
+    assert (
+        mir_eval.melody.evaluate(times, hz, curve.times, np.where(curve.voiced, curve.hz, -curve.hz))[
+            "Raw Pitch Accuracy"
+        ]
+        >= 0.95
+    )
