@@ -165,7 +165,7 @@ def last_checkpoint(trainer: Trainer) -> Path | None:
     return Path(path) if path else None
 
 
-def _needs_weights(command: str) -> UserError:
+def _needs_weights(command: str | None) -> UserError:
     return UserError(f"{command} needs trained weights. Name a checkpoint with --ckpt_path, or its folder with --run.")
 
 
