@@ -83,15 +83,13 @@ def _index_all(paths: Sequence[str]) -> Iterator[Indexed]:
     batches = [paths[start : start + _BATCH] for start in range(0, len(paths), _BATCH)]
     # Only by forking: a spawned worker would run the user's script again.
     if len(batches) < 4 or sys.platform != "linux" or multiprocessing.current_process().daemon:
-        for batch in progress(batches, "indexing MIDI", f"{_BATCH} files"):
+        for batch in progress(batches, "indexing MIDI", "batch"):
             yield from _index_batch(batch)
         return
     workers = min(len(os.sched_getaffinity(0)), _MOST_WORKERS)
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"))
     try:
-        for job in progress(
-            [pool.submit(_index_batch, batch) for batch in batches], "indexing MIDI", f"{_BATCH} files"
-        ):
+        for job in progress([pool.submit(_index_batch, batch) for batch in batches], "indexing MIDI", "batch"):
             yield from job.result()
     finally:
         pool.shutdown(cancel_futures=True)
