@@ -72,9 +72,11 @@ class Team:
             raise UserError("--num-nodes needs a launcher. Start each node with torchrun, or with srun under SLURM.")
         try:
             # With no launcher we start the processes ourselves, also inside a SLURM allocation.
-            ddp = DDPStrategy(cluster_environment=LightningEnvironment() if started == 1 else None, timeout=_PATIENCE)
-            strategy: DDPStrategy | str = ddp if self.size > 1 else "auto"
-            self._fabric = Fabric(accelerator=accelerator, strategy=strategy, devices=devices, num_nodes=num_nodes)
+            own = LightningEnvironment() if started == 1 else None
+            strategy: DDPStrategy | str = DDPStrategy(timeout=_PATIENCE) if self.size > 1 else "auto"
+            self._fabric = Fabric(
+                accelerator=accelerator, strategy=strategy, devices=devices, num_nodes=num_nodes, plugins=own
+            )
         except Exception as error:  # Lightning has several kinds for a device that is not there
             raise UserError(
                 f"cannot use --accelerator {accelerator} --devices {devices}: {first_line(error)}"
