@@ -61,12 +61,9 @@ class HarnessMetrics(Callback):
             )
 
     def _choose(self, stage: str, targets: tuple[str, ...] | None, polyphonic: bool) -> tuple[list[Case], Contexts]:
-        def can_enter(case: Case) -> bool:
-            return (targets is None or case.target in targets) and (polyphonic or not case.polyphonic)
-
         for name in [self.suite] if self.suite else [f"{name}{VALIDATION}" for name in _SUITES]:
             suite = find_suite(name.removesuffix(VALIDATION) if stage == "test" else name)
-            if cases := list(filter(can_enter, suite.cases))[: self.cases]:
+            if cases := [case for case in suite.cases if not case.refusal(targets, polyphonic)][: self.cases]:
                 return cases, Contexts(suite)
         log.warning("no case of the suite fits this model, so the harness logs nothing. --harness.suite names another.")
         return [], Contexts(suite)

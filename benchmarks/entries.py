@@ -72,10 +72,7 @@ class MethodEntry(Entry):
         return MethodStamp(self.name, self.setup.card.kind, self.setup.card.name, False, heard if known else None)
 
     def refusal(self, case: Case) -> str | None:
-        targets = self.setup.targets
-        if targets is not None and case.target not in targets:
-            return f"it has no weights for {case.target}" if case.target else "the case names no target"
-        return "it plays one voice at a time" if case.polyphonic and not self.setup.card.polyphonic else None
+        return case.refusal(self.setup.targets, self.setup.card.polyphonic)
 
     def answer(self, hearing: Hearing) -> Audio:
         return hearing.played_by(self._method(hearing.case.target).to(self.device))

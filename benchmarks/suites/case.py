@@ -1,5 +1,6 @@
 """Cases and suites. Sound is loaded only when it is asked for."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -63,6 +64,12 @@ class Case:
             return self.polyphonic
         player = find_instrument(self.source or "")
         return player is not None and player.chordal
+
+    def refusal(self, targets: Collection[str] | None, polyphonic: bool) -> str | None:
+        """Why a method cannot enter, if it cannot. Its `targets` are None if it takes any."""
+        if targets is not None and self.target not in targets:
+            return f"it has no weights for {self.target}" if self.target else "the case names no target"
+        return "it plays one voice at a time" if self.polyphonic and not polyphonic else None
 
     @property
     def sounds(self) -> list[Sound]:
