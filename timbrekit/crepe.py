@@ -36,25 +36,37 @@ def track_crepe(samples: np.ndarray, hop: int = 256, capacity: Capacity = "tiny"
 
 
 @cache
-def _network(capacity: Capacity) -> torch.nn.Module:
+def _network(capacity: Capacity, device: torch.device) -> torch.nn.Module:
     from torchcrepe import Crepe
 
     with torch.random.fork_rng(devices=[]), torch.inference_mode(False):  # building draws weights; leave the seed alone
         network = Crepe(capacity)
-    with (files("torchcrepe") / "assets" / f"{capacity}.pth").open("rb") as file:
-        network.load_state_dict(torch.load(file, map_location="cpu", weights_only=True))
-    return network.eval().requires_grad_(False)
+        with (files("torchcrepe") / "assets" / f"{capacity}.pth").open("rb") as file:
+            network.load_state_dict(torch.load(file, map_location="cpu", weights_only=True))
+        return network.eval().requires_grad_(False).to(device)
 
 
 def activations(frames: Tensor, capacity: Capacity) -> Tensor:
-    """The network's output, (frames, 360), for standardised frames of `WINDOW` samples.
+    """The network's output, (frames, 360), for standardised frames of `WINDOW` samples."""
+    maps = feature_maps(frames, capacity, layers=6).permute(0, 3, 1, 2).flatten(1)
+    return _network(capacity, frames.device).get_submodule("classifier")(maps).sigmoid()
+
+
+def standardised(frames: Tensor) -> Tensor:
+    """Each frame less its mean and over its deviation, through which no gradient flows. A constant one gives zeros."""
+    deviation = frames.detach().std(1, keepdim=True)
+    return (frames - frames.mean(1, True)) / deviation.where(deviation > 1e-10, 1)
+
+
+def feature_maps(frames: Tensor, capacity: Capacity, layers: int) -> Tensor:
+    """(frames, channels, 1, time) after the max-pool of the last of `layers`.
 
     These are torchcrepe's sums, laid out so that a CPU does them five times faster: time runs along the last axis,
     channels are last in memory, and the first layer's stride of four becomes four channels.
     """
-    network = _network(capacity)
+    network = _network(capacity, frames.device)
     maps = pad(frames, (254, 254)).reshape(len(frames), 1, -1, 4).permute(0, 3, 1, 2)
-    for layer in range(1, 7):
+    for layer in range(1, layers + 1):
         convolution, norm = (network.get_submodule(f"conv{layer}{suffix}") for suffix in ("", "_BN"))
         weight, bias = convolution.get_parameter("weight"), convolution.get_parameter("bias")
         if layer == 1:
@@ -62,16 +74,13 @@ def activations(frames: Tensor, capacity: Capacity) -> Tensor:
         else:
             maps = conv2d(pad(maps, (31, 32)), weight.mT, bias)
         maps = max_pool2d(norm(maps.relu()), (1, 2))
-    return network.get_submodule("classifier")(maps.permute(0, 3, 1, 2).flatten(1)).sigmoid()
+    return maps
 
 
 def _salience(samples: np.ndarray, hop: int, capacity: Capacity) -> np.ndarray:
     frames = pad(as_tensor(samples), (WINDOW // 2, WINDOW // 2)).unfold(0, WINDOW, hop)
-    standardised = (
-        (part - part.mean(1, True)) / part.std(1, keepdim=True).clamp_min(1e-10) for part in frames.split(32)
-    )
     with torch.autocast("cpu", enabled=False):
-        return torch.cat([activations(part, capacity) for part in standardised]).numpy()
+        return torch.cat([activations(standardised(part), capacity) for part in frames.split(32)]).numpy()
 
 
 def _best_path(scores: np.ndarray) -> np.ndarray:

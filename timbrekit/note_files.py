@@ -10,7 +10,7 @@ import numpy as np
 from timbrekit.errors import UserError
 from timbrekit.midi_files import is_midi_file, read_midi
 from timbrekit.notes import Note, Notes
-from timbrekit.tables import read_rows
+from timbrekit.tables import number_in, read_rows
 
 Row = TypeVar("Row")
 _COLUMNS = ("start", "end", "pitch")
@@ -29,7 +29,7 @@ def read_notes(path: Path) -> Notes:
     header = [cell.lower() for cell in rows[0][1]] if rows else []
     if set(_COLUMNS) <= set(header):
         places = [header.index(column) for column in _COLUMNS]
-        notes = _parsed(path, rows[1:], lambda cells: _note(*(_number(cells[place]) for place in places)), _NOTE)
+        notes = _parsed(path, rows[1:], lambda cells: _note(*(number_in(cells[place]) for place in places)), _NOTE)
     else:
         notes = _parsed(path, rows, _unlabelled_note, _NOTE)
     if not (sounding := [note for note in notes if note.end > note.start]):
@@ -68,12 +68,6 @@ def _words(cells: list[str]) -> list[str]:
     return " ".join(cells).split()
 
 
-def _number(text: str) -> float:
-    if not math.isfinite(value := float(text.replace(",", "."))):
-        raise ValueError
-    return value
-
-
 def _note(start: float, end: float, pitch: float) -> Note:
     if not (0 <= start <= end and 16 <= pitch <= 111):  # mir_eval takes 20 Hz to 5 kHz
         raise ValueError
@@ -85,11 +79,13 @@ def _unlabelled_note(cells: list[str]) -> Note:
     if (name := third.lower())[0] in _STEPS:
         octave = int(name[1:].lstrip("#b"))
         return _note(
-            _number(start), _number(second), 12 * (octave + 1) + _STEPS[name[0]] + name.count("#") - name[1:].count("b")
+            number_in(start),
+            number_in(second),
+            12 * (octave + 1) + _STEPS[name[0]] + name.count("#") - name[1:].count("b"),
         )
-    return _note(_number(start), _number(start) + _number(third), 69 + 12 * math.log2(_number(second) / 440))
+    return _note(number_in(start), number_in(start) + number_in(third), 69 + 12 * math.log2(number_in(second) / 440))
 
 
 def _f0_frame(cells: list[str]) -> tuple[float, float]:
-    time, hz = map(_number, _words(cells))
+    time, hz = map(number_in, _words(cells))
     return time, max(hz, 0.0)

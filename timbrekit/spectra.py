@@ -87,7 +87,7 @@ def griffin_lim(
 def mel_db(audio: Tensor, sample_rate: int, n_fft: int = 2048, hop: int = 512, bands: int = 128) -> Tensor:
     """Power in area-normalised Slaney bands, in dB, floored 80 dB under each clip's own maximum."""
     with torch.autocast("cpu", enabled=False), torch.autocast("cuda", enabled=False):
-        power = _mel_filters(sample_rate, n_fft, bands).to(audio.device) @ power_spectrogram(audio, n_fft, hop)
+        power = mel_filters(sample_rate, n_fft, bands).to(audio.device) @ power_spectrogram(audio, n_fft, hop)
     decibels = 10 * power.clamp_min(1e-10).log10()
     return torch.maximum(decibels, decibels.amax(dim=(-2, -1), keepdim=True) - 80)
 
@@ -108,7 +108,7 @@ def chroma(audio: Tensor, sample_rate: int, n_fft: int = 2048, hop: int = 512) -
 
 
 @lru_cache
-def _mel_filters(sample_rate: int, n_fft: int, bands: int) -> Tensor:
+def mel_filters(sample_rate: int, n_fft: int, bands: int) -> Tensor:
     with torch.inference_mode(False):  # the cached tensor may later meet a gradient
         return torchaudio.functional.melscale_fbanks(
             n_fft // 2 + 1, 0.0, sample_rate / 2, bands, sample_rate, norm="slaney", mel_scale="slaney"

@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import logging
+import math
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -47,16 +48,22 @@ def read_text(path: Path) -> str:
 def read_rows(path: Path) -> list[tuple[int, list[str]]]:
     """(line number, cells) of each row that holds something. Commas, semicolons or tabs may part the cells."""
     text = read_text(path)
-    first = next((line for line in text.splitlines() if line.strip()), "")
-    delimiter = max(
-        ",;\t", key=re.sub(r"(?<=\d),(?=\d)", "", first).count
-    )  # a comma between digits may be a decimal one
+    # A title may stand above the table, and a comma between digits may be a decimal one.
+    first = next((line for line in text.splitlines() if re.search(r"[,;\t]", line)), "")
+    delimiter = max(",;\t", key=re.sub(r"(?<=\d),(?=\d)", "", first).count)
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
     try:
         rows = [(reader.line_num, [_unquote(cell.strip()) for cell in cells]) for cells in reader]
     except csv.Error as error:
         raise UserError(f"{path}, line {reader.line_num}: {error}. Look for a quotation mark left open.") from error
     return [(line, cells) for line, cells in rows if any(cells) and not cells[0].lower().startswith("sep=")]
+
+
+def number_in(cell: str) -> float:
+    """With a decimal point or a decimal comma. Raises `ValueError` for anything else, and for what is not finite."""
+    if not math.isfinite(value := float(cell.replace(",", "."))):
+        raise ValueError(cell)
+    return value
 
 
 def write_rows(path: Path, rows: Iterable[Sequence[str]]) -> None:

@@ -6,6 +6,8 @@ import torch
 from tests.signals import RATE, decibels, librosa_chroma, noise, peak_hz, tone, tune
 from timbrekit.level import at_working_level, most_sounding_start, sounding_frames
 from timbrekit.loudness import a_weighting_db, loudness_db
+from timbrekit.phases import with_steady_phases
+from timbrekit.salience import midi_of_step, salience
 from timbrekit.spectra import as_tensor, chroma, griffin_lim, mfcc, power_spectrogram, stft
 from timbrekit.stretching import shift_pitch
 
@@ -64,3 +66,21 @@ def test_the_most_sounding_stretch_skips_the_silence():
 def test_a_pitch_shift_keeps_the_length(semitones, hz):
     shifted = shift_pitch(tone(440), semitones)
     assert (len(shifted), peak_hz(shifted)) == (RATE, pytest.approx(hz, rel=0.003))
+
+
+def test_steady_phases_alone_give_back_a_held_chord():
+    chord = as_tensor(tone(220, 2) + tone(347, 2) + tone(1503, 2))
+    magnitudes = stft(chord, 2048, 500).abs()
+
+    def error(start):
+        rebuilt = stft(griffin_lim(start, 500, len(chord), rounds=0), 2048, 500).abs()
+        return (rebuilt - magnitudes)[:, 4:-4].norm() / magnitudes[:, 4:-4].norm()
+
+    assert error(with_steady_phases(magnitudes, 500)) < 0.03 and error(magnitudes) > 0.4
+
+
+@pytest.mark.parametrize("pitch", [36, 48.3, 60, 69.7, 93])
+@pytest.mark.parametrize("rolloff", [0.5, 3])
+def test_salience_peaks_at_the_pitch(pitch, rolloff):
+    magnitudes = stft(as_tensor(tone(librosa.midi_to_hz(pitch), rolloff=rolloff)), 2048, 500).abs().T
+    assert midi_of_step(salience(magnitudes, RATE)[16].argmax()) == pytest.approx(pitch, abs=0.11)

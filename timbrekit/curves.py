@@ -1,0 +1,101 @@
+"""Curves that a user draws for a model to play: one quality of the sound in Hz, and perhaps the loudness."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from timbrekit.audio import MAX_SECONDS
+from timbrekit.errors import UserError
+from timbrekit.tables import number_in, read_rows
+
+QUALITIES = {"f0": (20, 4000), "centroid": (20, 20_000), "bandwidth": (1, 20_000)}  # with their limits
+PLAIN_DB, SILENT_DB = -20.0, -120.0
+_COLUMNS = {name: name for name in ("time", "loudness", *QUALITIES)} | {"seconds": "time", "frequency": "f0"}
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """Points joined by straight lines. Two points at one time make a step, and 0 Hz starts a rest.
+
+    Args:
+        quality: Which of `QUALITIES` is in `hz`.
+        times: In seconds. The sound lasts from 0 to the last.
+        hz: The quality at each.
+        loudness_db: A-weighted, where a full-scale sine at 1 kHz is -3.
+    """
+
+    quality: str
+    times: np.ndarray
+    hz: np.ndarray
+    loudness_db: np.ndarray
+
+    @classmethod
+    def of(cls, /, time: ArrayLike | None = None, loudness: ArrayLike = PLAIN_DB, **quality: ArrayLike) -> "Curves":
+        """Checked, as in `Curves.of(time=[0, 4], centroid=[1000, 3000])`. One number stands for a level curve."""
+        if time is None or len(quality) != 1 or not set(quality) <= set(QUALITIES):
+            raise UserError(f"curves need time and exactly one of {', '.join(QUALITIES)}, and may have loudness.")
+        ((name, values),) = quality.items()
+        try:
+            times, hz, decibels = np.array(np.broadcast_arrays(time, values, loudness), float)
+        except (ValueError, TypeError):
+            raise UserError(f"time, {name} and loudness must be numbers, and equally many.") from None
+        if times.ndim != 1 or len(times) < 2 or not np.isfinite([times, hz, decibels]).all():
+            raise UserError("curves need two points or more, all of them finite.")
+        if times[0] < 0 or (np.diff(times) < 0).any() or not times[0] < times[-1] <= MAX_SECONDS:
+            raise UserError(f"the times must rise, from 0 or more to at most {MAX_SECONDS} seconds.")
+        low, high = QUALITIES[name]
+        if (wrong := hz[(hz != 0) & ((hz < low) | (hz > high))]).size:
+            raise UserError(f"{name} is {wrong[0]:g}. Give Hz from {low} to {high}, or 0 for a rest.")
+        if decibels.max() > 0:
+            raise UserError(f"loudness is {decibels.max():g}. Give dB under full scale, such as {PLAIN_DB:g}.")
+        return cls(name, times, hz, decibels.clip(SILENT_DB))
+
+    def at(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The quality and the loudness. A rest has `SILENT_DB`, and the quality of the next note."""
+        before = (np.searchsorted(self.times, times, "right") - 1).clip(0, len(self.times) - 2)
+        span = np.maximum(self.times[before + 1] - self.times[before], 1e-9)
+        share = ((times - self.times[before]) / span).clip(0, 1) * (self.hz[before + 1] > 0)
+        sounding = np.flatnonzero(self.hz)
+        held = self.hz[sounding[np.searchsorted(sounding, np.arange(len(self.hz))).clip(max=len(sounding) - 1)]]
+        hz, decibels = (row[before] + share * (row[before + 1] - row[before]) for row in (held, self.loudness_db))
+        return hz, np.where((self.hz[before] > 0) & (times >= self.times[0]), decibels, SILENT_DB)
+
+    def moved(self, seconds: float = 0.0, decibels: float = 0.0) -> "Curves":
+        return replace(self, times=self.times + seconds, loudness_db=self.loudness_db + decibels)
+
+
+def read_curves(path: Path) -> Curves:
+    """A table whose header names the arguments of `Curves.of`. With no header, its two columns are time and f0."""
+    rows = read_rows(path)
+    start = next((place for place, (_, cells) in enumerate(rows) if "time" in _names(cells)), None)
+    if start is None:
+        names: Sequence[str | None] = ("time", "f0")
+        rows = [(line, " ".join(cells).split()) for line, cells in rows]
+    else:
+        names, rows = _names(rows[start][1]), rows[start + 1 :]
+    columns: dict[str, list[float]] = {name: [] for name in names if name}
+    if len(columns) < len([name for name in names if name]):
+        raise UserError(f"{path} has one column twice. Keep one.")
+    for line, cells in rows:
+        try:
+            if any(cells[len(names) :]):
+                raise ValueError
+            for name, cell in zip(names, [*cells, *[""] * len(names)], strict=False):
+                if name:
+                    columns[name].append(number_in(cell.replace("\N{MINUS SIGN}", "-")))
+        except ValueError:
+            wanted = ", ".join(columns) + (", as a file with no header must" if start is None else "")
+            raise UserError(f"{path}, line {line}, does not hold one number for each of {wanted}.") from None
+    try:
+        return Curves.of(**columns)
+    except UserError as error:
+        raise UserError(f"{path}: {error}") from None
+
+
+def _names(cells: Sequence[str]) -> list[str | None]:
+    """`Time (s)` and `f0_hz` are understood. Any other column is None, and is passed over."""
+    return [_COLUMNS.get(re.sub(r"[\s_(\[]+(s|sec|seconds|hz|db)[)\]]?$", "", cell.lower())) for cell in cells]
