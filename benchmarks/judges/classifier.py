@@ -8,9 +8,9 @@ from torch import Tensor, nn
 from torch.nn.functional import avg_pool1d, cross_entropy, pad
 
 from benchmarks.judges.harmonics import FEATURES, harmonic_profile
-from benchmarks.judges.schedule import one_cycle
 from timbrekit.batches import Clips, Needs
 from timbrekit.spectra import mel_db
+from zoo.layers.schedule import one_cycle
 from zoo.model import Model
 
 SAMPLE_RATE = 16_000

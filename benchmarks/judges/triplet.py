@@ -7,9 +7,9 @@ from lightning.pytorch.utilities.types import OptimizerLRScheduler
 from torch import Tensor, nn
 from torch.nn.functional import normalize
 
-from benchmarks.judges.schedule import one_cycle
 from timbrekit.batches import Needs, Pairs
 from timbrekit.spectra import mfcc
+from zoo.layers.schedule import one_cycle
 from zoo.model import Model
 
 SAMPLE_RATE = 16_000

@@ -10,4 +10,5 @@ CARD = Card(
     paper="Engel, Hantrakul, Gu and Roberts, DDSP: Differentiable Digital Signal Processing, ICLR 2020",
     moves_octave=True,
     runs_on_meta=False,  # the pitch tracker's Viterbi pass
+    curves=("f0",),
 )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor, nn
 
-from zoo.layers.register import hz_to_midi
+from zoo.layers.register import pitch_features
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Decoder(nn.Module):
         self.head = nn.Linear(width, sum(self.sizes))
 
     def forward(self, f0_hz: Tensor, loudness_db: Tensor) -> Controls:
-        pitch = self.pitch_stack(self._pitch_features(f0_hz))
+        pitch = self.pitch_stack(pitch_features(f0_hz, self.pitch_waves))
         loudness = self.loudness_stack(loudness_db[..., None] / 120 + 1)
         memory, _ = self.gru(torch.cat([pitch, loudness], dim=-1))
         logits = self.head(self.output_stack(torch.cat([pitch, loudness, memory], dim=-1))).float()
@@ -38,12 +38,6 @@ class Decoder(nn.Module):
         return Controls(
             _positive(amplitude) * weights / weights.sum(-1, keepdim=True).clamp_min(1e-7), _positive(noise - 5)
         )
-
-    def _pitch_features(self, f0_hz: Tensor) -> Tensor:
-        """The MIDI number over 127, and sines and cosines of it with periods from 96 semitones down to 3."""
-        pitch = hz_to_midi(f0_hz)[..., None]
-        angles = 2 * math.pi * pitch / (96 * torch.logspace(0, -5, self.pitch_waves, base=2, device=f0_hz.device))
-        return torch.cat([pitch / 127, angles.sin(), angles.cos()], dim=-1)
 
 
 def _stack(inputs: int, width: int) -> nn.Sequential:

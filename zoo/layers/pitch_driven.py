@@ -8,11 +8,15 @@ from torch import Tensor
 
 from timbrekit.batches import Clips
 from timbrekit.controls import f0_at, loudness_of, track_pitch
+from timbrekit.curves import Curves
+from timbrekit.loudness import a_weighting_db
+from timbrekit.pitch import PitchCurve
 from timbrekit.spectra import as_tensor
-from zoo.layers.register import Register
+from zoo.layers.register import Register, survey
+from zoo.layers.synthesis import harmonics
 from zoo.method import Method, Request
 
-_SURVEY_SECONDS = 12  # of a long input, in one-second pieces spread over it, decide the octave
+_GUIDE_HARMONICS = 24
 
 
 class PitchDriven(Method):
@@ -36,13 +40,41 @@ class PitchDriven(Method):
     def plan(self, content: Tensor, reference: Tensor | None, request: Request) -> dict[str, Any]:
         if request.octave != "auto":
             return {"octave": request.octave}
-        seconds = content.cpu().split(self.needs.sample_rate)
-        chosen = np.unique(np.linspace(0, len(seconds) - 1, _SURVEY_SECONDS).round().astype(int))
-        curve = track_pitch(torch.cat([seconds[index] for index in chosen]).numpy(), self.needs)
+        curve = track_pitch(survey(content, self.needs.sample_rate).cpu().numpy(), self.needs)
         return {"octave": self.pitch_range.best_octave(as_tensor(curve.hz[curve.voiced]))}
 
     def transfer(self, content: Tensor, reference: Tensor | None = None, octave: int = 0) -> Tensor:
+        _, f0_hz = self.follow(content, octave)
+        return self.synthesize(f0_hz[None], loudness_of(content, self.needs)[None], len(content))[0]
+
+    def perform(self, curves: Curves, samples: int, request: Request) -> Tensor:
+        f0_hz, guide = self.guide(curves, samples)
+        return self.synthesize(f0_hz[None], loudness_of(guide, self.needs)[None], samples)[0]
+
+    def reach(self, quality: str) -> tuple[float, float]:
+        low, high = self.pitch_range.limits
+        return 440 * 2 ** ((low - 69.5) / 12), 440 * 2 ** ((high - 68.5) / 12)
+
+    def guide(self, curves: Curves, samples: int) -> tuple[Tensor, Tensor]:
+        """The curves' f0 in the model's frames, and a plain tone that plays them.
+
+        Measured on that tone, a user's loudness reaches the model in whichever measure it trained on.
+        """
+        hop, rate = self.needs.hop, self.needs.sample_rate
+        assert hop is not None
+        f0_hz, decibels = (
+            as_tensor(curve).to(self.device) for curve in curves.at(np.arange(0, samples + 1, hop) / rate)
+        )
+        numbers = torch.arange(1, _GUIDE_HARMONICS + 1, device=self.device)
+        partials = f0_hz[:, None] * numbers
+        amplitudes = (partials < rate / 2) / numbers
+        power = (amplitudes.square() * 10 ** (a_weighting_db(partials) / 10)).sum(1) / 2
+        gains = (10 ** (decibels / 10) / power.clamp_min(1e-9)).sqrt()
+        return f0_hz, harmonics(f0_hz[None], (gains[:, None] * amplitudes)[None], hop, rate)[0, :samples]
+
+    def follow(self, content: Tensor, octave: int) -> tuple[PitchCurve, Tensor]:
+        """What the tracker heard, and the f0 to play in each of the model's frames."""
         needs = self.needs
+        curve = track_pitch(content.cpu().numpy(), needs)
         times = np.arange(0, len(content) + 1, needs.hop) / needs.sample_rate
-        f0_hz = as_tensor(f0_at(track_pitch(content.cpu().numpy(), needs).held(), times, needs)).to(content.device)
-        return self.synthesize(f0_hz[None] * 2.0**octave, loudness_of(content, needs)[None], len(content))[0]
+        return curve, as_tensor(f0_at(curve.held(), times, needs)).to(content.device) * 2.0**octave

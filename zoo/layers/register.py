@@ -1,13 +1,30 @@
 """The pitches that a model trained on, and the octave that brings a tune among them."""
 
+import math
+
 import torch
 from torch import Tensor, nn
 
+_SURVEY_SECONDS = 12
 _WORTH_MOVING = 0.15  # the share of a tune that each octave of shift must bring into range
 
 
 def hz_to_midi(f0_hz: Tensor) -> Tensor:
     return (69 + 12 * torch.log2(f0_hz.clamp_min(1e-3) / 440)).clamp(0, 127)
+
+
+def pitch_features(f0_hz: Tensor, waves: int) -> Tensor:
+    """Along a new last axis: the MIDI number over 127, and its sines and cosines of periods from 96 semitones to 3."""
+    pitch = hz_to_midi(f0_hz)[..., None]
+    angles = 2 * math.pi * pitch / (96 * torch.logspace(0, -5, waves, base=2, device=f0_hz.device))
+    return torch.cat([pitch / 127, angles.sin(), angles.cos()], dim=-1)
+
+
+def survey(content: Tensor, sample_rate: int) -> Tensor:
+    """Enough of a long input to choose its octave by: single seconds, spread over it and joined."""
+    seconds = content.split(sample_rate)
+    chosen = torch.linspace(0, len(seconds) - 1, _SURVEY_SECONDS).round().long().unique()
+    return torch.cat([seconds[index] for index in chosen])
 
 
 class Register(nn.Module):
@@ -26,12 +43,17 @@ class Register(nn.Module):
             torch.distributed.all_reduce(seen)
         self.counts += seen
 
+    @property
+    def limits(self) -> tuple[int, int]:
+        """The MIDI pitches between which 99 % of training lay."""
+        shares = (self.counts.cumsum(0) / self.counts.sum()).cpu()
+        return tuple(torch.searchsorted(shares, torch.tensor([0.005, 0.995])).tolist())
+
     def best_octave(self, voiced_hz: Tensor) -> int:
         """The shift that puts most of the tune inside the trained range. A tune that fits already stays where it is."""
         if not self.counts.any() or len(voiced_hz) == 0:
             return 0
-        shares = (self.counts.cumsum(0) / self.counts.sum()).cpu()
-        low, high = torch.searchsorted(shares, torch.tensor([0.005, 0.995])).tolist()
+        low, high = self.limits
         pitches = hz_to_midi(voiced_hz).round()
 
         def merit(octave: int) -> float:

@@ -11,10 +11,22 @@ from timbrekit.spectra import power_spectrogram
 FFT_SIZES = (2048, 1024, 512, 256, 128, 64)
 
 
-def spectral_loss(output: Tensor, target: Tensor, sizes: Sequence[int] = FFT_SIZES, floor: float = 1e-5) -> Tensor:
-    """Summed over FFT sizes: the mean absolute difference of the magnitudes, plus that of ln(magnitude + `floor`)."""
+def spectral_loss(
+    output: Tensor,
+    target: Tensor,
+    sizes: Sequence[int] = FFT_SIZES,
+    floor: float = 1e-5,
+    log_weight: float = 1.0,
+    relative: bool = False,
+) -> Tensor:
+    """Summed over FFT sizes: the mean absolute difference of the magnitudes, plus that of ln(magnitude + `floor`).
+
+    If `relative`, the first term is the spectral convergence instead: the norm of the difference over the target's.
+    """
     terms = []
     for size in sizes:
         made, wanted = ((power_spectrogram(audio, size, size // 4) + 1e-16).sqrt() for audio in (output, target))
-        terms.append(l1_loss(made, wanted) + l1_loss((made + floor).log(), (wanted + floor).log()))
+        terms.append((made - wanted).norm() / (wanted + floor).norm() if relative else l1_loss(made, wanted))
+        if log_weight:
+            terms.append(log_weight * l1_loss((made + floor).log(), (wanted + floor).log()))
     return torch.stack(terms).sum()

@@ -1,4 +1,4 @@
-"""The optimiser that both judges train with."""
+"""The optimiser of short runs."""
 
 import torch
 from lightning import LightningModule

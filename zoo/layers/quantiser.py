@@ -1,0 +1,105 @@
+"""The one vector quantiser."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor, distributed, nn
+from torch.nn.functional import embedding, mse_loss
+
+from timbrekit.errors import UserError
+
+_NEVER = 2**40  # the idle time of a code that still waits for its first value
+_MEMORY = 0.99  # so `usage` reflects about the last hundred batches
+_IN_USE_ABOVE = 0.01  # of an even share
+
+
+@dataclass(frozen=True)
+class Quantised:
+    """`vectors` hold the chosen codes, and pass their gradient straight to the encoder. The losses are plain means."""
+
+    vectors: Tensor
+    indices: Tensor
+    codebook_loss: Tensor
+    commitment_loss: Tensor
+
+
+class Quantiser(nn.Module):
+    """Snaps each vector to the nearest of `codes` learnt ones. Usage and restarts agree across ranks.
+
+    Args:
+        codes: How many there are.
+        size: Of each.
+        restart_after: A code that no vector chose in this many training batches moves onto one. 0 for never.
+        start_from_data: Every code starts on a vector of the first batch. Otherwise they start small and random.
+    """
+
+    idle: Tensor
+    usage: Tensor
+
+    def __init__(self, codes: int, size: int, restart_after: int = 0, start_from_data: bool = False) -> None:
+        super().__init__()
+        if min(codes, size, restart_after + 1) < 1:
+            raise UserError("a codebook needs codes and a code size of 1 or more, and restart_after of 0 or more.")
+        self.restart_after = restart_after
+        self.codebook = nn.Parameter((6 / codes) ** 0.5 * (2 * torch.rand(codes, size) - 1))
+        self.register_buffer("idle", torch.full((codes,), _NEVER if start_from_data else 0))
+        self.register_buffer("usage", torch.zeros(codes))
+
+    def forward(self, latents: Tensor) -> Quantised:
+        """For `latents` shaped (..., size)."""
+        latents = latents.float()
+        flat = latents.detach().flatten(0, -2)
+        if self.training:
+            self._restart(flat)
+        indices = self._nearest(flat).view(latents.shape[:-1])
+        if self.training:
+            self._observe(indices)
+        chosen = self.vectors_of(indices)
+        # In this order the value is exactly the code's, so that stored indices decode to the very same sound.
+        vectors = chosen.detach() + (latents - latents.detach())
+        return Quantised(vectors, indices, mse_loss(chosen, latents.detach()), mse_loss(latents, chosen.detach()))
+
+    def vectors_of(self, indices: Tensor) -> Tensor:
+        return embedding(indices, self.codebook)
+
+    @property
+    def in_use(self) -> Tensor:
+        """Which codes the latest batches of training chose, more than once in a long while."""
+        return self.usage > _IN_USE_ABOVE * self.usage.mean()
+
+    def figures(self, indices: Tensor) -> dict[str, Tensor]:
+        """How many codes `indices` use, how many they would if they used them evenly, and how many are `in_use`."""
+        counts = self._count(indices)
+        perplexity = torch.special.entr(counts / counts.sum()).sum().exp()
+        return {
+            "codes_used": (counts > 0).sum().float(),
+            "code_perplexity": perplexity,
+            "codes_in_use": self.in_use.sum().float(),
+        }
+
+    @torch.no_grad()
+    def _nearest(self, flat: Tensor) -> Tensor:
+        with torch.autocast("cpu", enabled=False), torch.autocast("cuda", enabled=False):
+            return torch.addmm(self.codebook.square().sum(1), flat, self.codebook.T, alpha=-2).argmin(1)
+
+    def _count(self, indices: Tensor) -> Tensor:
+        flat = indices.flatten()
+        return torch.zeros_like(self.usage).index_add_(0, flat, torch.ones_like(flat, dtype=self.usage.dtype))
+
+    def _observe(self, indices: Tensor) -> None:
+        counts = self._count(indices)
+        if distributed.is_available() and distributed.is_initialized():
+            distributed.all_reduce(counts)
+        self.idle.add_(1).mul_(counts == 0)
+        self.usage.lerp_(counts / counts.sum(), 1 - _MEMORY)
+
+    @torch.no_grad()
+    def _restart(self, flat: Tensor) -> None:
+        dead = self.idle >= (self.restart_after or _NEVER)
+        fresh = flat[torch.randperm(max(len(flat), len(dead)), device=flat.device)[: len(dead)] % len(flat)]
+        fresh = fresh + 1e-3 * flat.abs().mean() * torch.randn_like(fresh)  # of two equal codes one would never win
+        if distributed.is_available() and distributed.is_initialized():
+            distributed.broadcast(fresh, 0)
+        self.codebook.data.copy_(torch.where(dead[:, None], fresh, self.codebook))
+        self.idle.mul_(~dead)
+        self.usage.mul_(~dead)
