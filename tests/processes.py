@@ -17,7 +17,9 @@ from timbrekit.hashing import digest
 from zoo.model import Model
 
 TIMBREZOO = [sys.executable, "-m", "timbrezoo"]
+EMBEDDED_SOUNDS = {"data.render.soundfonts": ["timgm6mb"], "data.render.renderer": "midirenderer"}
 SMALL_RUN = {
+    **EMBEDDED_SOUNDS,
     "data.render.tracks": 1,
     "data.render.seconds": 2,
     "data.seconds": 0.3,

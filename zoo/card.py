@@ -26,6 +26,10 @@ class Card:
         uses_reference: False for a reference-driven method that can do without one.
         moves_octave: Whether it can play the tune in another octave.
         runs_on_meta: False if `transfer` reads tensor values on the CPU, and so cannot run on the `meta` device.
+        curves: What it can be played from instead of a recording, each with or without a loudness curve.
+        scales: The sample rates of the stages whose output can be heard, if it has any.
+        blends: Whether it can mix the timbres of two references.
+        encodes: Whether it can give out its codes.
     """
 
     name: str
@@ -41,6 +45,10 @@ class Card:
     uses_reference: bool = True
     moves_octave: bool = False
     runs_on_meta: bool = True
+    curves: tuple[str, ...] = ()
+    scales: tuple[int, ...] = ()
+    blends: bool = False
+    encodes: bool = False
 
     @property
     def is_trained(self) -> bool:

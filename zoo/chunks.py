@@ -2,19 +2,21 @@
 
 from collections.abc import Callable
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 from scipy.signal import correlate
 
+Samples = TypeVar("Samples", np.ndarray, range)
 OVERLAP_SECONDS = 1.0
 _FADE_SECONDS = 0.25  # in the middle of the overlap; the rest lets each chunk's edges settle
 _SLIDE_SECONDS = 0.0125  # half a period of 40 Hz
 
 
 def in_chunks(
-    process: Callable[[np.ndarray], np.ndarray], samples: np.ndarray, sample_rate: int, seconds: float | None
+    process: Callable[[Samples], np.ndarray], samples: Samples, sample_rate: int, seconds: float | None
 ) -> np.ndarray:
-    """`process`, which keeps the length, applied to chunks of at most `seconds`.
+    """`process`, which keeps the length, applied to chunks of at most `seconds` of audio, or of a range of samples.
 
     A synthesiser starts each chunk at a phase of its own, and a plain cross-fade would then dip. So each chunk slides
     by up to 12.5 ms to meet the phase of the one before, and the fade makes up for what correlation is still missing.

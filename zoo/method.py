@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from timbrekit.batches import Needs
+from timbrekit.curves import QUALITIES, Curves
 from timbrekit.pitch import SAMPLE_RATE
 from zoo.card import Card
 from zoo.model import Model
@@ -16,9 +17,19 @@ Octave = int | Literal["auto"]
 
 @dataclass(frozen=True)
 class Request:
-    """What a user may ask beyond the audio. `octave` is other than 0 only for a card with `moves_octave`."""
+    """What a user may ask beyond the audio. A method is asked only what its card offers.
+
+    Args:
+        octave: Octaves up.
+        scale: One of the card's `scales`, to stop at.
+        blend: A second reference, prepared like the first.
+        amount: Its share, from 0 to 1.
+    """
 
     octave: Octave = 0
+    scale: int | None = None
+    blend: Tensor | None = None
+    amount: float = 0.5
 
 
 class Method(Model):
@@ -54,6 +65,18 @@ class Method(Model):
     def plan(self, content: Tensor, reference: Tensor | None, request: Request) -> dict[str, Any]:
         """Decide once, from the whole input, whatever all of its chunks must share."""
         return {}
+
+    def perform(self, curves: Curves, samples: int, request: Request) -> Tensor:
+        """For a card with `curves`: (samples,) that follow them. Their loudness lies about the working level."""
+        raise NotImplementedError
+
+    def reach(self, quality: str) -> tuple[float, float]:
+        """The lowest and highest Hz of a curve that these weights can be expected to follow."""
+        return QUALITIES[quality]
+
+    def codes_of(self, content: Tensor, reference: Tensor | None) -> dict[str, Tensor]:
+        """For a card that `encodes`: what the model makes of a whole clip, by name. `reference` is cut from it."""
+        raise NotImplementedError
 
     def predict_step(self, batch: Any, batch_idx: int = 0) -> Tensor:
         """Each clip of the batch transferred, with the next clip as its reference where the method takes one."""

@@ -9,9 +9,11 @@ from timbrekit.errors import UserError
 from timbrekit.files import check_writable, refuse_to_overwrite
 from timbrekit.level import is_silent
 from timbrekit.progress import progress
+from zoo.card import Card
 from zoo.loading import set_up
 from zoo.method import Method, Octave
-from zoo.playing import play
+from zoo.playing import check_request, play
+from zoo.registry import find_card
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +37,9 @@ def transfer(
     like: Audio | str | Path | None = None,
     checkpoint: str | Path | None = None,
     octave: Octave = "auto",
+    scale: int | None = None,
+    blend: Audio | str | Path | None = None,
+    amount: float = 0.5,
 ) -> Audio:
     """`content` on another instrument, at its own sample rate, length and level.
 
@@ -45,9 +50,12 @@ def transfer(
         like: The reference clip, for a method that takes one.
         checkpoint: As for `load`.
         octave: For a method that can move it: octaves up, or `auto` to bring the tune into the target's range.
+        scale: For a method of several stages: the sample rate of the one to hear.
+        blend: For a method that can mix two timbres: a second reference.
+        amount: Its share, from 0 to 1.
     """
-    model = load(method, to, checkpoint) if isinstance(method, str) else method
-    return play(model, _audio(content), None if like is None else _audio(like), octave)
+    reference, other = (None if given is None else as_audio(given) for given in (like, blend))
+    return play(as_model(method, to, checkpoint), as_audio(content), reference, octave, scale, other, amount)
 
 
 def transfer_files(
@@ -58,11 +66,15 @@ def transfer_files(
     like: Path | None = None,
     checkpoint: Path | None = None,
     octave: Octave = "auto",
+    scale: int | None = None,
+    blend: Path | None = None,
+    amount: float = 0.5,
 ) -> tuple[list[Path], list[Path]]:
     """The files written, and the inputs that failed. Of several inputs, a bad one is reported and the rest are done."""
     setup = set_up(method, checkpoint)
     card, outputs = setup.card, _output_paths(inputs, output)
-    refuse_to_overwrite(outputs, [*inputs, *filter(None, [like]), *setup.weights.values()])
+    refuse_to_overwrite(outputs, [*inputs, *filter(None, [like, blend]), *setup.weights.values()])
+    check_request(card, octave, scale, blend is not None, amount)
     for path in outputs:
         check_writable(path)
     if card.takes_reference and like is None:
@@ -71,13 +83,12 @@ def transfer_files(
         log.warning("%s has a model for each instrument, and does not use --like", card.name)
     if to and card.kind != "per-target":
         log.warning("%s does not use --to", card.name)
-    reference = read_audio(like) if like and card.takes_reference else None
-    if reference and is_silent(reference.samples):
-        raise UserError(f"{like} is silent, so it has no timbre to take. Name another clip with --like.")
+    reference = _read_reference(like, "--like") if like and card.takes_reference else None
+    other = _read_reference(blend, "--blend") if blend else None
     model, written, failed = setup.load(to), [], []
     for source, path in progress(list(zip(inputs, outputs, strict=True)), card.name, "file"):
         try:
-            write_audio(path, play(model, read_audio(source), reference, octave))
+            write_audio(path, play(model, read_audio(source), reference, octave, scale, other, amount))
             written.append(path)
         except UserError as error:
             if len(inputs) == 1:
@@ -85,6 +96,12 @@ def transfer_files(
             log.error("%s", error)
             failed.append(source)
     return written, failed
+
+
+def _read_reference(path: Path, flag: str) -> Audio:
+    if is_silent((reference := read_audio(path)).samples):
+        raise UserError(f"{path} is silent, so it has no timbre to take. Name another clip with {flag}.")
+    return reference
 
 
 def _output_paths(inputs: Sequence[Path], output: str) -> list[Path]:
@@ -105,5 +122,13 @@ def _output_paths(inputs: Sequence[Path], output: str) -> list[Path]:
     return [place / f"{source.stem}.wav" for source in inputs]
 
 
-def _audio(given: Audio | str | Path) -> Audio:
+def card_of(method: str | Method) -> Card:
+    return find_card(method.partition("+")[0]) if isinstance(method, str) else method.card
+
+
+def as_model(method: str | Method, to: str | None, checkpoint: str | Path | None) -> Method:
+    return load(method, to, checkpoint) if isinstance(method, str) else method
+
+
+def as_audio(given: Audio | str | Path) -> Audio:
     return given if isinstance(given, Audio) else read_audio(given)

@@ -10,6 +10,7 @@ import yaml
 import timbrezoo
 from checkpoints.runs import read_run
 from checkpoints.weights import read_header
+from tests.processes import EMBEDDED_SOUNDS
 from tests.signals import RATE, noise, tune
 from timbrekit.audio import Audio
 from timbrekit.spectra import as_tensor
@@ -22,6 +23,7 @@ EVERY = pytest.mark.parametrize("card", cards().values(), ids=cards())
 TRAINED = [card for card in cards().values() if card.is_trained]
 REFERENCE = Audio(tune([66, 61, 70], each=0.3, rolloff=0.7), RATE)
 ONE_STEP = {
+    **EMBEDDED_SOUNDS,
     "examples.count": 0,
     "data.render.tracks": 1,
     "data.render.seconds": 1,
