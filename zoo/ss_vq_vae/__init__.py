@@ -1,0 +1,1 @@
+"""The self-supervised VQ-VAE of Cífka et al. (2021)."""

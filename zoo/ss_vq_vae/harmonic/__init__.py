@@ -1,0 +1,1 @@
+"""A network for short training: it codes notes, with the same weights at every pitch."""

@@ -1,0 +1,148 @@
+"""SS-VQ-VAE's training and transfer."""
+
+from typing import Any, Literal
+
+import torch
+from lightning.pytorch.utilities.types import OptimizerLRScheduler
+from torch import Tensor
+from torch.nn.functional import mse_loss
+
+from timbrekit.batches import Pairs
+from timbrekit.errors import UserError
+from timbrekit.salience import midi_of_step, step_of_midi
+from timbrekit.spectra import mel_filters
+from zoo.layers.disguise import disguise
+from zoo.layers.quantiser import Quantiser
+from zoo.layers.schedule import one_cycle
+from zoo.method import Method, Request
+from zoo.ss_vq_vae.card import CARD
+from zoo.ss_vq_vae.harmonic.network import HarmonicNetwork
+from zoo.ss_vq_vae.harmonic.notes import log_presence
+from zoo.ss_vq_vae.network import BinNetwork, Network
+from zoo.ss_vq_vae.spectrogram import FFT, HOP, SAMPLE_RATE, audio_of, magnitudes_of
+
+_MOST_VOICES = 32
+_BAND_FLOOR = 1e-5  # of power: about 75 dB under a note at the working level
+
+
+class SSVQVAE(Method):
+    """Rebuilds a clip from its own codes and the style of another clip of its track. The defaults are the paper's.
+
+    Args:
+        network: `bins` is the paper's. `harmonic` shares its weights across pitch, and so learns in far less time.
+        width: Of the layers.
+        codes: In the codebook.
+        code_size: The numbers in a code.
+        voices: For `harmonic`: the most notes that a frame can hold.
+        restart_after: The cure for unused codes: one that is idle for this many batches starts again. 0 for never.
+        commitment: The weight of the commitment loss.
+        band_weight: Of a second reconstruction loss, on log mel bands, which hears what is faint.
+        note_cost: For `harmonic`: the loss for each note that sounds.
+        colour_db: In training the content encoder hears its clip through a random filter of this spread,
+        level_db: and under a gain that wanders by this much.
+        both_ways: Each clip of a pair is also the other's content.
+        rounds: Of Griffin-Lim.
+        steady_phases: It starts from the phases of steady sines, and not from random ones.
+        learning_rate: Adam's.
+        schedule: `one_cycle` warms up to that rate, and falls to nothing at the run's end.
+    """
+
+    card = CARD
+
+    def __init__(
+        self,
+        network: Literal["bins", "harmonic"] = "bins",
+        width: int = 1024,
+        codes: int = 2048,
+        code_size: int = 1024,
+        voices: int = 6,
+        restart_after: int = 0,
+        commitment: float = 0.5,
+        band_weight: float = 0.0,
+        note_cost: float = 0.0,
+        colour_db: float = 0.0,
+        level_db: float = 0.0,
+        both_ways: bool = False,
+        rounds: int = 32,
+        steady_phases: bool = False,
+        learning_rate: float = 4e-4,
+        schedule: Literal["constant", "one_cycle"] = "constant",
+    ) -> None:
+        super().__init__()
+        self.save_hyperparameters()
+        self.commitment, self.band_weight, self.note_cost = commitment, band_weight, note_cost
+        self.colour_db, self.level_db, self.both_ways = colour_db, level_db, both_ways
+        self.rounds, self.steady_phases = rounds, steady_phases
+        self.learning_rate, self.schedule = learning_rate, schedule
+        if not 1 <= voices <= _MOST_VOICES or width < 2:
+            raise UserError(f"ss-vq-vae needs from 1 to {_MOST_VOICES} voices, and a width of 2 or more.")
+        quantiser = Quantiser(codes, code_size, restart_after, start_from_data=restart_after > 0)
+        self.network: Network = (
+            BinNetwork(width, quantiser) if network == "bins" else HarmonicNetwork(width, quantiser, voices)
+        )
+
+    def losses(self, batch: Pairs) -> dict[str, Tensor]:
+        network = self.network
+        wanted = magnitudes_of(torch.cat([batch.first, batch.second]) if self.both_ways else batch.first)
+        hidden = self.training and (self.colour_db or self.level_db)
+        content = network.encode(disguise(wanted, self.colour_db, self.level_db) if hidden else wanted)
+        if self.both_ways:
+            style = network.describe(wanted, content).roll(len(batch.first), 0)
+        else:
+            style = network.describe(magnitudes_of(batch.second))
+        codes, frames = content.codes, wanted.shape[1]
+        rebuilt = network.decode(codes.vectors, content.pitches, style, frames).float()
+        self.log_figures(network.quantiser.figures(codes.indices))
+        share = codes.indices.shape[1] / frames  # the published code divides every sum by the spectrogram's frames
+        terms = {
+            "reconstruction": mse_loss(rebuilt, wanted.log1p()),
+            "codebook": share * codes.codebook_loss,
+            "commitment": share * self.commitment * codes.commitment_loss,
+        }
+        if self.band_weight:
+            terms["bands"] = self.band_weight * mse_loss(_log_bands(rebuilt.expm1()), _log_bands(wanted))
+        if self.note_cost:
+            terms["notes"] = self.note_cost * network.activity(codes.vectors)
+        return terms
+
+    def style_of(self, reference: Tensor) -> Tensor:
+        """The style vector of mono audio at 16 kHz and the working level."""
+        return self.network.describe(magnitudes_of(reference)[None])[0]
+
+    def plan(self, content: Tensor, reference: Tensor | None, request: Request) -> dict[str, Any]:
+        assert reference is not None
+        style = self.style_of(reference)
+        return {"style": style if request.blend is None else style.lerp(self.style_of(request.blend), request.amount)}
+
+    def transfer(self, content: Tensor, reference: Tensor | None = None, style: Tensor | None = None) -> Tensor:
+        if style is None:
+            assert reference is not None
+            style = self.style_of(reference)
+        coded = self.codes_of(content, None)
+        return self.play_codes(coded["codes"], style, len(content), coded.get("pitches"))
+
+    def codes_of(self, content: Tensor, reference: Tensor | None) -> dict[str, Tensor]:
+        coded = self.network.encode(magnitudes_of(content)[None])
+        steps = torch.arange(coded.codes.indices.shape[1], device=content.device)
+        found = {"times": steps * self.network.frames_a_code * HOP / SAMPLE_RATE, "codes": coded.codes.indices[0]}
+        if coded.pitches is not None:
+            found |= {"pitches": midi_of_step(coded.pitches[0]), "presence": log_presence(coded.codes.vectors[0]).exp()}
+        return found if reference is None else found | {"style": self.style_of(reference)}
+
+    def play_codes(self, codes: Tensor, style: Tensor, samples: int, pitches: Tensor | None = None) -> Tensor:
+        """`samples` of sound at 16 kHz, from what `codes_of` gave for a clip of that length."""
+        steps = None if pitches is None else step_of_midi(pitches)[None]
+        vectors = self.network.quantiser.vectors_of(codes)[None]
+        rebuilt = self.network.decode(vectors, steps, style[None], 1 + samples // HOP)
+        return audio_of(rebuilt[0].expm1(), samples, self.rounds, self.steady_phases)
+
+    def configure_optimizers(self) -> OptimizerLRScheduler:
+        if self.schedule == "one_cycle":
+            return one_cycle(self, self.learning_rate, weight_decay=0.0)
+        return torch.optim.Adam(self.parameters(), self.learning_rate)
+
+
+def _log_bands(magnitudes: Tensor) -> Tensor:
+    with torch.autocast("cpu", enabled=False), torch.autocast("cuda", enabled=False):
+        power = magnitudes.square() @ mel_filters(SAMPLE_RATE, FFT, 128).to(magnitudes.device).T
+    return (power + _BAND_FLOOR).log() / 2

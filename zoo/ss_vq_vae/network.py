@@ -1,0 +1,118 @@
+"""What the module asks of a network, and the paper's network, whose channels are the spectrogram's bins."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor, nn
+
+from timbrekit.errors import UserError
+from zoo.layers.quantiser import Quantised, Quantiser
+from zoo.ss_vq_vae.spectrogram import BINS, HOP, SAMPLE_RATE
+
+_STYLE_KERNEL = 4
+
+
+@dataclass(frozen=True)
+class Content:
+    """Codes shaped (batch, steps) or, with their `pitches` on the salience grid, (batch, frames, voices)."""
+
+    codes: Quantised
+    pitches: Tensor | None = None
+
+
+class Network(nn.Module):
+    """Magnitudes are (batch, frames, bins). A style is (batch, `style_size`)."""
+
+    quantiser: Quantiser
+    style_size: int
+    frames_a_code: int
+
+    def encode(self, magnitudes: Tensor) -> Content:
+        raise NotImplementedError
+
+    def describe(self, magnitudes: Tensor, content: Content | None = None) -> Tensor:
+        """The style. A caller who has these magnitudes' `content` at hand may save the network some work."""
+        raise NotImplementedError
+
+    def decode(self, vectors: Tensor, pitches: Tensor | None, style: Tensor, frames: int) -> Tensor:
+        """ln(1 + magnitudes)."""
+        raise NotImplementedError
+
+    def activity(self, vectors: Tensor) -> Tensor:
+        """How many notes sound at once on average, where codes are notes."""
+        return vectors.new_zeros(())
+
+
+class BinNetwork(Network):
+    """One-dimensional convolutions and GRUs, all `width` wide."""
+
+    frames_a_code = 4
+
+    def __init__(self, width: int, quantiser: Quantiser) -> None:
+        super().__init__()
+        self.quantiser, self.style_size = quantiser, width
+        size = quantiser.codebook.shape[1]
+        self.content_encoder = nn.Sequential(
+            nn.Conv1d(BINS, width, 4, 2, 2),
+            _activated(width, nn.Conv1d(width, size, 4, 2, 2)),
+            _Residual(_activated(size, nn.Conv1d(size, size, 1))),
+            nn.BatchNorm1d(size),
+        )
+        self.style_encoder = nn.Sequential(
+            nn.Conv1d(BINS, width, _STYLE_KERNEL, 2),
+            _Residual(_activated(width, nn.Conv1d(width, width, 1))),
+            _activated(width, _GRU(width)),
+        )
+        self.decoder = nn.ModuleList([_doubling(size + width, width), _doubling(2 * width, width)])
+        self.head = nn.Sequential(
+            _activated(width, nn.ConvTranspose1d(width, BINS, 1)), _Residual(_activated(BINS, _GRU(BINS))), nn.ReLU()
+        )
+
+    def encode(self, magnitudes: Tensor) -> Content:
+        if self.training and len(magnitudes) < 2:
+            raise UserError("in a batch of one, batch norm wipes out the style. Set --data.batch_size to 2 or more.")
+        return Content(self.quantiser(self.content_encoder(magnitudes.log1p().mT).mT))
+
+    def describe(self, magnitudes: Tensor, content: Content | None = None) -> Tensor:
+        if magnitudes.shape[1] < _STYLE_KERNEL:
+            shortest = (_STYLE_KERNEL - 1) * HOP / SAMPLE_RATE
+            raise UserError(f"the style encoder needs a clip of {shortest:.3f} s or more. Give a longer one.")
+        return self.style_encoder(magnitudes.log1p().mT)[..., -1]
+
+    def decode(self, vectors: Tensor, pitches: Tensor | None, style: Tensor, frames: int) -> Tensor:
+        maps = vectors.mT
+        for stage in self.decoder:
+            maps = stage(torch.cat([maps, style[..., None].expand(-1, -1, maps.shape[-1])], dim=1))
+        return self.head(maps)[..., :frames].mT
+
+
+def _activated(channels: int, layer: nn.Module) -> nn.Module:
+    return nn.Sequential(nn.BatchNorm1d(channels), nn.LeakyReLU(0.1), layer)
+
+
+def _doubling(channels: int, width: int) -> nn.Module:
+    return nn.Sequential(
+        _activated(channels, nn.ConvTranspose1d(channels, width, 1)),
+        _Residual(_activated(width, _GRU(width))),
+        _activated(width, nn.ConvTranspose1d(width, width, 4, 2, 2, output_padding=1)),
+    )
+
+
+class _Residual(nn.Module):
+    def __init__(self, inner: nn.Module) -> None:
+        super().__init__()
+        self.inner = inner
+
+    def forward(self, maps: Tensor) -> Tensor:
+        return maps + self.inner(maps)
+
+
+class _GRU(nn.Module):
+    """Over (batch, channels, frames), as the convolutions have it."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.gru = nn.GRU(width, width, batch_first=True)
+
+    def forward(self, maps: Tensor) -> Tensor:
+        return self.gru(maps.mT)[0].mT

@@ -1,0 +1,36 @@
+# The shipped weights: timbrezoo fit --config ss-vq-vae/small
+# Needs FluidSynth and four SoundFonts beside the embedded one; docs/training.md names the packages.
+seed_everything: 0
+model:
+  class_path: zoo.ss_vq_vae.module.SSVQVAE
+  init_args:
+    network: harmonic
+    width: 192
+    codes: 64
+    code_size: 4
+    restart_after: 20
+    commitment: 0.1
+    band_weight: 0.1
+    note_cost: 0.012
+    colour_db: 8.0
+    level_db: 5.0
+    both_ways: true
+    rounds: 8
+    steady_phases: true
+    learning_rate: 3.0e-3
+    schedule: one_cycle
+data:
+  render:
+    soundfonts: [timgm6mb, fluidr3, gmbank, musescore, generaluser]
+    renderer: fluidsynth
+    every_program: true
+    expression: 0.7
+    tracks: 50
+  effects: {speed: 0.3, equaliser: 0.4, resonances: 0.2, low_pass: 0.1, reverb: 0.1, noise: 0.05, pedals: 0.2}
+  gain_db: 3.0
+  seconds: 2.5
+  batch_size: 6
+  steps_per_epoch: 500
+trainer:
+  max_steps: 4000
+  gradient_clip_val: 1.0

@@ -1,0 +1,24 @@
+"""The paper's spectrogram, shaped (..., frames, bins), and the way back from it."""
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from timbrekit.phases import with_steady_phases
+from timbrekit.spectra import griffin_lim, stft
+
+SAMPLE_RATE, FFT, WINDOW, HOP = 16_000, 2048, 2000, 500
+BINS = FFT // 2 + 1
+
+
+def magnitudes_of(audio: Tensor) -> Tensor:
+    return stft(audio, FFT, HOP, _window(audio.device)).abs().mT
+
+
+def audio_of(magnitudes: Tensor, samples: int, rounds: int, steady: bool) -> Tensor:
+    start = with_steady_phases(magnitudes.T, HOP) if steady else magnitudes.T
+    return griffin_lim(start, HOP, samples, rounds, window=_window(magnitudes.device))
+
+
+def _window(device: torch.device) -> Tensor:
+    return pad(torch.hann_window(WINDOW, device=device), ((FFT - WINDOW) // 2,) * 2)
