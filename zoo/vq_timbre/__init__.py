@@ -1,0 +1,1 @@
+"""The vector-quantised timbre auto-encoder of Bitton, Esling and Harada (2020)."""

@@ -1,0 +1,15 @@
+from zoo.card import Card
+
+CARD = Card(
+    name="vq-timbre",
+    class_path="zoo.vq_timbre.module.VQTimbre",
+    summary="each frame snaps to one of the target's codes, which becomes a filter on noise",
+    kind="per-target",
+    sample_rate=22_050,
+    polyphonic=False,
+    batch_shape="clips",
+    paper="Bitton, Esling and Harada, Vector-Quantized Timbre Representation, arXiv 2007.06349, 2020",
+    moves_octave=True,
+    curves=("centroid", "bandwidth", "f0"),
+    encodes=True,
+)

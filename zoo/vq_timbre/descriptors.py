@@ -1,0 +1,74 @@
+"""What each code sounds like when it is held, so that a curve can choose among the codes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from timbrekit import pitch
+from timbrekit.audio import resample
+from timbrekit.crepe import track_crepe
+from timbrekit.errors import UserError
+from timbrekit.loudness import loudness_db
+from timbrekit.spectra import stft
+from zoo.vq_timbre.frames import HOP, SAMPLE_RATE, WINDOW
+
+_HELD, _EDGE = 32, 4  # frames of one code, and those at each end that are not measured
+_PITCH_HOP = 1024
+_CLEAR_ABOVE = 0.6  # CREPE's mean confidence in a code that has a pitch
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """For each of `codes`: one quality in `hz`, rising, and the loudness at a gain of 1."""
+
+    codes: np.ndarray
+    hz: np.ndarray
+    loudness_db: np.ndarray
+
+    def nearest(self, hz: np.ndarray) -> np.ndarray:
+        """The row for each value. Past either end of the table, that end's."""
+        return np.searchsorted((self.hz[:-1] + self.hz[1:]) / 2, hz)
+
+
+def measure(quality: str, codes: Tensor, play: Callable[[Tensor, int], Tensor]) -> Table:
+    """`play` makes that many samples from indices shaped (batch, frames). For f0, codes with no pitch are left out."""
+    rows = []
+    for some in codes.split(64):
+        held = play(some[:, None].expand(-1, _HELD), (_HELD - 1) * HOP)[:, _EDGE * HOP : -_EDGE * HOP].cpu()
+        power = (10 ** (loudness_db(held, SAMPLE_RATE, HOP) / 10)).mean(-1)
+        rows.append(np.stack([some.cpu().numpy(), _QUALITIES[quality](held), 10 * power.log10().numpy()]))
+    table = np.concatenate(rows, axis=1)
+    table = table[:, table[1] > 0]
+    if not table.size:
+        raise UserError(f"no code of these weights has a clear {quality}. Train them for longer.")
+    numbers, hz, decibels = table[:, np.argsort(table[1], kind="stable")]
+    return Table(numbers.astype(int), hz, decibels)
+
+
+def _magnitudes(held: Tensor) -> np.ndarray:
+    return stft(held, WINDOW, HOP)[..., 2:-2].abs().numpy()  # the frames that lie wholly inside
+
+
+def _centroid(held: Tensor) -> np.ndarray:
+    from librosa.feature import spectral_centroid
+
+    return spectral_centroid(S=_magnitudes(held), sr=SAMPLE_RATE).mean((1, 2))
+
+
+def _bandwidth(held: Tensor) -> np.ndarray:
+    from librosa.feature import spectral_bandwidth
+
+    return spectral_bandwidth(S=_magnitudes(held), sr=SAMPLE_RATE).mean((1, 2))
+
+
+@torch.no_grad()
+def _f0(held: Tensor) -> np.ndarray:
+    curves = [track_crepe(resample(one.numpy(), SAMPLE_RATE, pitch.SAMPLE_RATE), _PITCH_HOP) for one in held]
+    clear = [curve.confidence is not None and curve.confidence.mean() > _CLEAR_ABOVE for curve in curves]
+    return np.array([np.median(curve.hz) for curve in curves]) * clear
+
+
+_QUALITIES = {"centroid": _centroid, "bandwidth": _bandwidth, "f0": _f0}

@@ -1,0 +1,51 @@
+"""From sound to what the encoder sees of each frame, and from each frame's filter back to sound."""
+
+import torch
+from torch import Tensor
+from torch.nn.functional import avg_pool1d, pad
+
+from timbrekit.level import WORKING_RMS
+from timbrekit.salience import STEPS, STEPS_A_SEMITONE, hz_of_step, salience
+from timbrekit.spectra import istft, stft
+from zoo.layers.disguise import disguise
+
+SAMPLE_RATE, WINDOW, HOP = 22_050, 2048, 512
+BINS = WINDOW // 2 + 1
+_POOL, _SHARPNESS = 3, 6
+SALIENCE_POINTS = STEPS // _POOL
+
+
+def waveform_frames(audio: Tensor) -> Tensor:
+    """(batch, 1 + samples // HOP, WINDOW), each under a Hann window."""
+    padded = pad(audio.float(), (WINDOW // 2, WINDOW // 2))
+    return padded.unfold(-1, WINDOW, HOP) * torch.hann_window(WINDOW, device=audio.device)
+
+
+def salience_frames(frames: Tensor, colour_db: float = 0.0, octave: int = 0) -> Tensor:
+    """Each frame's salience over pitch, sharpened, with its peak at 1. It knows no level, and little of the timbre."""
+    magnitudes = torch.fft.rfft(frames).abs()
+    with torch.autocast("cpu", enabled=False), torch.autocast("cuda", enabled=False):
+        curve = salience(disguise(magnitudes, colour_db) if colour_db else magnitudes, SAMPLE_RATE).relu()
+    curve = pad(curve, (12 * STEPS_A_SEMITONE * octave, -12 * STEPS_A_SEMITONE * octave))
+    return avg_pool1d((curve / (curve.amax(-1, keepdim=True) + 1e-9)).clamp_min(0.01) ** _SHARPNESS, _POOL)
+
+
+def salient_hz(frames: Tensor) -> Tensor:
+    """The peak of the salience in each frame that sounds."""
+    sounding = frames[frame_levels(frames)[..., 0] > 0.2 * WORKING_RMS][None]
+    return hz_of_step(_POOL * salience_frames(sounding)[0].argmax(-1) + 1) if sounding.numel() else frames.new_zeros(0)
+
+
+def frame_levels(frames: Tensor) -> Tensor:
+    """The RMS of each of `waveform_frames`, along a last axis of one. The window's own mean square is 3/8."""
+    return (frames.square().mean(-1, keepdim=True) / 0.375).sqrt()
+
+
+def shape_noise(filters: Tensor, samples: int, generator: torch.Generator | None = None) -> Tensor:
+    """(batch, samples) of uniform noise through `filters`, (batch, frames, values).
+
+    The values scale the bins' real parts and then their imaginary parts; if there are only `BINS`, both alike.
+    """
+    noise = (2 * torch.rand(len(filters), samples, generator=generator) - 1).to(filters.device)
+    parts = torch.view_as_real(stft(noise, WINDOW, HOP).mT) * filters.float().unflatten(-1, (-1, BINS)).mT
+    return istft(torch.view_as_complex(parts.contiguous()).mT, HOP, samples)

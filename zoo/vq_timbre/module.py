@@ -1,0 +1,206 @@
+"""The VQ timbre auto-encoder's training and synthesis."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import torch
+from lightning.pytorch.utilities.types import OptimizerLRScheduler
+from torch import Tensor, nn
+
+from timbrekit.batches import Clips
+from timbrekit.curves import Curves
+from timbrekit.errors import UserError
+from timbrekit.level import WORKING_RMS
+from timbrekit.spectra import as_tensor
+from zoo.layers.quantiser import Quantised, Quantiser
+from zoo.layers.register import Register, survey
+from zoo.layers.schedule import one_cycle
+from zoo.layers.spectral_loss import spectral_loss
+from zoo.method import Method, Request
+from zoo.vq_timbre import frames as framing
+from zoo.vq_timbre.card import CARD
+from zoo.vq_timbre.descriptors import Table, measure
+from zoo.vq_timbre.network import FilterDecoder, FrameEncoder, gain_head
+from zoo.vq_timbre.perceptual import DeepFeatures
+
+log = logging.getLogger(__name__)
+_NO_CODES = "these weights are the ablation's, which has no codes. Use weights trained with quantise: true."
+_HEADROOM = 6.0  # lets a filter of one narrow peak reach the working level
+_QUIET_START = -4.0  # the filter head's bias that makes up for that gain
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """What the decoder gets of each frame. The ablation has neither `codes` nor `gains`."""
+
+    vectors: Tensor
+    codes: Quantised | None
+    gains: Tensor | None
+
+
+class VQTimbre(Method):
+    """An auto-encoder of one timbre. The defaults are the published size and recipe.
+
+    Args:
+        front_end: What the encoder sees of a frame. `salience` is far more alike between instruments than `waveform`.
+        channels: Of the encoder's convolutions.
+        codes: In the codebook.
+        code_size: The numbers in a code.
+        quantise: False gives the paper's ablation, with no quantiser and no gain head.
+        restart_after: A code that is idle for this many batches starts again. 0 for never.
+        width: Of the decoder.
+        depth: Its linear layers before the GRU, and again after it.
+        tied_filter: One value for each bin, and not one each for its real and its imaginary part.
+        colour_db: In training the encoder hears its clip through a random filter of this spread.
+        windows: The spectral loss's FFT sizes.
+        log_weight: Of a further spectral term, on log magnitudes.
+        log_floor: Added to the magnitudes in that term.
+        commitment: The weight of the commitment loss.
+        perceptual_file: The weights of the deep-feature network. Without them, that loss is left out.
+        perceptual_weight: That loss's.
+        learning_rate: Adam's.
+        schedule: `one_cycle` warms up to that rate, and falls to nothing at the run's end.
+    """
+
+    card = CARD
+
+    def __init__(
+        self,
+        front_end: Literal["waveform", "salience"] = "waveform",
+        channels: Sequence[int] = (32, 64, 96, 128, 160, 192, 256),
+        codes: int = 1024,
+        code_size: int = 128,
+        quantise: bool = True,
+        restart_after: int = 0,
+        width: int = 768,
+        depth: int = 4,
+        tied_filter: bool = False,
+        colour_db: float = 0.0,
+        windows: Sequence[int] = (128, 256, 512, 1024, 2048),
+        log_weight: float = 0.0,
+        log_floor: float = 0.01,
+        commitment: float = 0.25,
+        perceptual_file: str | None = None,
+        perceptual_weight: float = 0.2,
+        learning_rate: float = 2e-4,
+        schedule: Literal["constant", "one_cycle"] = "constant",
+    ) -> None:
+        super().__init__()
+        self.save_hyperparameters()
+        self.by_salience, self.colour_db = front_end == "salience", colour_db
+        if colour_db and not self.by_salience:
+            raise UserError("colour_db needs front_end: salience. Change one of them.")
+        self.windows, self.log_weight, self.log_floor = windows, log_weight, log_floor
+        self.commitment, self.learning_rate, self.schedule = commitment, learning_rate, schedule
+        self.perceptual_file, self.perceptual_weight = perceptual_file, perceptual_weight
+        self._tables: dict[tuple[str, int], Table] = {}
+        self.encoder = FrameEncoder(framing.SALIENCE_POINTS if self.by_salience else framing.WINDOW, channels)
+        self.latent_head = nn.Linear(self.encoder.size, code_size)
+        self.quantiser = Quantiser(codes, code_size, restart_after, start_from_data=True) if quantise else None
+        self.gain_head = gain_head(self.encoder.size, code_size) if quantise else None
+        # Salience knows no level, so without a gain head the level must enter the latent some other way.
+        self.level_head = nn.Linear(1, code_size) if self.by_salience and not quantise else None
+        self.decoder = FilterDecoder(code_size, width, depth, framing.BINS * (1 if tied_filter else 2))
+        self.pitch_range = Register()
+        if self.by_salience:
+            nn.init.constant_(self.decoder.head.bias, _QUIET_START)
+
+    @cached_property
+    def deep_features(self) -> DeepFeatures | None:
+        return None if self.perceptual_file is None else DeepFeatures(Path(self.perceptual_file).expanduser())
+
+    def setup(self, stage: str) -> None:
+        if stage == "fit" and self.deep_features is None and self.trainer.is_global_zero:
+            log.info("training without the perceptual loss: --model.perceptual_file names its weights")
+
+    def encode(self, audio: Tensor, octave: int = 0) -> Encoding:
+        """For (batch, samples) at 22,050 Hz."""
+        frames = framing.waveform_frames(audio)
+        levels, colour_db = framing.frame_levels(frames), self.colour_db if self.training else 0.0
+        features = self.encoder(framing.salience_frames(frames, colour_db, octave) if self.by_salience else frames)
+        latents = self.latent_head(features)
+        if self.level_head is not None:
+            latents = latents + self.level_head((levels / WORKING_RMS + 1e-4).log10())
+        if self.quantiser is None or self.gain_head is None:
+            return Encoding(latents, None, None)
+        codes, gains = self.quantiser(latents), self.gain_head(features).float()
+        return Encoding(codes.vectors, codes, gains * levels / WORKING_RMS if self.by_salience else gains)
+
+    def synthesize(self, vectors: Tensor, gains: Tensor | None, samples: int) -> Tensor:
+        filters = self.decoder(vectors) * (_HEADROOM if self.by_salience else 1.0)
+        same_noise = None if self.training else torch.Generator().manual_seed(0)
+        return framing.shape_noise(filters if gains is None else gains * filters, samples, same_noise)
+
+    def losses(self, batch: Clips) -> dict[str, Tensor]:
+        if self.training and self.by_salience:
+            self.pitch_range.observe(framing.salient_hz(framing.waveform_frames(batch.audio)[:, ::8]))
+        encoding = self.encode(batch.audio)
+        rebuilt = self.synthesize(encoding.vectors, encoding.gains, batch.audio.shape[-1])
+        terms = {"spectral": spectral_loss(rebuilt, batch.audio, self.windows, self.log_floor, self.log_weight)}
+        if self.deep_features is not None:
+            terms["perceptual"] = self.perceptual_weight * self.deep_features.distance(rebuilt, batch.audio)
+        if self.quantiser is not None and encoding.codes is not None:
+            self.log_figures(self.quantiser.figures(encoding.codes.indices))
+            terms["codebook"] = encoding.codes.codebook_loss
+            terms["commitment"] = self.commitment * encoding.codes.commitment_loss
+        return terms
+
+    def plan(self, content: Tensor, reference: Tensor | None, request: Request) -> dict[str, Any]:
+        if request.octave == "auto":
+            surveyed = framing.waveform_frames(survey(content, framing.SAMPLE_RATE)[None])
+            return {"octave": self.pitch_range.best_octave(framing.salient_hz(surveyed).cpu())}
+        if request.octave and not self.by_salience:
+            raise UserError("weights with front_end: waveform cannot move the octave. Leave out --octave.")
+        return {"octave": request.octave}
+
+    def transfer(self, content: Tensor, reference: Tensor | None = None, octave: int = 0) -> Tensor:
+        encoding = self.encode(content[None], octave)
+        return self.synthesize(encoding.vectors, encoding.gains, len(content))[0]
+
+    def codes_of(self, content: Tensor, reference: Tensor | None) -> dict[str, Tensor]:
+        encoding = self.encode(content[None])
+        if encoding.codes is None or encoding.gains is None:
+            raise UserError(_NO_CODES)
+        codes = encoding.codes.indices[0]
+        times = torch.arange(len(codes)) * framing.HOP / framing.SAMPLE_RATE
+        return {"times": times, "codes": codes, "gains": encoding.gains[0, :, 0]}
+
+    def play_codes(self, codes: Tensor, samples: int, gains: Tensor | None = None) -> Tensor:
+        """(batch, samples) from indices, and gains if given, shaped (batch, 1 + samples // 512)."""
+        return self.synthesize(self._codebook.vectors_of(codes), None if gains is None else gains[..., None], samples)
+
+    @torch.no_grad()
+    def table(self, quality: str) -> Table:
+        """The `centroid`, `bandwidth` or `f0` of each code that training left in use."""
+        key = (quality, self.batches_seen)
+        if key not in self._tables:
+            if not self._codebook.in_use.any():
+                raise UserError("these weights have used no code yet. Train them first.")
+            self._tables[key] = measure(quality, self._codebook.in_use.nonzero()[:, 0], self.play_codes)
+        return self._tables[key]
+
+    def reach(self, quality: str) -> tuple[float, float]:
+        return tuple(self.table(quality).hz[[0, -1]].tolist())
+
+    def perform(self, curves: Curves, samples: int, request: Request) -> Tensor:
+        table = self.table(curves.quality)
+        hz, decibels = curves.at(np.arange(0, samples + 1, framing.HOP) / framing.SAMPLE_RATE)
+        rows = table.nearest(hz)
+        gains = as_tensor(10 ** ((decibels - table.loudness_db[rows]) / 20)).to(self.device)
+        return self.play_codes(torch.tensor(table.codes[rows], device=self.device)[None], samples, gains[None])[0]
+
+    @property
+    def _codebook(self) -> Quantiser:
+        if self.quantiser is None:
+            raise UserError(_NO_CODES)
+        return self.quantiser
+
+    def configure_optimizers(self) -> OptimizerLRScheduler:
+        if self.schedule == "one_cycle":
+            return one_cycle(self, self.learning_rate, weight_decay=0.0)
+        return torch.optim.Adam(self.parameters(), self.learning_rate)
