@@ -1,0 +1,1 @@
+"""Hierarchical Timbre-Painting, of Michelashvili and Wolf (2020)."""

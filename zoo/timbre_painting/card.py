@@ -1,0 +1,15 @@
+from zoo.card import Card
+
+CARD = Card(
+    name="timbre-painting",
+    class_path="zoo.timbre_painting.module.TimbrePainting",
+    summary="a sine at the input's pitch, painted by four generators from 2 to 16 kHz",
+    kind="per-target",
+    polyphonic=False,
+    batch_shape="clips",
+    paper="Michelashvili and Wolf, Hierarchical Timbre-Painting and Articulation Generation, ISMIR 2020",
+    moves_octave=True,
+    runs_on_meta=False,  # the pitch tracker's Viterbi pass
+    curves=("f0",),
+    scales=(2000, 4000, 8000, 16_000),
+)

@@ -1,0 +1,45 @@
+"""What the generators paint on. `f0_hz` is (batch, frames), with frame `i` at sample `i * hop` of 16 kHz."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from zoo.layers.synthesis import harmonics
+from zoo.timbre_painting.scales import RATES
+
+_SINE_PEAK = 0.5
+_LOWEST_HZ = 50.0  # below it, the highest overtones are left out
+_STAY, _SPREAD = 0.99, 0.5
+
+
+def sine(f0_hz: Tensor, hop: int, scale: int) -> Tensor:
+    """The fundamental at a scale's rate. It is silent where that rate cannot hold it."""
+    fits = _ramp(f0_hz / (RATES[scale] / 2), 1.0, 0.95)
+    return _sines(f0_hz, _SINE_PEAK * fits[..., None], hop, scale)
+
+
+def overtones(f0_hz: Tensor, hop: int, scale: int) -> Tensor:
+    """The harmonics that this scale can hold and the one below cannot, all equally strong."""
+    numbers = torch.arange(1, int(RATES[scale] / 2 / _LOWEST_HZ) + 1, device=f0_hz.device)
+    place = f0_hz[..., None] * numbers / (RATES[scale] / 2)
+    inside = _ramp(place, 0.98, 0.92) * (_ramp(place, 0.4, 0.46) if scale else numbers > 1)
+    # With one sign they would add up to a click in each period, which the gates would clip.
+    signs = 1 - 2 * (numbers * numbers * 0.309).long().remainder(2)
+    return _sines(f0_hz, inside * signs * (f0_hz[..., None] / RATES[scale]).sqrt() * 2, hop, scale)
+
+
+def voiced_frames(confidence: np.ndarray) -> np.ndarray:
+    """The likeliest path of a two-state HMM that expects the tracker's confidence to be 0 or 1."""
+    from librosa.sequence import transition_loop, viterbi
+
+    likelihoods = np.exp(-0.5 * ((confidence - np.arange(2)[:, None]) / _SPREAD) ** 2)
+    return viterbi(likelihoods, transition_loop(2, _STAY)) == 1
+
+
+def _sines(f0_hz: Tensor, amplitudes: Tensor, hop: int, scale: int) -> Tensor:
+    with torch.autocast("cpu", enabled=False), torch.autocast("cuda", enabled=False):
+        return harmonics(f0_hz, amplitudes, hop * RATES[scale] // RATES[-1], RATES[scale])
+
+
+def _ramp(values: Tensor, zero: float, one: float) -> Tensor:
+    return ((values - zero) / (one - zero)).clamp(0, 1)

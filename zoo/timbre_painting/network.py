@@ -1,0 +1,95 @@
+"""One scale's generator and discriminator. Every convolution has weight normalisation."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn.utils.parametrizations import weight_norm
+
+_STRETCHES = (2, 2, 2, 4)  # their product is the samples in a conditioning frame
+
+
+class Generator(nn.Module):
+    """A non-causal WaveNet from `signals` waveforms and `curves` of conditioning to one waveform.
+
+    Args:
+        signals: Channels of its input.
+        curves: Channels of its conditioning. With more than one, an activation parts the encoder's two layers.
+        width: Channels between the residual layers.
+        conditioning: Channels that the curves are encoded into.
+        layers: Residual layers.
+        cycle: The dilation doubles from layer to layer, and starts again after this many.
+    """
+
+    def __init__(self, signals: int, curves: int, width: int, conditioning: int, layers: int, cycle: int) -> None:
+        super().__init__()
+        hidden = conditioning if curves == 1 else 4 * conditioning
+        self.encoder = nn.Sequential(
+            _convolution(curves, hidden),
+            nn.Identity() if curves == 1 else nn.SiLU(),
+            _convolution(hidden, conditioning, bias=False),
+            *(_Stretch(factor) for factor in _STRETCHES),
+        )
+        self.first = _convolution(signals, width)
+        self.layers = nn.ModuleList(_Layer(width, conditioning, 2 ** (number % cycle)) for number in range(layers))
+        self.head = nn.Sequential(nn.ReLU(), _convolution(width, width), nn.ReLU(), _convolution(width, 1))
+
+    def forward(self, signals: Tensor, curves: Tensor) -> Tensor:
+        """(batch, samples) from (batch, signals, samples) and (batch, curves, samples / 32)."""
+        conditioning, maps = self.encoder(curves), self.first(signals)
+        skips = torch.zeros_like(maps)
+        for layer in self.layers:
+            maps, skip = layer(maps, conditioning)
+            skips += skip
+        return self.head(skips * len(self.layers) ** -0.5)[:, 0].float()
+
+
+class Discriminator(nn.Module):
+    """A score for each sample of (batch, samples)."""
+
+    def __init__(self, width: int, layers: int) -> None:
+        super().__init__()
+        self.layers = nn.Sequential()
+        for number in range(layers - 1):
+            self.layers.extend([_convolution(width if number else 1, width, 3, max(number, 1)), nn.LeakyReLU(0.2)])
+        self.layers.append(_convolution(width, 1, 3))
+
+    def forward(self, audio: Tensor) -> Tensor:
+        return self.layers(audio[:, None])[:, 0]
+
+
+class _Layer(nn.Module):
+    def __init__(self, width: int, conditioning: int, dilation: int) -> None:
+        super().__init__()
+        self.dilated = _convolution(width, 2 * width, 3, dilation)
+        self.conditioned = _convolution(conditioning, 2 * width, bias=False)
+        self.onward, self.skip = _convolution(width, width), _convolution(width, width)
+
+    def forward(self, maps: Tensor, conditioning: Tensor) -> tuple[Tensor, Tensor]:
+        signal, gate = self.dilated(maps).add_(self.conditioned(conditioning)).chunk(2, dim=1)
+        gated = signal.tanh() * gate.sigmoid()
+        return self.onward(gated).add_(maps).mul_(0.5**0.5), self.skip(gated)
+
+
+class _Stretch(nn.Module):
+    """Repeats each frame, then smooths with one filter that all channels share. It starts as a moving average."""
+
+    def __init__(self, factor: int) -> None:
+        super().__init__()
+        self.factor = factor
+        smoother = nn.Conv1d(1, 1, 2 * factor + 1, bias=False)
+        nn.init.constant_(smoother.weight, 1 / (2 * factor + 1))
+        self.smoother = weight_norm(smoother)
+
+    def forward(self, maps: Tensor) -> Tensor:
+        # The same sums at the lower rate: each of a frame's repeats is a mix of that frame and its two neighbours.
+        taps = torch.arange(-self.factor, self.factor + 1, device=maps.device)
+        sources = (torch.arange(self.factor, device=maps.device)[:, None] + taps) // self.factor
+        shares = (sources[..., None] == torch.arange(-1, 2, device=maps.device)) * self.smoother.weight.view(-1, 1)
+        return (nn.functional.pad(maps, (1, 1)).unfold(-1, 3, 1) @ shares.sum(1).T).flatten(2)
+
+
+def _convolution(inputs: int, outputs: int, kernel: int = 1, dilation: int = 1, bias: bool = True) -> nn.Conv1d:
+    layer = nn.Conv1d(inputs, outputs, kernel, padding=dilation * (kernel // 2), dilation=dilation, bias=bias)
+    nn.init.kaiming_normal_(layer.weight, nonlinearity="relu")
+    if layer.bias is not None:
+        nn.init.zeros_(layer.bias)
+    return weight_norm(layer)
