@@ -62,7 +62,8 @@ class HarnessMetrics(Callback):
 
     def _choose(self, stage: str, targets: tuple[str, ...] | None, polyphonic: bool) -> tuple[list[Case], Contexts]:
         for name in [self.suite] if self.suite else [f"{name}{VALIDATION}" for name in _SUITES]:
-            suite = find_suite(name.removesuffix(VALIDATION) if stage == "test" else name)
+            base, colon, argument = name.partition(":")
+            suite = find_suite(base.removesuffix(VALIDATION) + colon + argument if stage == "test" else name)
             if cases := [case for case in suite.cases if not case.refusal(targets, polyphonic)][: self.cases]:
                 return cases, Contexts(suite)
         log.warning("no case of the suite fits this model, so the harness logs nothing. --harness.suite names another.")

@@ -14,7 +14,7 @@ from benchmarks.result import MethodStamp
 from benchmarks.standings import ORACLE
 from benchmarks.suites.case import Case, Suite
 from benchmarks.suites.sounds import Recorded
-from checkpoints.weights import read_header
+from checkpoints.weights import Header, read_header
 from timbrekit.audio import Audio, is_audio_file, read_audio
 from timbrekit.errors import UserError
 from timbrekit.hashing import digest, file_digest, source_digest
@@ -66,7 +66,7 @@ class MethodEntry(Entry):
         self._loaded: dict[Path | None, Method] = {}
 
     def stamp(self, suite: Suite) -> MethodStamp:
-        fonts = [read_header(path).soundfont_hashes for path in self.setup.weights.values()]
+        fonts = [header.soundfont_hashes for header in self._headers.values()]
         heard = any(suite.soundfont in hashes for hashes in fonts if hashes)
         known = suite.soundfont is not None and (heard or None not in fonts)
         return MethodStamp(self.name, self.setup.card.kind, self.setup.card.name, False, heard if known else None)
@@ -88,10 +88,10 @@ class MethodEntry(Entry):
     @cached_property
     def provenance(self) -> dict[str, Any]:
         weights = {
-            target or "any": {"sha256": file_digest(path), "recipe": read_header(path).recipe}
+            target or "any": {"sha256": file_digest(path), "recipe": self._headers[target].recipe}
             for target, path in self.setup.weights.items()
         }
-        trained = [read_header(path).arguments for path in self.setup.weights.values()]
+        trained = [header.arguments for header in self._headers.values()]
         return {
             "weights": weights,
             "arguments": trained[0] if trained else dict(self.setup.arguments),
@@ -101,6 +101,10 @@ class MethodEntry(Entry):
     @property
     def inputs(self) -> list[Path]:
         return list(self.setup.weights.values())
+
+    @cached_property
+    def _headers(self) -> dict[str | None, Header]:
+        return {target: read_header(path) for target, path in self.setup.weights.items()}
 
     @cached_property
     def _identity(self) -> str:

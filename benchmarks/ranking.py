@@ -3,7 +3,7 @@
 Every figure is written as a function of case weights, so that the mean and each resample go through the same formula.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,15 +36,31 @@ def ingredients(several_voices: bool) -> tuple[tuple[str, str], tuple[str, str]]
 def summarise(rows: Sequence[Row]) -> dict[str, Estimate]:
     """Skipped cases count nowhere. Failed ones count as 0 in `content` and `timbre`, and are in no other mean."""
     entered = sorted((row for row in rows if row.status != "skipped"), key=lambda row: row.id)
-    summary = {}
+    summary = {key: mean_of(row.metrics.get(key) for row in entered) for key in PER_CASE}
+    return summary | {key: _estimate(figures, len(entered)) for key, figures in _ranking(entered).items()}
+
+
+def mean_of(figures: Iterable[float | None]) -> Estimate:
+    values = np.array([value for value in figures if value is not None], float)
+    return _estimate(_mean(_weights(len(values)), values), len(values))
+
+
+def differences(first: Sequence[Row], second: Sequence[Row]) -> dict[str, Estimate]:
+    """`first` less `second` on the cases that both entered. Each resample draws the same cases for both."""
+    entered = [{row.id: row for row in rows if row.status != "skipped"} for rows in (first, second)]
+    ones, others = ([rows[case] for case in sorted(entered[0].keys() & entered[1].keys())] for rows in entered)
+    found = {}
     for key in PER_CASE:
-        values = np.array([value for row in entered if (value := row.metrics.get(key)) is not None], float)
-        summary[key] = _estimate(_mean(_weights(len(values)), values), len(values))
-    weights = _weights(len(entered))
-    content = _scaled(entered, weights, _CONTENT)
-    timbre = _scaled(entered, weights, _TIMBRE)
-    ranking = {"content": content, "timbre": timbre, "score": content * timbre}
-    return summary | {key: _estimate(figures, len(entered)) for key, figures in ranking.items()}
+        pairs = ((one.metrics.get(key), other.metrics.get(key)) for one, other in zip(ones, others, strict=True))
+        found[key] = mean_of(one - other for one, other in pairs if one is not None and other is not None)
+    theirs = _ranking(others)
+    return found | {key: _estimate(figures - theirs[key], len(ones)) for key, figures in _ranking(ones).items()}
+
+
+def _ranking(rows: Sequence[Row]) -> dict[str, np.ndarray]:
+    weights = _weights(len(rows))
+    content, timbre = _scaled(rows, weights, _CONTENT), _scaled(rows, weights, _TIMBRE)
+    return {"content": content, "timbre": timbre, "score": content * timbre}
 
 
 def _weights(cases: int) -> np.ndarray:

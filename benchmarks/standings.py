@@ -45,11 +45,7 @@ def rank(results: Sequence[Result]) -> Standings:
     Rows join from the widest coverage down. One that shares no case with those before it stays unranked, and shows its
     own cases' figures.
     """
-    if len({(result.suite.fingerprint, str(result.provenance.get("judges"))) for result in results}) > 1:
-        raise UserError(
-            f"the results on {results[0].suite.name} differ in the suite's fingerprint or in their judges, "
-            "so they cannot be ranked together. Run them all again, with the same --limit."
-        )
+    check_comparable(results)
     common: frozenset[str] | None = None
     ranked = set()
     for result in sorted(results, key=lambda result: (-len(_entered(result)), result.method.name)):
@@ -72,6 +68,14 @@ def rank(results: Sequence[Result]) -> Standings:
         key=lambda row: (row.result.method.kind != ORACLE, row.rank is None, row.rank, row.result.method.name)
     )
     return Standings(tuple(standings), common or frozenset())
+
+
+def check_comparable(results: Sequence[Result]) -> None:
+    if len({(result.suite.fingerprint, str(result.provenance.get("judges"))) for result in results}) > 1:
+        raise UserError(
+            f"the results on {results[0].suite.name} differ in the suite's fingerprint or in their judges, "
+            "so they cannot be ranked together. Run them all again, with the same --limit."
+        )
 
 
 def _entered(result: Result) -> frozenset[str]:

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from benchmarks.benchmark import benchmark, cases
+    from benchmarks.comparison import compare
     from benchmarks.leaderboard.building import leaderboard
+    from benchmarks.reconstruction import reconstruct
     from benchmarks.report import report
     from benchmarks.result import read_result
     from benchmarks.single import score
@@ -18,11 +20,15 @@ if TYPE_CHECKING:
     from timbrekit.errors import UserError
     from timbrezoo.listing import list_methods
     from timbrezoo.training import fit
+    from zoo.encoding import encode
+    from zoo.synthesizing import synthesize
     from zoo.transferring import load, transfer
 
 _HOMES = {
     "benchmarks.benchmark": ("benchmark", "cases"),
+    "benchmarks.comparison": ("compare",),
     "benchmarks.leaderboard.building": ("leaderboard",),
+    "benchmarks.reconstruction": ("reconstruct",),
     "benchmarks.report": ("report",),
     "benchmarks.result": ("read_result",),
     "benchmarks.single": ("score",),
@@ -32,6 +38,8 @@ _HOMES = {
     "timbrekit.errors": ("UserError",),
     "timbrezoo.listing": ("list_methods",),
     "timbrezoo.training": ("fit",),
+    "zoo.encoding": ("encode",),
+    "zoo.synthesizing": ("synthesize",),
     "zoo.transferring": ("load", "transfer"),
 }
 __all__ = [
@@ -40,6 +48,8 @@ __all__ = [
     "benchmark",
     "cases",
     "check_data",
+    "compare",
+    "encode",
     "export",
     "fit",
     "leaderboard",
@@ -47,8 +57,10 @@ __all__ = [
     "load",
     "read_audio",
     "read_result",
+    "reconstruct",
     "report",
     "score",
+    "synthesize",
     "transfer",
     "write_audio",
 ]

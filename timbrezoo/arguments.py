@@ -35,7 +35,10 @@ def parser() -> ArgumentParser:
 
     command("list", "the methods and suites").add_argument("--json", action="store_true", help="the methods' cards")
     _transfer(command("transfer", "play a recording on another instrument"))
+    _synthesize(command("synthesize", "play curves of pitch, brightness and loudness on an instrument"))
+    _encode(command("encode", "write the codes and the style vector that a model finds in a recording"))
     _score(command("score", "every metric of one output"))
+    _reconstruct(command("reconstruct", "how closely each target's model rebuilds held-out clips of that target"))
     _benchmark(command("benchmark", "run methods on a suite and print the ranked table"))
     cases = command("cases", "write a suite's inputs, for a system outside the zoo")
     cases.add_argument("suite", metavar="SUITE", help=_SUITE)
@@ -44,6 +47,9 @@ def parser() -> ArgumentParser:
     leaderboard = command("leaderboard", "write the ranked tables as a page, as Markdown and as CSV")
     leaderboard.add_argument("results", nargs="+", type=Path, metavar="RESULTS", help="result files, or their folders")
     leaderboard.add_argument("--out", required=True, type=Path, metavar="DIR", help="gets index.html and the tables")
+    compare = command("compare", "one result less another, with paired intervals")
+    for name in ("first", "second"):
+        compare.add_argument(name, type=Path, metavar=name.upper(), help="a result file")
     for name, summary in LIGHTNING_COMMANDS.items():
         command(name, summary)
     export = command("export", "turn a run's checkpoint into weights that can be shared and entered")
@@ -55,14 +61,15 @@ def parser() -> ArgumentParser:
 
 
 def _transfer(command: ArgumentParser) -> None:
-    command.add_argument("method", metavar="METHOD", help="a name from `timbrezoo list`, NAME+CONFIG, or a class path")
+    _model(command)
     command.add_argument("inputs", nargs="+", type=Path, metavar="INPUT", help="WAV, FLAC, AIFF, Ogg, MP3 or M4A")
     command.add_argument(
         "--output", required=True, metavar="PATH", help="a .wav or .flac file; a folder for several inputs"
     )
-    command.add_argument("--to", metavar="INSTRUMENT", help="the target, for a method with a model for each")
     command.add_argument("--like", type=Path, metavar="REFERENCE", help="a clip with the timbre to take")
-    command.add_argument("--checkpoint", type=Path, metavar="FILE", help="your own exported weights")
+    command.add_argument("--blend", type=Path, metavar="REFERENCE", help="a second clip, to mix the timbre with")
+    command.add_argument("--amount", type=float, metavar="SHARE", help="of --blend, from 0 to 1 (default: 0.5)")
+    _scale(command)
     command.add_argument(
         "--octave",
         type=_octave,
@@ -70,6 +77,39 @@ def _transfer(command: ArgumentParser) -> None:
         metavar="N",
         help="octaves up, from -4 to 4 (default: auto, into range)",
     )
+
+
+def _synthesize(command: ArgumentParser) -> None:
+    _model(command)
+    command.add_argument(
+        "curves", type=Path, metavar="CURVES", help="a CSV of time; f0, centroid or bandwidth; and perhaps loudness"
+    )
+    command.add_argument("--output", required=True, type=Path, metavar="FILE", help="a .wav or .flac file")
+    _scale(command)
+
+
+def _encode(command: ArgumentParser) -> None:
+    _model(command)
+    command.add_argument("input", type=Path, metavar="INPUT", help="a recording of up to 10 minutes")
+    command.add_argument("--output", required=True, type=Path, metavar="FILE", help="a .npz file")
+
+
+def _reconstruct(command: ArgumentParser) -> None:
+    _model(command)
+    command.add_argument(
+        "--corpus", default="bach", help="bach (default), NAME:ROOT or a folder; its test split is used"
+    )
+    command.add_argument("--json", action="store_true", help="print one object")
+
+
+def _model(command: ArgumentParser) -> None:
+    command.add_argument("method", metavar="METHOD", help="a name from `timbrezoo list`, NAME+CONFIG, or a class path")
+    command.add_argument("--to", metavar="INSTRUMENT", help="the target, for a method with a model for each")
+    command.add_argument("--checkpoint", type=Path, metavar="FILE", help="your own exported weights")
+
+
+def _scale(command: ArgumentParser) -> None:
+    command.add_argument("--scale", type=_count, metavar="HZ", help="stop at the stage of this sample rate")
 
 
 def _score(command: ArgumentParser) -> None:

@@ -59,13 +59,38 @@ def _list(given: Namespace) -> None:
 def _transfer(given: Namespace) -> None:
     from zoo.transferring import transfer_files
 
-    written, failed = transfer_files(
-        given.method, given.inputs, given.output, given.to, given.like, given.checkpoint, given.octave
-    )
+    if given.amount is not None and given.blend is None:
+        raise UserError("--amount is the share of a second reference. Name one with --blend.")
+    flags = {key: getattr(given, key) for key in ("to", "like", "checkpoint", "octave", "scale", "blend", "amount")}
+    chosen = {key: value for key, value in flags.items() if value is not None}
+    written, failed = transfer_files(given.method, given.inputs, given.output, **chosen)
     for path in written:
         print(path)
     if failed:
         raise UserError(f"{len(failed)} of {len(given.inputs)} inputs failed: {', '.join(map(str, failed))}")
+
+
+def _synthesize(given: Namespace) -> None:
+    from zoo.synthesizing import synthesize_file
+
+    synthesize_file(given.method, given.curves, given.output, given.to, given.checkpoint, given.scale)
+    print(given.output)
+
+
+def _encode(given: Namespace) -> None:
+    from zoo.encoding import encode_file
+
+    encode_file(given.method, given.input, given.output, given.to, given.checkpoint)
+    print(given.output)
+
+
+def _reconstruct(given: Namespace) -> None:
+    from benchmarks.reconstruction import reconstruction_table
+
+    figures = timbrezoo.reconstruct(given.method, given.to, given.checkpoint, given.corpus)
+    print(
+        json.dumps({name: vars(one) for name, one in figures.items()}) if given.json else reconstruction_table(figures)
+    )
 
 
 def _score(given: Namespace) -> None:
@@ -89,6 +114,12 @@ def _benchmark(given: Namespace) -> None:
 
 def _leaderboard(given: Namespace) -> None:
     print(timbrezoo.leaderboard(given.results, given.out))
+
+
+def _compare(given: Namespace) -> None:
+    from benchmarks.comparison import comparison_table
+
+    print(comparison_table(given.first, given.second))
 
 
 def _cases(given: Namespace) -> None:
@@ -146,9 +177,13 @@ _COMMANDS = {
     None: _no_command,
     "list": _list,
     "transfer": _transfer,
+    "synthesize": _synthesize,
+    "encode": _encode,
     "score": _score,
+    "reconstruct": _reconstruct,
     "benchmark": _benchmark,
     "leaderboard": _leaderboard,
+    "compare": _compare,
     "cases": _cases,
     "export": _export,
     "data": _data,

@@ -2,7 +2,7 @@
 
 from benchmarks.metrics.clip import Clip
 from benchmarks.metrics.pitch import f0_accuracy, f0_cents, multipitch_f1, pitch_jaccard
-from benchmarks.metrics.spectral import amt_piece, chroma_similarity, dtw_f0, dtw_loudness, lsd
+from benchmarks.metrics.spectral import amt_piece, chroma_similarity, dtw_f0, dtw_loudness, lsd, reconstruction_lsd
 from benchmarks.metrics.timbre import amt_instrument, amt_naming, classifier_accuracy, heard_as, timbre_triplet
 
 __all__ = [
@@ -20,5 +20,6 @@ __all__ = [
     "lsd",
     "multipitch_f1",
     "pitch_jaccard",
+    "reconstruction_lsd",
     "timbre_triplet",
 ]

@@ -18,6 +18,7 @@ HIGHER_IS_BETTER = {
     "timbre": True,
     "score": True,
 }
+BESIDE_SUITES = {"reconstruction_lsd": False}  # in no result: a suite's content is never on its target
 RANKING = ("content", "timbre", "score")  # these belong to a suite, not to one case
 PER_CASE = tuple(key for key in HIGHER_IS_BETTER if key not in RANKING)
 PROXY_NOTE = "The amt_* figures are automatic proxies for a listening study, not listeners' answers."

@@ -8,7 +8,7 @@ from torch import Tensor
 from torchmetrics import Metric
 
 from benchmarks.metrics import functional
-from benchmarks.metrics.keys import HIGHER_IS_BETTER
+from benchmarks.metrics.keys import BESIDE_SUITES, HIGHER_IS_BETTER
 from timbrekit.pitch import SAMPLE_RATE
 
 
@@ -32,7 +32,7 @@ class ClipMean(Metric):
     undefined: Tensor
 
     def __init_subclass__(cls, key: str) -> None:
-        cls.key, cls.higher_is_better = key, HIGHER_IS_BETTER[key]
+        cls.key, cls.higher_is_better = key, (HIGHER_IS_BETTER | BESIDE_SUITES)[key]
 
     def __init__(self, sample_rate: int = SAMPLE_RATE, options: dict[str, Any] | None = None, **kwargs: Any) -> None:
         super().__init__(**kwargs)
@@ -62,6 +62,10 @@ def _as_batch(argument: Any, size: int) -> Sequence[Any]:
 
 class LogSpectralDistance(ClipMean, key="lsd"):
     """`update(outputs, truths)`"""
+
+
+class ReconstructionLsd(ClipMean, key="reconstruction_lsd"):
+    """`update(outputs, the clips that they were rebuilt from)`"""
 
 
 class PitchJaccard(ClipMean, key="pitch_jaccard"):

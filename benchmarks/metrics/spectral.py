@@ -8,6 +8,7 @@ from benchmarks.metrics.clip import HOP, Sound, as_clip
 from benchmarks.metrics.warping import warped_distance
 from timbrekit import yin
 from timbrekit.pitch import SAMPLE_RATE
+from timbrekit.spectra import as_tensor, stft
 
 _PIECE_FRAMES = 30 * SAMPLE_RATE // HOP  # half a minute tells a piece, and the cost grows with the square
 
@@ -19,6 +20,16 @@ def lsd(output: Sound, truth: Sound, *, sample_rate: int = SAMPLE_RATE) -> float
     if output.is_silent or truth.is_silent:
         return None
     return float(np.sqrt(np.mean((output.mel_db - truth.mel_db) ** 2, axis=1)).mean())
+
+
+def reconstruction_lsd(output: Sound, original: Sound, *, sample_rate: int = SAMPLE_RATE) -> float | None:
+    """The LSD of Bitton et al.: the RMS over bins of the difference in log10 magnitude, then the mean over frames."""
+    original = as_clip(original, sample_rate)
+    output = as_clip(output, sample_rate).fitted_to(original)
+    if output.is_silent or original.is_silent:
+        return None
+    made, wanted = ((stft(as_tensor(clip.samples), 2048, HOP).abs() + 1e-5).log10() for clip in (output, original))
+    return float((made - wanted).square().mean(0).sqrt().mean())
 
 
 def dtw_f0(output: Sound, content: Sound, *, sample_rate: int = SAMPLE_RATE) -> float:

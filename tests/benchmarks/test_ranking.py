@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import bootstrap
 
+from benchmarks.comparison import compare, comparison_table
 from benchmarks.ranking import Estimate, summarise
 from benchmarks.report import report
 from benchmarks.result import MethodStamp, Result, SuiteStamp, read_result
@@ -118,3 +119,25 @@ def test_a_foreign_result_is_refused(tmp_path, text, cause):
     (tmp_path / "r.json").write_text(text)
     with pytest.raises(UserError, match=cause):
         read_result(tmp_path / "r.json")
+
+
+def test_a_paired_interval_is_scipys_and_sees_what_two_separate_ones_cannot():
+    hard, gain = np.random.default_rng(0).uniform([[0.2], [0]], [[0.7], [0.04]], (2, 40))
+    first = result("first", [row(number, f0=value) for number, value in enumerate(hard + gain)] + [row("alone", f0=9)])
+    second = result("second", [row(number, f0=value) for number, value in enumerate(hard)][::-1])
+    found, expected = compare(first, second), bootstrap([gain], np.mean, method="percentile", rng=0).confidence_interval
+    assert list(vars(found["f0_accuracy"]).values()) == pytest.approx([gain.mean(), *expected, 40], abs=3e-4)
+    assert found["score"].mean == pytest.approx(gain.mean() / 0.8 / 2 * 0.625, abs=1e-5) and found["score"].low > 0
+    assert second.summary["f0_accuracy"].high > (hard + gain).mean()
+    for pair in ((first, second), (second, first)):
+        lines = [line.split("|") for line in comparison_table(*pair).splitlines() if line.startswith("|")]
+        better = {cells[1].strip(): cells[3].strip() for cells in lines}
+        assert (better["score"], better["timbre"]) == ("first", "-")
+
+
+def test_results_with_nothing_in_common_are_not_compared():
+    first = result("first", [row(0), missing(1, "skipped")])
+    with pytest.raises(UserError, match="no case in common"):
+        compare(first, result("second", [missing(0, "skipped"), row(1)]))
+    with pytest.raises(UserError, match="fingerprint"):
+        compare(first, replace(first, suite=SuiteStamp("suite", 1, "other")))

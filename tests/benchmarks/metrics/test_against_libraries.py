@@ -16,7 +16,7 @@ from benchmarks.metrics.pitch import jaccard_distance
 from benchmarks.metrics.spectral import curve_distance
 from benchmarks.metrics.warping import warped_distance
 from benchmarks.suites.finding import find_suite
-from tests.signals import RATE, librosa_chroma
+from tests.signals import RATE, librosa_chroma, noise
 from timbrekit.audio import read_audio
 
 
@@ -52,6 +52,18 @@ def essentia_pitches(samples):
 
 def test_lsd(case):
     assert metrics.lsd(*case[:2]) == pytest.approx(librosa_lsd(*case[:2]), rel=0.001)
+
+
+def test_reconstruction_lsd(case):
+    a, b = (Clip(samples + 0.01 * noise(4, seed)) for seed, samples in enumerate(case[:2]))
+    first, second = (np.log10(np.abs(librosa.stft(one.samples, pad_mode="reflect")) + 1e-5) for one in (a, b))
+    expected = np.sqrt(((first - second) ** 2).mean(axis=0)).mean()
+    assert metrics.reconstruction_lsd(a, b) == pytest.approx(expected, rel=0.001)
+
+
+def test_reconstruction_lsd_between_two_noises_is_worked_on_paper():
+    # The logarithm of a Rayleigh magnitude has a variance of pi ** 2 / 24.
+    assert metrics.reconstruction_lsd(noise(2, 0), noise(2, 1)) == pytest.approx(np.pi / 12**0.5 / np.log(10), rel=0.02)
 
 
 def test_lsd_on_real_recordings(real_data):
