@@ -4,19 +4,15 @@ Each figure comes from a process of its own, so that memory is that step's alone
 """
 
 import os
-import resource
 import tempfile
 import time
 from argparse import ArgumentParser
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import soundfile
 
+from benchmarks.speed.measuring import alone, peak_mb
 from datamodules.checking import check_data
 from timbrekit.tables import text_table
 
@@ -53,7 +49,7 @@ def make_recordings(root: Path, hours: float) -> None:
 def index(root: Path) -> str:
     started = time.perf_counter()
     tracks = len(check_data("lakh", root).tracks)
-    return f"{time.perf_counter() - started:.1f} s for {tracks:,} tracks, {_peak_mb():.0f} MB"
+    return f"{time.perf_counter() - started:.1f} s for {tracks:,} tracks, {peak_mb():.0f} MB"
 
 
 def memory(root: Path) -> str:
@@ -62,7 +58,7 @@ def memory(root: Path) -> str:
 
     for _ in TimbreData(str(root), steps_per_epoch=200).serve(Needs("clips", 16_000)).train_dataloader():
         pass
-    return f"{_peak_mb():.0f} MB"
+    return f"{peak_mb():.0f} MB"
 
 
 def throughput(root: Path) -> str:
@@ -103,23 +99,13 @@ def main() -> None:
         for root, hours in ((few, 0.05), (small, given.hours / 16), (large, given.hours)):
             make_recordings(root, hours)
         rows = [
-            (f"indexing {given.files:,} MIDI files, the first time", _alone(index, midi)),
-            ("the same again", _alone(index, midi)),
-            ("cached batches beside ddsp/small's steps", _alone(throughput, few)),
-            (f"peak memory over {given.hours / 16:g} hours of audio", _alone(memory, small)),
-            (f"peak memory over {given.hours:g} hours", _alone(memory, large)),
+            (f"indexing {given.files:,} MIDI files, the first time", alone(index, midi)),
+            ("the same again", alone(index, midi)),
+            ("cached batches beside ddsp/small's steps", alone(throughput, few)),
+            (f"peak memory over {given.hours / 16:g} hours of audio", alone(memory, small)),
+            (f"peak memory over {given.hours:g} hours", alone(memory, large)),
         ]
     print(text_table([("measure", "result"), *rows]))
-
-
-def _alone(measure: Callable[[Path], str], root: Path) -> Any:
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(measure, root).result()
-
-
-def _peak_mb() -> float:
-    """Of this process, plus its largest worker. Linux counts in kB."""
-    return sum(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)) / 1000
 
 
 if __name__ == "__main__":
