@@ -110,7 +110,8 @@ def test_a_training_step_moves_the_weights_and_they_export_and_reload(card, conf
 
 
 @pytest.mark.parametrize("card", TRAINED, ids=lambda card: card.name)
-def test_shipped_weights_have_the_small_configs_settings(card):
-    settings = yaml.safe_load(configs_of(card)["small"].read_text())["model"]["init_args"]
+def test_shipped_weights_have_the_small_configs_settings_or_those_of_one_laid_over_it(card):
+    configs = {name: yaml.safe_load(path.read_text())["model"] for name, path in configs_of(card).items()}
+    recipes = [configs["small"]["init_args"] | config.get("init_args", {}) for config in configs.values()]
     for path in set_up(card.name).weights.values():
-        assert settings.items() <= read_header(path).arguments.items()
+        assert any(settings.items() <= read_header(path).arguments.items() for settings in recipes)

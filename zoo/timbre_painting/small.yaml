@@ -1,5 +1,5 @@
-# The shipped weights. One model for each instrument:
-#   timbrezoo fit --config timbre-painting/small --data.instruments violin
+# The shipped saxophone. The other instruments start from it: see follow.yaml.
+#   timbrezoo fit --config timbre-painting/small --data.instruments saxophone
 seed_everything: 0
 model:
   class_path: zoo.timbre_painting.module.TimbrePainting
