@@ -18,10 +18,12 @@ if TYPE_CHECKING:
     from datamodules.checking import check_data
     from timbrekit.audio import Audio, read_audio, write_audio
     from timbrekit.errors import UserError
+    from timbrekit.rainbowgram import rainbowgram
     from timbrezoo.listing import list_methods
     from timbrezoo.training import fit
     from zoo.encoding import encode
     from zoo.synthesizing import synthesize
+    from zoo.timbretron.editing import shift, stretch
     from zoo.transferring import load, transfer
 
 _HOMES = {
@@ -36,10 +38,12 @@ _HOMES = {
     "datamodules.checking": ("check_data",),
     "timbrekit.audio": ("Audio", "read_audio", "write_audio"),
     "timbrekit.errors": ("UserError",),
+    "timbrekit.rainbowgram": ("rainbowgram",),
     "timbrezoo.listing": ("list_methods",),
     "timbrezoo.training": ("fit",),
     "zoo.encoding": ("encode",),
     "zoo.synthesizing": ("synthesize",),
+    "zoo.timbretron.editing": ("shift", "stretch"),
     "zoo.transferring": ("load", "transfer"),
 }
 __all__ = [
@@ -55,11 +59,14 @@ __all__ = [
     "leaderboard",
     "list_methods",
     "load",
+    "rainbowgram",
     "read_audio",
     "read_result",
     "reconstruct",
     "report",
     "score",
+    "shift",
+    "stretch",
     "synthesize",
     "transfer",
     "write_audio",

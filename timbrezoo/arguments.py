@@ -37,6 +37,13 @@ def parser() -> ArgumentParser:
     _transfer(command("transfer", "play a recording on another instrument"))
     _synthesize(command("synthesize", "play curves of pitch, brightness and loudness on an instrument"))
     _encode(command("encode", "write the codes and the style vector that a model finds in a recording"))
+    shift = _edit(command("shift", "move a recording's pitch, at the same tempo"))
+    shift.add_argument("--semitones", required=True, type=float, metavar="N", help="up, from -36 to 36")
+    stretch = _edit(command("stretch", "change a recording's length, at the same pitch"))
+    stretch.add_argument("--factor", required=True, type=float, metavar="X", help="times as long, from 0.125 to 8")
+    rainbowgram = command("rainbowgram", "draw a recording's CQT, coloured by the speed of its phase")
+    rainbowgram.add_argument("input", type=Path, metavar="INPUT", help="a recording of up to 2 minutes")
+    rainbowgram.add_argument("--output", required=True, type=Path, metavar="FILE", help="a .png file")
     _score(command("score", "every metric of one output"))
     _reconstruct(command("reconstruct", "how closely each target's model rebuilds held-out clips of that target"))
     _benchmark(command("benchmark", "run methods on a suite and print the ranked table"))
@@ -92,6 +99,14 @@ def _encode(command: ArgumentParser) -> None:
     _model(command)
     command.add_argument("input", type=Path, metavar="INPUT", help="a recording of up to 10 minutes")
     command.add_argument("--output", required=True, type=Path, metavar="FILE", help="a .npz file")
+
+
+def _edit(command: ArgumentParser) -> ArgumentParser:
+    command.add_argument("input", type=Path, metavar="INPUT", help="a recording")
+    command.add_argument("--output", required=True, type=Path, metavar="FILE", help="a .wav or .flac file")
+    command.add_argument("--vocoder", default="griffin-lim", help="griffin-lim (default), or a WaveNet's weights")
+    command.add_argument("--beams", type=_count, default=1, metavar="N", help="of the WaveNet's search (default: 1)")
+    return command
 
 
 def _reconstruct(command: ArgumentParser) -> None:

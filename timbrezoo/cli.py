@@ -84,6 +84,19 @@ def _encode(given: Namespace) -> None:
     print(given.output)
 
 
+def _edit(given: Namespace) -> None:
+    from zoo.timbretron.editing import edit_file
+
+    edit, amount = (timbrezoo.shift, given.semitones) if "semitones" in given else (timbrezoo.stretch, given.factor)
+    edit_file(edit, given.input, given.output, amount, given.vocoder, given.beams)
+    print(given.output)
+
+
+def _rainbowgram(given: Namespace) -> None:
+    timbrezoo.rainbowgram(given.input, given.output)
+    print(given.output)
+
+
 def _reconstruct(given: Namespace) -> None:
     from benchmarks.reconstruction import reconstruction_table
 
@@ -179,6 +192,9 @@ _COMMANDS = {
     "transfer": _transfer,
     "synthesize": _synthesize,
     "encode": _encode,
+    "shift": _edit,
+    "stretch": _edit,
+    "rainbowgram": _rainbowgram,
     "score": _score,
     "reconstruct": _reconstruct,
     "benchmark": _benchmark,

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import benchmarks.judges
+import zoo.timbretron.wavenet
 from timbrekit.errors import UserError, unknown_name
 from timbrekit.tables import read_text
 from zoo.registry import cards, configs_of
@@ -13,9 +14,9 @@ _FLAGS = ("--config", "-c")
 
 
 def shipped_configs() -> dict[str, Path]:
-    judges = sorted(Path(benchmarks.judges.__file__).parent.glob("*.yaml"))
+    folders = [Path(str(package.__file__)).parent for package in (benchmarks.judges, zoo.timbretron.wavenet)]
     methods = {f"{card.name}/{name}": path for card in cards().values() for name, path in configs_of(card).items()}
-    return methods | {f"judges/{path.stem}": path for path in judges}
+    return methods | {f"{one.name}/{path.stem}": path for one in folders for path in sorted(one.glob("*.yaml"))}
 
 
 def with_config_paths(arguments: Sequence[str]) -> list[str]:

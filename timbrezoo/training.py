@@ -103,7 +103,7 @@ class _CLI(LightningCLI):
         if self.subcommand == "fit" and not self._is_trained:
             raise UserError(f"{name} has nothing to train. It works with validate, test, predict and transfer.")
         if self.subcommand == "predict" and not isinstance(self.model, Method):
-            raise UserError(f"{name} makes no sound, so it has nothing to predict. Try: timbrezoo audit judges")
+            raise UserError(f"{name} is not a method of transfer, so it has nothing to predict. Try validate or test.")
         if self.subcommand != "fit" and self._is_trained and not (settings.ckpt_path or settings.run):
             raise _needs_weights(self.subcommand)
         if settings.wandb:

@@ -1,0 +1,1 @@
+"""TimbreTron, of Huang, Li, Anil, Bao, Oore and Grosse (2019)."""

@@ -1,0 +1,87 @@
+"""The log spectrograms that TimbreTron works on."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import torch
+from torch import Tensor, distributed, nn
+
+from timbrekit.cqt import CQT
+from timbrekit.errors import UserError
+from timbrekit.phases import with_steady_phases
+from timbrekit.spectra import griffin_lim, stft
+
+SAMPLE_RATE, HOP = 16_000, 256
+Transform = Literal["cqt", "stft"]
+_WINDOW = 672
+
+
+@dataclass(frozen=True)
+class FrontEnd:
+    """Call it on (batch, samples) for ln(magnitude + `floor`), shaped (batch, bins, 1 + samples // HOP).
+
+    Args:
+        transform: The paper's CQT, or the STFT that it is compared with.
+        cqt_bins: From C1 up, 48 to an octave. The paper's 336 end at 4.1 kHz, and 380 at 7.8 kHz.
+        floor: See above.
+    """
+
+    transform: Transform = "cqt"
+    cqt_bins: int = 336
+    floor: float = 1e-5
+
+    def __post_init__(self) -> None:
+        if not self.floor > 0:
+            raise UserError(f"floor is {self.floor}, and silence would have no logarithm. Give a number above 0.")
+        _ = self.cqt
+
+    @property
+    def cqt(self) -> CQT:
+        return CQT(SAMPLE_RATE, HOP, bins=self.cqt_bins)
+
+    @property
+    def bins(self) -> int:
+        return self.cqt_bins if self.transform == "cqt" else _WINDOW // 2 + 1
+
+    def __call__(self, audio: Tensor) -> Tensor:
+        return self.of_magnitudes(self.magnitudes(audio))
+
+    def magnitudes(self, audio: Tensor) -> Tensor:
+        return (self.cqt(audio) if self.transform == "cqt" else stft(audio, _WINDOW, HOP)).abs()
+
+    def of_magnitudes(self, magnitudes: Tensor) -> Tensor:
+        return (magnitudes + self.floor).log()
+
+    def griffin_lim(self, spectrogram: Tensor, samples: int, rounds: int) -> Tensor:
+        """(batch, samples) from what a call gives."""
+        magnitudes = (spectrogram.float().exp() - self.floor).relu()
+        if self.transform == "cqt":
+            return self.cqt.invert(magnitudes, samples, rounds)
+        return griffin_lim(torch.stack([with_steady_phases(one, HOP) for one in magnitudes]), HOP, samples, rounds)
+
+
+class Moments(nn.Module):
+    """The mean and deviation of all the values that training has shown it, on every rank."""
+
+    sums: Tensor
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.register_buffer("sums", torch.zeros(3, dtype=torch.float64))  # of batches, their means and mean squares
+
+    @torch.no_grad()
+    def observe(self, values: Tensor) -> None:
+        seen = torch.stack([values.new_ones(()), values.mean(), values.square().mean()]).double()
+        if distributed.is_available() and distributed.is_initialized():
+            distributed.all_reduce(seen)
+        self.sums += seen
+
+    @property
+    def mean(self) -> Tensor:
+        return (self.sums[1] / self.sums[0].clamp_min(1)).float()
+
+    @property
+    def deviation(self) -> Tensor:
+        """1 before anything is seen."""
+        variance = (self.sums[2] / self.sums[0].clamp_min(1) - self.mean**2).clamp_min(1e-6)
+        return variance.sqrt().where(self.sums[0] > 0, 1).float()

@@ -1,0 +1,1 @@
+"""The vocoder: a conditional WaveNet that turns a log spectrogram back into sound."""

@@ -1,0 +1,140 @@
+"""The same sampler for the CPU, compiled by numba. One sample's sums are too small to repay torch's cost of a call."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import torch
+from numba import njit
+from torch import Tensor
+
+from zoo.timbretron.wavenet.network import LEVELS, TAPS, Network
+from zoo.timbretron.wavenet.sampling import Sampler, Streams
+
+Linear = tuple[np.ndarray, np.ndarray]  # weights as (layers, inputs, outputs), and biases as (layers, outputs)
+_FAST = {"contract", "reassoc", "arcp", "nsz"}  # all of fastmath but its assumption that every number is finite
+
+
+class CompiledSampler(Sampler):
+    """It copies the weights, so make a new one after they change."""
+
+    def __init__(self, network: Network) -> None:
+        super().__init__(network)
+        parts = ([network.first], network.dilated, network.outgoing, [network.hidden], [network.last])
+        self._weights = tuple(_stacked(layers) for layers in parts)
+
+    def _run(
+        self,
+        streams: Streams,
+        conditioning: Tensor,
+        frame_of: Tensor,
+        chances: Tensor,
+        levels: Tensor,
+        logits: Tensor | None,
+    ) -> None:
+        given = (conditioning, frame_of, chances, torch.tensor(self.ring_starts))
+        written = (streams.inputs, streams.rings, levels, torch.empty(0, 0, LEVELS) if logits is None else logits)
+        arrays = [*(part.contiguous().numpy() for part in given), *(part.numpy() for part in written)]
+        _draw(self._weights, streams.drawn, *arrays)
+
+
+def sampler_for(network: Network) -> Sampler:
+    return (CompiledSampler if network.first.weight.is_cpu else Sampler)(network)
+
+
+def _stacked(layers: Iterable[Any]) -> Linear:
+    weights, biases = zip(*((layer.weight.T, layer.bias) for layer in layers), strict=True)
+    return torch.stack(weights).detach().contiguous().numpy(), torch.stack(biases).detach().numpy()
+
+
+@njit(cache=True, fastmath=_FAST, error_model="numpy")
+def _draw(
+    weights: tuple[Linear, ...],
+    drawn: int,
+    conditioning: np.ndarray,
+    frame_of: np.ndarray,
+    chances: np.ndarray,
+    ring_starts: np.ndarray,
+    inputs: np.ndarray,
+    rings: np.ndarray,
+    levels: np.ndarray,
+    logits: np.ndarray,
+) -> None:
+    first, dilated, outgoing, hidden, last = weights
+    count, _, width = rings.shape
+    maps, skips = np.empty((count, width), np.float32), np.empty((count, width), np.float32)
+    taps, wide, narrow = (
+        np.empty(TAPS * width, np.float32),
+        np.empty(2 * width, np.float32),
+        np.empty(width, np.float32),
+    )
+    scores = np.empty(LEVELS, np.float32)
+    for step in range(len(frame_of)):
+        for stream in range(count):
+            _apply(first[0][0], first[1][0], inputs[stream], maps[stream])
+        skips[:] = 0
+        # The streams go innermost, so that a layer's weights are fetched once for all of them.
+        for layer in range(len(ring_starts) - 1):
+            start, size = ring_starts[layer], ring_starts[layer + 1] - ring_starts[layer]
+            oldest, middle = start + (drawn + step) % size, start + (drawn + step + size // 2) % size
+            for stream in range(count):
+                for at in range(width):
+                    taps[at], taps[width + at] = rings[stream, oldest, at], rings[stream, middle, at]
+                    taps[2 * width + at] = rings[stream, oldest, at] = maps[stream, at]
+                _apply(dilated[0][layer], dilated[1][layer], taps, wide)
+                _gate(wide, conditioning[stream * len(conditioning) // count, frame_of[step], layer], narrow)
+                _apply(outgoing[0][layer], outgoing[1][layer], narrow, wide)
+                for at in range(width):
+                    maps[stream, at] += wide[at]
+                    skips[stream, at] += wide[width + at]
+        for stream in range(count):
+            _apply(hidden[0][0], hidden[1][0], _rectified(skips[stream]), narrow)
+            _apply(last[0][0], last[1][0], _rectified(narrow), scores)
+            if len(logits):
+                logits[stream, step] = scores
+            levels[stream, step] = _choose(scores, chances[stream, step])
+            for at in range(TAPS - 1):
+                inputs[stream, at] = inputs[stream, at + 1]
+            inputs[stream, -1] = levels[stream, step] * (2 / (LEVELS - 1)) - 1
+
+
+@njit(cache=True, fastmath=_FAST, inline="always")
+def _apply(weights: np.ndarray, bias: np.ndarray, given: np.ndarray, out: np.ndarray) -> None:
+    """Four inputs at a time, which saves three of every four passes over `out`."""
+    for at in range(len(out)):
+        out[at] = bias[at]
+    whole = len(given) // 4 * 4
+    for row in range(0, whole, 4):
+        a, b, c, d = given[row], given[row + 1], given[row + 2], given[row + 3]
+        for at in range(len(out)):
+            out[at] += (
+                a * weights[row, at] + b * weights[row + 1, at] + c * weights[row + 2, at] + d * weights[row + 3, at]
+            )
+    for row in range(whole, len(given)):
+        for at in range(len(out)):
+            out[at] += given[row] * weights[row, at]
+
+
+@njit(cache=True, fastmath=_FAST, inline="always")
+def _gate(values: np.ndarray, added: np.ndarray, out: np.ndarray) -> None:
+    one, width = np.float32(1), len(out)
+    for at in range(width):
+        signal, opening = values[at] + added[at], values[width + at] + added[width + at]
+        out[at] = (one - (one + one) / (one + math.exp(signal + signal))) / (one + math.exp(-opening))
+
+
+@njit(cache=True, inline="always")
+def _rectified(values: np.ndarray) -> np.ndarray:
+    for at in range(len(values)):
+        values[at] = max(values[at], np.float32(0))
+    return values
+
+
+@njit(cache=True, inline="always")
+def _choose(scores: np.ndarray, chance: float) -> int:
+    top, total = scores.max(), np.float32(0)
+    for level in range(LEVELS):
+        total += math.exp(scores[level] - top)
+        scores[level] = total
+    return min(int(np.searchsorted(scores, chance * total, "right")), LEVELS - 1)

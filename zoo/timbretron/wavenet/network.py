@@ -1,0 +1,77 @@
+"""The WaveNet itself. Time is the middle axis, and runs in the order of generation."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import pad
+
+from timbrekit.torchaudio_import import torchaudio
+
+LEVELS, TAPS = 256, 3
+
+
+def levels_of(audio: Tensor) -> Tensor:
+    """8-bit mu-law."""
+    return torchaudio.functional.mu_law_encoding(audio.clamp(-1, 1), LEVELS)
+
+
+def audio_of(levels: Tensor) -> Tensor:
+    return torchaudio.functional.mu_law_decoding(levels, LEVELS)
+
+
+def as_input(levels: Tensor) -> Tensor:
+    return levels * (2 / (LEVELS - 1)) - 1
+
+
+class Network(nn.Module):
+    """Each causal convolution is a linear layer over its taps side by side, oldest first, as the samplers use it.
+
+    Args:
+        bins: Of the conditioning.
+        width: Of the residual and skip paths.
+        layers: Gated layers.
+        cycle: The dilation doubles from layer to layer, and starts again after this many.
+    """
+
+    def __init__(self, bins: int, width: int, layers: int, cycle: int) -> None:
+        super().__init__()
+        self.width, self.dilations = width, [2 ** (number % cycle) for number in range(layers)]
+        self.first = nn.Linear(TAPS, width)
+        self.conditioner = nn.Linear(bins, layers * 2 * width, bias=False)
+        self.dilated = nn.ModuleList(nn.Linear(TAPS * width, 2 * width) for _ in range(layers))
+        self.outgoing = nn.ModuleList(nn.Linear(width, 2 * width) for _ in range(layers))  # residual, then skip
+        self.hidden, self.last = nn.Linear(width, width), nn.Linear(width, LEVELS)
+
+    @property
+    def receptive_field(self) -> int:
+        return TAPS + (TAPS - 1) * sum(self.dilations)
+
+    def forward(self, levels: Tensor, frames: Tensor, frame_of: Tensor) -> Tensor:
+        """Logits for each of `levels`, (batch, samples), from those before it.
+
+        `frames` is (batch, frames, bins), and `frame_of` says which of them conditions each sample.
+        """
+        maps = self.first(_taps(pad(as_input(levels), (1, -1))[..., None], 1))
+        skips = torch.zeros_like(maps)
+        layers = zip(self.dilations, self.dilated, self.outgoing, self.condition(frames).unbind(2), strict=True)
+        for dilation, dilated, outgoing, conditioning in layers:
+            gated = gate(dilated(_taps(maps, dilation)) + conditioning.index_select(1, frame_of))
+            onward, skip = outgoing(gated).chunk(2, dim=-1)
+            maps, skips = maps + onward, skips + skip
+        return self.head(skips)
+
+    def condition(self, frames: Tensor) -> Tensor:
+        """What each frame adds before each layer's gate: (batch, frames, layers, 2 * width)."""
+        return self.conditioner(frames).unflatten(-1, (len(self.dilations), -1))
+
+    def head(self, skips: Tensor) -> Tensor:
+        return self.last(self.hidden(skips.relu()).relu()).float()
+
+
+def gate(values: Tensor) -> Tensor:
+    signal, opening = values.chunk(2, dim=-1)
+    return signal.tanh() * opening.sigmoid()
+
+
+def _taps(maps: Tensor, dilation: int) -> Tensor:
+    padded = pad(maps, (0, 0, (TAPS - 1) * dilation, 0))
+    return torch.cat([padded.narrow(1, tap * dilation, maps.shape[1]) for tap in range(TAPS)], dim=-1)

@@ -1,0 +1,13 @@
+# The published size and recipe. One vocoder serves every instrument:
+#   timbrezoo fit --config wavenet/paper --data.corpus my-recordings/
+# The paper gives no count of steps. Stop when val/loss is level.
+seed_everything: 0
+model:
+  class_path: zoo.timbretron.wavenet.module.WaveNet
+data:
+  render: {tracks: 120}
+  seconds: 2.2  # the crop, and half of the CQT's longest filter on each side
+  batch_size: 4
+  steps_per_epoch: 2000
+trainer:
+  max_steps: 1000000

@@ -1,0 +1,87 @@
+"""Drawing samples one after another, for many streams at once, with each layer's past inputs cached."""
+
+from dataclasses import dataclass
+from itertools import accumulate
+
+import torch
+from torch import Tensor
+
+from zoo.timbretron.wavenet.network import LEVELS, TAPS, Network, as_input, gate
+
+
+@dataclass
+class Streams:
+    """All that the network must remember of each stream.
+
+    Args:
+        inputs: (streams, TAPS): the last samples, oldest first.
+        rings: (streams, places, width): each layer's past inputs, in a ring of twice its dilation.
+        drawn: Samples so far.
+    """
+
+    inputs: Tensor
+    rings: Tensor
+    drawn: int = 0
+
+    def select(self, streams: Tensor) -> "Streams":
+        """A copy of those streams. One may be named many times."""
+        return Streams(self.inputs[streams], self.rings[streams], self.drawn)
+
+
+class Sampler:
+    """In torch, for any device."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.ring_starts = [0, *accumulate((TAPS - 1) * dilation for dilation in network.dilations)]
+
+    def start(self, streams: int) -> Streams:
+        like = self.network.first.weight
+        return Streams(like.new_zeros(streams, TAPS), like.new_zeros(streams, self.ring_starts[-1], self.network.width))
+
+    @torch.no_grad()
+    def draw(
+        self, streams: Streams, frames: Tensor, frame_of: Tensor, chances: Tensor, logits: Tensor | None = None
+    ) -> Tensor:
+        """The next levels, (streams, samples). It moves `streams` on.
+
+        Args:
+            streams: From `start`.
+            frames: As for the network. If there are fewer clips than streams, each has that many neighbouring streams.
+            frame_of: For each sample.
+            chances: (streams, samples), uniform from 0 to 1. Each picks its level from the cumulative distribution.
+            logits: If given, (streams, samples, LEVELS) to fill.
+        """
+        levels = torch.empty_like(chances, dtype=torch.long)
+        self._run(streams, self.network.condition(frames).float(), frame_of, chances, levels, logits)
+        streams.drawn += chances.shape[1]
+        return levels
+
+    def _run(
+        self,
+        streams: Streams,
+        conditioning: Tensor,
+        frame_of: Tensor,
+        chances: Tensor,
+        levels: Tensor,
+        logits: Tensor | None,
+    ) -> None:
+        network, rings = self.network, streams.rings
+        conditioning = conditioning.repeat_interleave(len(chances) // len(conditioning), dim=0)
+        layers = list(zip(self.ring_starts, network.dilations, network.dilated, network.outgoing, strict=False))
+        for step, frame in enumerate(frame_of.tolist()):
+            now, maps = streams.drawn + step, network.first(streams.inputs)
+            skips = torch.zeros_like(maps)
+            for (start, dilation, dilated, outgoing), added in zip(
+                layers, conditioning[:, frame].unbind(1), strict=True
+            ):
+                oldest, middle = (rings[:, start + (now + lag) % (2 * dilation)] for lag in (0, dilation))
+                onward, skip = outgoing(gate(dilated(torch.cat([oldest, middle, maps], dim=1)) + added)).chunk(2, dim=1)
+                oldest.copy_(maps)
+                maps, skips = maps + onward, skips + skip
+            scores = network.head(skips)
+            if logits is not None:
+                logits[:, step] = scores
+            below = scores.softmax(1).cumsum(1) <= chances[:, step, None]
+            levels[:, step] = below.sum(1).clamp_max(LEVELS - 1)
+            streams.inputs = torch.cat([streams.inputs[:, 1:], as_input(levels[:, step, None])], dim=1)
