@@ -1,5 +1,6 @@
 """Curves that a user draws for a model to play: one quality of the sound in Hz, and perhaps the loudness."""
 
+import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,7 +13,8 @@ from timbrekit.audio import MAX_SECONDS
 from timbrekit.errors import UserError
 from timbrekit.tables import number_in, read_rows
 
-QUALITIES = {"f0": (20, 4000), "centroid": (20, 20_000), "bandwidth": (1, 20_000)}  # with their limits
+log = logging.getLogger(__name__)
+QUALITIES = {"f0": (20, 4000), "centroid": (20, 20_000), "bandwidth": (20, 20_000)}  # with their limits
 PLAIN_DB, SILENT_DB = -20.0, -120.0
 _COLUMNS = {name: name for name in ("time", "loudness", *QUALITIES)} | {"seconds": "time", "frequency": "f0"}
 
@@ -76,7 +78,10 @@ def read_curves(path: Path) -> Curves:
         names: Sequence[str | None] = ("time", "f0")
         rows = [(line, " ".join(cells).split()) for line, cells in rows]
     else:
-        names, rows = _names(rows[start][1]), rows[start + 1 :]
+        header, rows = rows[start][1], rows[start + 1 :]
+        names = _names(header)
+        if unknown := [cell for cell, name in zip(header, names, strict=True) if cell and not name]:
+            log.warning("%s: not using the column %s; known are %s", path, ", ".join(unknown), ", ".join(_COLUMNS))
     columns: dict[str, list[float]] = {name: [] for name in names if name}
     if len(columns) < len([name for name in names if name]):
         raise UserError(f"{path} has one column twice. Keep one.")

@@ -1,4 +1,4 @@
-"""The rainbowgram of Engel et al. (2017): a CQT with its magnitude as brightness and its phase's speed as hue."""
+"""The rainbowgram: a CQT with its magnitude as brightness and its phase's speed as hue."""
 
 import io
 from pathlib import Path

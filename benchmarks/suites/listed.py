@@ -27,12 +27,12 @@ _ANSWERS = {"yes": True, "true": True, "1": True, "no": False, "false": False, "
 
 def listed_suite(path: Path) -> Suite:
     """A fault of the table is refused. A fault in one case's files only makes every method skip that case."""
-    (_, names), *rows = read_rows(path) or [(0, [])]
+    rows = read_rows(path) or [(0, [])]
+    start = next((place for place, (_, cells) in enumerate(rows) if "content" in map(str.lower, cells)), 0)
+    (_, names), *rows = rows[start:]  # a title may stand above the header
     header = [name.lower() for name in names]
     if missing := [name for name in REQUIRED if name not in header]:
-        raise UserError(
-            f"{path} lacks the column {' and '.join(missing)}. Its first row must name {', '.join(REQUIRED)}."
-        )
+        raise UserError(f"{path} lacks the column {' and '.join(missing)}. Its header must name {', '.join(REQUIRED)}.")
     if twice := [name for name in REQUIRED + OPTIONAL if header.count(name) > 1]:
         raise UserError(f"{path} has the column {twice[0]} twice. Keep one.")
     if unknown := [name for name in header if name and name not in REQUIRED + OPTIONAL]:

@@ -28,6 +28,11 @@ def test_a_file_reads_the_same_however_it_was_saved(data, tmp_path):
     assert (curves.quality, curves.times.tolist(), curves.hz.tolist()) == ("f0", [0, 1.5], [220, 440.5])
 
 
+def test_a_column_that_is_passed_over_is_named(tmp_path, caplog):
+    (tmp_path / "c.csv").write_text("time,f0,volume\n0,220,-9\n1,220,-9\n")
+    assert read_curves(tmp_path / "c.csv").loudness_db.tolist() == [-20, -20] and "column volume" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
@@ -37,6 +42,7 @@ def test_a_file_reads_the_same_however_it_was_saved(data, tmp_path):
         ("time,f0\n0,220\n1,5,440\n", "line 3"),
         ("time,f0\n0,220\n1,nan\n", "line 3"),
         ('time,centroid\n0,900\n1,"1,500"\n', "centroid is 1.5"),
+        ('time,bandwidth\n0,900\n1,"1,500"\n', "bandwidth is 1.5"),
         ("time,f0\n1,220\n0,220\n", "must rise"),
         ("time,f0\n0,220\n1e9,220\n", "3600 seconds"),
         ("time,f0,centroid\n0,220,900\n1,220,900\n", "exactly one"),

@@ -59,7 +59,7 @@ def test_one_instrument_is_no_suite(folder):
 def test_a_table_from_a_spreadsheet_is_the_clean_table(clips):
     Path("sub").mkdir()
     Path("clean.csv").write_text("id,content,reference,target\né,content.wav,reference.wav,saxophone\n", "utf-8")
-    text = "Target;ID;Content;Reference;\r\nSax;é;..\\content.wav;../reference.wav;\r\n;;;;\r\n"
+    text = "My cases\r\n\r\nTarget;ID;Content;Reference;\r\nSax;é;..\\content.wav;../reference.wav;\r\n;;;;\r\n"
     Path("sub/excel.CSV").write_bytes(text.encode("utf-16"))
     assert find_suite("sub/excel.CSV").fingerprint == find_suite("clean.csv").fingerprint
 
