@@ -85,7 +85,12 @@ def test_the_same_output_twice_whatever_the_seed_or_mode(card):
 
 
 @pytest.mark.parametrize("name", [card.name for card in cards().values() if card.runs_on_meta])
-def test_transfer_leaves_nothing_on_the_cpu(name):
+def test_transfer_leaves_nothing_on_the_cpu(name, monkeypatch):
+    def istft(spectrum, *_, window, length):  # torch's reads the window's values, which `meta` does not have
+        assert window.device == spectrum.device
+        return spectrum.real.new_empty(*spectrum.shape[:-2], length)
+
+    monkeypatch.setattr(torch, "istft", istft)
     setup = set_up(name)
     method = setup.load(setup.targets[0] if setup.targets else None, "meta")
     content, reference = torch.empty(8001, device="meta"), torch.empty(5000, device="meta")

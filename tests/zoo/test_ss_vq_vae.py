@@ -79,6 +79,17 @@ def test_the_shipped_weights_play_the_tune_in_the_references_timbre_and_keep_a_r
     assert output[-RATE // 2 :].std() < 0.01 * output.std()
 
 
+def test_refining_rebuilds_the_reference_better_and_leaves_the_weights_alone():
+    plain = timbrezoo.load("ss-vq-vae")
+    plain.refinements = 0
+    before, after = (
+        lsd(timbrezoo.transfer(one, BRIGHT, like=BRIGHT).samples, BRIGHT.samples) for one in (plain, shipped())
+    )
+    assert after < before and all(weight.grad is None for weight in shipped().parameters())
+    with pytest.raises(UserError, match="network: harmonic"):
+        SSVQVAE(width=8, codes=4, code_size=8, refinements=1)
+
+
 def test_the_codes_of_a_chord_are_its_notes():
     chord = sum(tone(librosa.midi_to_hz(pitch), rolloff=1.5) for pitch in (55, 64, 72))
     found = timbrezoo.encode(shipped(), Audio(chord, RATE))

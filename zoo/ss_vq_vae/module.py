@@ -18,10 +18,12 @@ from zoo.method import Method, Request
 from zoo.ss_vq_vae.card import CARD
 from zoo.ss_vq_vae.harmonic.network import HarmonicNetwork
 from zoo.ss_vq_vae.harmonic.notes import log_presence
+from zoo.ss_vq_vae.harmonic.style import STYLE_SIZE, SUMMARY
 from zoo.ss_vq_vae.network import BinNetwork, Network
 from zoo.ss_vq_vae.spectrogram import FFT, HOP, SAMPLE_RATE, audio_of, magnitudes_of
 
 _MOST_VOICES = 32
+_REFINING_RATE = 0.2  # a level moves by up to 1.7 dB a step
 _BAND_FLOOR = 1e-5  # of power: about 75 dB under a note at the working level
 
 
@@ -41,6 +43,8 @@ class SSVQVAE(Method):
         colour_db: In training the content encoder hears its clip through a random filter of this spread,
         level_db: and under a gain that wanders by this much.
         both_ways: Each clip of a pair is also the other's content.
+        refinements: For `harmonic`, in a transfer: steps that fit the style to the reference, by rebuilding it.
+        sharpening: In a transfer the magnitudes are raised to this power. A mean squared error leaves them too flat.
         rounds: Of Griffin-Lim.
         steady_phases: It starts from the phases of steady sines, and not from random ones.
         learning_rate: Adam's.
@@ -63,6 +67,8 @@ class SSVQVAE(Method):
         colour_db: float = 0.0,
         level_db: float = 0.0,
         both_ways: bool = False,
+        refinements: int = 0,
+        sharpening: float = 1.0,
         rounds: int = 32,
         steady_phases: bool = False,
         learning_rate: float = 4e-4,
@@ -72,10 +78,13 @@ class SSVQVAE(Method):
         self.save_hyperparameters()
         self.commitment, self.band_weight, self.note_cost = commitment, band_weight, note_cost
         self.colour_db, self.level_db, self.both_ways = colour_db, level_db, both_ways
+        self.refinements, self.sharpening = refinements, sharpening
         self.rounds, self.steady_phases = rounds, steady_phases
         self.learning_rate, self.schedule = learning_rate, schedule
         if not 1 <= voices <= _MOST_VOICES or width < 2:
             raise UserError(f"ss-vq-vae needs from 1 to {_MOST_VOICES} voices, and a width of 2 or more.")
+        if refinements and network != "harmonic":
+            raise UserError("refinements need network: harmonic. Change one of them.")
         quantiser = Quantiser(codes, code_size, restart_after, start_from_data=restart_after > 0)
         self.network: Network = (
             BinNetwork(width, quantiser) if network == "bins" else HarmonicNetwork(width, quantiser, voices)
@@ -94,20 +103,20 @@ class SSVQVAE(Method):
         rebuilt = network.decode(codes.vectors, content.pitches, style, frames).float()
         self.log_figures(network.quantiser.figures(codes.indices))
         share = codes.indices.shape[1] / frames  # the published code divides every sum by the spectrogram's frames
-        terms = {
-            "reconstruction": mse_loss(rebuilt, wanted.log1p()),
+        terms = self._misfit(rebuilt, wanted) | {
             "codebook": share * codes.codebook_loss,
             "commitment": share * self.commitment * codes.commitment_loss,
         }
-        if self.band_weight:
-            terms["bands"] = self.band_weight * mse_loss(_log_bands(rebuilt.expm1()), _log_bands(wanted))
         if self.note_cost:
             terms["notes"] = self.note_cost * network.activity(codes.vectors)
         return terms
 
     def style_of(self, reference: Tensor) -> Tensor:
         """The style vector of mono audio at 16 kHz and the working level."""
-        return self.network.describe(magnitudes_of(reference)[None])[0]
+        if not self.refinements:
+            return self.network.describe(magnitudes_of(reference)[None])[0]
+        with torch.inference_mode(False):  # the steps need gradients, whoever calls
+            return self._refined_style(magnitudes_of(reference.clone())[None])[0]
 
     def plan(self, content: Tensor, reference: Tensor | None, request: Request) -> dict[str, Any]:
         assert reference is not None
@@ -134,12 +143,32 @@ class SSVQVAE(Method):
         steps = None if pitches is None else step_of_midi(pitches)[None]
         vectors = self.network.quantiser.vectors_of(codes)[None]
         rebuilt = self.network.decode(vectors, steps, style[None], 1 + samples // HOP)
-        return audio_of(rebuilt[0].expm1(), samples, self.rounds, self.steady_phases)
+        return audio_of(rebuilt[0].expm1() ** self.sharpening, samples, self.rounds, self.steady_phases)
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
         if self.schedule == "one_cycle":
             return one_cycle(self, self.learning_rate, weight_decay=0.0)
         return torch.optim.Adam(self.parameters(), self.learning_rate)
+
+    def _misfit(self, rebuilt: Tensor, wanted: Tensor) -> dict[str, Tensor]:
+        terms = {"reconstruction": mse_loss(rebuilt, wanted.log1p())}
+        if self.band_weight:
+            terms["bands"] = self.band_weight * mse_loss(_log_bands(rebuilt.expm1()), _log_bands(wanted))
+        return terms
+
+    def _refined_style(self, wanted: Tensor) -> Tensor:
+        """The encoder's style, with its levels moved so that it rebuilds `wanted` better from that clip's codes."""
+        with torch.no_grad():
+            content = self.network.encode(wanted)
+            levels, summary = self.network.describe(wanted, content).split([STYLE_SIZE - SUMMARY, SUMMARY], dim=1)
+        optimizer = torch.optim.Adam([levels := levels.clone().requires_grad_()], _REFINING_RATE, betas=(0.5, 0.9))
+        for _ in range(self.refinements):
+            with torch.enable_grad():
+                style = torch.cat([levels, summary], dim=1)
+                rebuilt = self.network.decode(content.codes.vectors, content.pitches, style, wanted.shape[1])
+                (levels.grad,) = torch.autograd.grad(list(self._misfit(rebuilt, wanted).values()), levels)
+            optimizer.step()
+        return torch.cat([levels.detach(), summary], dim=1)
 
 
 def _log_bands(magnitudes: Tensor) -> Tensor:

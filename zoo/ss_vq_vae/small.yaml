@@ -15,6 +15,8 @@ model:
     colour_db: 8.0
     level_db: 5.0
     both_ways: true
+    refinements: 4
+    sharpening: 1.15
     rounds: 8
     steady_phases: true
     learning_rate: 3.0e-3
