@@ -61,7 +61,7 @@ def test_the_paper_size_has_the_published_parameters_and_receptive_field():
 def test_stretching_is_repeating_and_then_filtering(factor):
     stretch, maps = _Stretch(factor), torch.randn(1, 1, 9)
     stretch.smoother.weight = torch.randn(1, 1, 2 * factor + 1)
-    wanted = np.correlate(np.repeat(maps[0, 0].numpy(), factor), stretch.smoother.weight.detach()[0, 0], "same")
+    wanted = np.correlate(np.repeat(maps[0, 0].numpy(), factor), stretch.smoother.weight.detach().numpy()[0, 0], "same")
     np.testing.assert_allclose(stretch(maps).detach()[0, 0], wanted, atol=1e-5)
 
 
@@ -91,7 +91,7 @@ def test_a_chunk_is_conditioned_as_it_would_be_within_the_whole():
     audio = as_tensor(np.r_[tone(220, 1.024, rolloff=1), 0.05 * tone(220, 1.024, rolloff=1)])[None]
     whole, chunk = from_audio(audio, False), from_audio(audio[:, 16_384:], False, moments_of(audio, False))
     for all_of_it, half in zip(whole, chunk, strict=True):
-        assert half.median() == pytest.approx(all_of_it[:, half.shape[1] :].median(), abs=0.02) and half.median() < -0.5
+        assert abs(half.median() - all_of_it[:, half.shape[1] :].median()) < 0.02 and half.median() < -0.5
 
 
 @pytest.fixture

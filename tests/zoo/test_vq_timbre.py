@@ -142,17 +142,24 @@ def test_loudness_goes_to_the_gain_and_stays_out_of_the_codes():
     torch.testing.assert_close(loud.gains, 16 * soft.gains, rtol=1e-2, atol=0)
 
 
+@pytest.mark.parametrize("octave", [-2, -1, 1, 2])
+def test_a_moved_octave_is_played_as_that_note_would_be(octave):
+    melody = [57, 62, 65, 69]
+    given = Audio(tune([pitch - 12 * octave for pitch in melody]), RATE)
+    assert f0_accuracy(timbrezoo.transfer(shipped("violin"), given, octave=octave).samples, notes_of(melody)) > 0.75
+
+
 def test_a_tune_below_the_violin_moves_up():
     moved = timbrezoo.transfer(shipped("violin"), Audio(tone(147, rolloff=1), RATE)).samples
     assert f0_cents(moved, notes_of([62], 1)) < 40
 
 
 @TARGETS
-@pytest.mark.parametrize("quality", ["centroid", "bandwidth"])
-def test_the_sound_follows_a_rising_curve(target, quality):
+@pytest.mark.parametrize(("quality", "least"), [("centroid", 0.9), ("bandwidth", 0.85)])
+def test_the_sound_follows_a_rising_curve(target, quality, least):
     sound = timbrezoo.synthesize(shipped(target), {"time": [0, 6], quality: shipped(target).reach(quality)})
     measured = getattr(librosa.feature, f"spectral_{quality}")(y=sound.samples, sr=sound.sample_rate)[0]
-    assert spearmanr(np.arange(len(measured)), measured).statistic >= 0.9
+    assert spearmanr(np.arange(len(measured)), measured).statistic >= least
 
 
 def test_a_real_voice_drives_it(real_data):

@@ -17,6 +17,7 @@ from zoo.vq_timbre.frames import HOP, SAMPLE_RATE, WINDOW
 
 _HELD, _EDGE = 32, 4  # frames of one code, and those at each end that are not measured
 _PITCH_HOP = 1024
+_APART_OCTAVES = 1 / 24
 _CLEAR_ABOVE = 0.6  # CREPE's mean confidence in a code that has a pitch
 
 
@@ -34,14 +35,22 @@ class Table:
 
 
 def measure(quality: str, codes: Tensor, play: Callable[[Tensor, int], Tensor]) -> Table:
-    """`play` makes that many samples from indices shaped (batch, frames). For f0, codes with no pitch are left out."""
+    """`play` makes that many samples from indices shaped (batch, frames). For f0, codes with no pitch are left out.
+
+    Of codes within half a semitone, only the first in `codes` is kept. Else a glide would take a new code, and
+    with it perhaps another note, in each frame.
+    """
     rows = []
     for some in codes.split(64):
         held = play(some[:, None].expand(-1, _HELD), (_HELD - 1) * HOP)[:, _EDGE * HOP : -_EDGE * HOP].cpu()
         power = (10 ** (loudness_db(held, SAMPLE_RATE, HOP) / 10)).mean(-1)
         rows.append(np.stack([some.cpu().numpy(), _QUALITIES[quality](held), 10 * power.log10().numpy()]))
     table = np.concatenate(rows, axis=1)
-    table = table[:, table[1] > 0]
+    kept: list[int] = []
+    for row in np.flatnonzero(table[1] > 0):
+        if (np.abs(np.log2(table[1, kept] / table[1, row])) > _APART_OCTAVES).all():
+            kept.append(int(row))
+    table = table[:, kept]
     if not table.size:
         raise UserError(f"no code of these weights has a clear {quality}. Train them for longer.")
     numbers, hz, decibels = table[:, np.argsort(table[1], kind="stable")]

@@ -5,8 +5,9 @@ from torch import Tensor
 from torch.nn.functional import avg_pool1d, pad
 
 from timbrekit.level import WORKING_RMS
-from timbrekit.salience import STEPS, STEPS_A_SEMITONE, hz_of_step, salience
+from timbrekit.salience import STEPS, hz_of_step, salience
 from timbrekit.spectra import istft, stft
+from timbrekit.torchaudio_import import torchaudio
 from zoo.layers.disguise import disguise
 
 SAMPLE_RATE, WINDOW, HOP = 22_050, 2048, 512
@@ -15,18 +16,18 @@ _POOL, _SHARPNESS = 3, 6
 SALIENCE_POINTS = STEPS // _POOL
 
 
-def waveform_frames(audio: Tensor) -> Tensor:
-    """(batch, 1 + samples // HOP, WINDOW), each under a Hann window."""
-    padded = pad(audio.float(), (WINDOW // 2, WINDOW // 2))
-    return padded.unfold(-1, WINDOW, HOP) * torch.hann_window(WINDOW, device=audio.device)
+def waveform_frames(audio: Tensor, octave: int = 0) -> Tensor:
+    """(batch, 1 + samples // HOP, WINDOW), each under a Hann window, and played so much faster as to move `octave`."""
+    count, hop = 1 + audio.shape[-1] // HOP, round(HOP / 2**octave)
+    padded = pad(torchaudio.functional.resample(audio.float(), HOP, hop, 32), (WINDOW // 2, WINDOW // 2))
+    return padded.unfold(-1, WINDOW, hop)[..., :count, :] * torch.hann_window(WINDOW, device=audio.device)
 
 
-def salience_frames(frames: Tensor, colour_db: float = 0.0, octave: int = 0) -> Tensor:
+def salience_frames(frames: Tensor, colour_db: float = 0.0) -> Tensor:
     """Each frame's salience over pitch, sharpened, with its peak at 1. It knows no level, and little of the timbre."""
     magnitudes = torch.fft.rfft(frames).abs()
     with torch.autocast("cpu", enabled=False), torch.autocast("cuda", enabled=False):
         curve = salience(disguise(magnitudes, colour_db) if colour_db else magnitudes, SAMPLE_RATE).relu()
-    curve = pad(curve, (12 * STEPS_A_SEMITONE * octave, -12 * STEPS_A_SEMITONE * octave))
     return avg_pool1d((curve / (curve.amax(-1, keepdim=True) + 1e-9)).clamp_min(0.01) ** _SHARPNESS, _POOL)
 
 

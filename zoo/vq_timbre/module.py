@@ -30,6 +30,8 @@ from zoo.vq_timbre.perceptual import DeepFeatures
 
 log = logging.getLogger(__name__)
 _NO_CODES = "these weights are the ablation's, which has no codes. Use weights trained with quantise: true."
+_COMMON = 0.15  # of an even share of the frames. Rarer codes are mostly the moments between notes
+_HELD, _ATTACK = 32, 4  # frames
 _HEADROOM = 6.0  # lets a filter of one narrow peak reach the working level
 _QUIET_START = -4.0  # the filter head's bias that makes up for that gain
 
@@ -122,7 +124,8 @@ class VQTimbre(Method):
         """For (batch, samples) at 22,050 Hz."""
         frames = framing.waveform_frames(audio)
         levels, colour_db = framing.frame_levels(frames), self.colour_db if self.training else 0.0
-        features = self.encoder(framing.salience_frames(frames, colour_db, octave) if self.by_salience else frames)
+        frames = framing.waveform_frames(audio, octave) if octave else frames
+        features = self.encoder(framing.salience_frames(frames, colour_db) if self.by_salience else frames)
         latents = self.latent_head(features)
         if self.level_head is not None:
             latents = latents + self.level_head((levels / WORKING_RMS + 1e-4).log10())
@@ -132,12 +135,15 @@ class VQTimbre(Method):
         return Encoding(codes.vectors, codes, gains * levels / WORKING_RMS if self.by_salience else gains)
 
     def synthesize(self, vectors: Tensor, gains: Tensor | None, samples: int) -> Tensor:
-        filters = self.decoder(vectors) * (_HEADROOM if self.by_salience else 1.0)
+        return self._sound(self.decoder(vectors), gains, samples)
+
+    def _sound(self, filters: Tensor, gains: Tensor | None, samples: int) -> Tensor:
+        filters = filters * (_HEADROOM if self.by_salience else 1.0)
         same_noise = None if self.training else torch.Generator().manual_seed(0)
         return framing.shape_noise(filters if gains is None else gains * filters, samples, same_noise)
 
     def losses(self, batch: Clips) -> dict[str, Tensor]:
-        if self.training and self.by_salience:
+        if self.training:
             self.pitch_range.observe(framing.salient_hz(framing.waveform_frames(batch.audio)[:, ::8]))
         encoding = self.encode(batch.audio)
         rebuilt = self.synthesize(encoding.vectors, encoding.gains, batch.audio.shape[-1])
@@ -154,8 +160,6 @@ class VQTimbre(Method):
         if request.octave == "auto":
             surveyed = framing.waveform_frames(survey(content, framing.SAMPLE_RATE)[None])
             return {"octave": self.pitch_range.best_octave(framing.salient_hz(surveyed).cpu())}
-        if request.octave and not self.by_salience:
-            raise UserError("weights with front_end: waveform cannot move the octave. Leave out --octave.")
         return {"octave": request.octave}
 
     def transfer(self, content: Tensor, reference: Tensor | None = None, octave: int = 0) -> Tensor:
@@ -174,14 +178,24 @@ class VQTimbre(Method):
         """(batch, samples) from indices, and gains if given, shaped (batch, 1 + samples // 512)."""
         return self.synthesize(self._codebook.vectors_of(codes), None if gains is None else gains[..., None], samples)
 
+    def _play_held(self, codes: Tensor, samples: int, gains: Tensor | None = None) -> Tensor:
+        """As `play_codes`, but each code has the filter that it settles on when held, whatever came before it.
+
+        The decoder would play a change of code as an attack, which is brighter than either note.
+        """
+        used, places = codes.unique(return_inverse=True)
+        filters = self.decoder(self._codebook.vectors_of(used[:, None].expand(-1, _HELD)))[:, _ATTACK:].mean(1)
+        return self._sound(filters[places], None if gains is None else gains[..., None], samples)
+
     @torch.no_grad()
     def table(self, quality: str) -> Table:
-        """The `centroid`, `bandwidth` or `f0` of each code that training left in use."""
+        """The `centroid`, `bandwidth` or `f0` of the codes that training used most."""
         key = (quality, self.batches_seen)
         if key not in self._tables:
             if not self._codebook.in_use.any():
                 raise UserError("these weights have used no code yet. Train them first.")
-            self._tables[key] = measure(quality, self._codebook.in_use.nonzero()[:, 0], self.play_codes)
+            usage, codes = self._codebook.usage.sort(descending=True, stable=True)
+            self._tables[key] = measure(quality, codes[usage >= _COMMON * usage.mean()], self._play_held)
         return self._tables[key]
 
     def reach(self, quality: str) -> tuple[float, float]:
@@ -192,7 +206,7 @@ class VQTimbre(Method):
         hz, decibels = curves.at(np.arange(0, samples + 1, framing.HOP) / framing.SAMPLE_RATE)
         rows = table.nearest(hz)
         gains = as_tensor(10 ** ((decibels - table.loudness_db[rows]) / 20)).to(self.device)
-        return self.play_codes(torch.tensor(table.codes[rows], device=self.device)[None], samples, gains[None])[0]
+        return self._play_held(torch.tensor(table.codes[rows], device=self.device)[None], samples, gains[None])[0]
 
     @property
     def _codebook(self) -> Quantiser:
