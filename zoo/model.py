@@ -64,6 +64,12 @@ class Model(LightningModule):
         self.batches_seen += 1
         torch.manual_seed(seed_from(os.environ.get("PL_GLOBAL_SEED"), self.batches_seen, self.global_rank))
 
+    def on_train_epoch_end(self) -> None:
+        """DDP shares batch norm's statistics before each step, which leaves each rank its own after the last."""
+        if self.trainer.world_size > 1:
+            for buffer in self.buffers():
+                torch.distributed.broadcast(buffer, 0)
+
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         seconds = self._seconds_trained + time.monotonic() - self._clock
         devices = f"{self.trainer.world_size} x {self.device.type}"
