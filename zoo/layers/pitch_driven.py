@@ -40,11 +40,17 @@ class PitchDriven(Method):
     def plan(self, content: Tensor, reference: Tensor | None, request: Request) -> dict[str, Any]:
         if request.octave != "auto":
             return {"octave": request.octave}
-        curve = track_pitch(survey(content, self.needs.sample_rate).cpu().numpy(), self.needs)
-        return {"octave": self.pitch_range.best_octave(as_tensor(curve.hz[curve.voiced]))}
+        surveyed = survey(content, self.needs.sample_rate)
+        curve = track_pitch(surveyed.cpu().numpy(), self.needs)
+        # A short input is surveyed whole and comes in one chunk, so it need not be tracked again.
+        whole = len(surveyed) == len(content) <= (self.card.chunk_seconds or np.inf) * self.needs.sample_rate
+        octave = self.pitch_range.best_octave(as_tensor(curve.hz[curve.voiced]))
+        return {"octave": octave, "curve": curve if whole else None}
 
-    def transfer(self, content: Tensor, reference: Tensor | None = None, octave: int = 0) -> Tensor:
-        _, f0_hz = self.follow(content, octave)
+    def transfer(
+        self, content: Tensor, reference: Tensor | None = None, octave: int = 0, curve: PitchCurve | None = None
+    ) -> Tensor:
+        _, f0_hz = self.follow(content, octave, curve)
         return self.synthesize(f0_hz[None], loudness_of(content, self.needs)[None], len(content))[0]
 
     def perform(self, curves: Curves, samples: int, request: Request) -> Tensor:
@@ -72,9 +78,9 @@ class PitchDriven(Method):
         gains = (10 ** (decibels / 10) / power.clamp_min(1e-9)).sqrt()
         return f0_hz, harmonics(f0_hz[None], (gains[:, None] * amplitudes)[None], hop, rate)[0, :samples]
 
-    def follow(self, content: Tensor, octave: int) -> tuple[PitchCurve, Tensor]:
+    def follow(self, content: Tensor, octave: int, curve: PitchCurve | None) -> tuple[PitchCurve, Tensor]:
         """What the tracker heard, and the f0 to play in each of the model's frames."""
         needs = self.needs
-        curve = track_pitch(content.cpu().numpy(), needs)
+        curve = track_pitch(content.cpu().numpy(), needs) if curve is None else curve
         times = np.arange(0, len(content) + 1, needs.hop) / needs.sample_rate
         return curve, as_tensor(f0_at(curve.held(), times, needs)).to(content.device) * 2.0**octave

@@ -16,6 +16,7 @@ from timbrekit.batches import Clips, Needs
 from timbrekit.controls import loudness_of
 from timbrekit.curves import Curves
 from timbrekit.errors import UserError
+from timbrekit.pitch import PitchCurve
 from timbrekit.spectra import as_tensor
 from zoo.layers.adversarial import descend, frozen, least_squares
 from zoo.layers.pitch_driven import PitchDriven
@@ -175,10 +176,11 @@ class TimbrePainting(PitchDriven):
         content: Tensor,
         reference: Tensor | None = None,
         octave: int = 0,
+        curve: PitchCurve | None = None,
         scale: int | None = None,
         moments: Moments | None = None,
     ) -> Tensor:
-        curve, f0_hz = self.follow(content, octave)
+        curve, f0_hz = self.follow(content, octave, curve)
         controls = self._controls(f0_hz[None], loudness_of(content, self.needs)[None], content[None], moments)
         self._warn_if_too_high(curve.hz[curve.voiced] * 2.0**octave, scale)
         if self.hparams["voicing_mask"] and curve.confidence is not None:
