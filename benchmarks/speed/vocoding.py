@@ -34,15 +34,17 @@ def transform_rows(samples: np.ndarray) -> list[Row]:
     settings: dict[str, Any] = {"sr": cqt.sample_rate, "hop_length": cqt.hop, "fmin": cqt.lowest_hz}
     settings |= {"bins_per_octave": cqt.per_octave, "filter_scale": cqt.filter_scale}
     theirs = partial(librosa.cqt, n_bins=cqt.bins, **settings)
-    wanted = np.abs(theirs(samples))
+    wanted = np.abs(theirs(y=samples))
     inversions = (
         lambda: cqt.invert(as_tensor(wanted), len(samples), _ROUNDS).numpy(),
         lambda: librosa.griffinlim_cqt(wanted, n_iter=_ROUNDS, length=len(samples), random_state=0, **settings),
     )
-    errors = [np.linalg.norm(np.abs(theirs(invert())) - wanted) / np.linalg.norm(wanted) for invert in inversions]
+    errors = [np.linalg.norm(np.abs(theirs(y=invert())) - wanted) / np.linalg.norm(wanted) for invert in inversions]
     return [
         _row(
-            f"CQT of {_SECONDS} s; librosa.cqt", seconds_of(lambda: cqt(audio), 9), seconds_of(lambda: theirs(samples))
+            f"CQT of {_SECONDS} s; librosa.cqt",
+            seconds_of(lambda: cqt(audio), 9),
+            seconds_of(lambda: theirs(y=samples)),
         ),
         _row(f"{_ROUNDS} rounds of inversion; librosa.griffinlim_cqt", *map(seconds_of, inversions)),
         ("their spectral error", f"{errors[0]:.3f}", f"{errors[1]:.3f}", ""),

@@ -44,7 +44,8 @@ def test_yin_in_blocks_is_librosas_in_one_piece(monkeypatch):
 
 def test_our_layout_of_crepe_gives_torchcrepes_activations():
     frames = torch.randn(4, crepe.WINDOW, generator=torch.Generator().manual_seed(0))
-    torch.testing.assert_close(crepe.activations(frames, "tiny"), crepe._network("tiny")(frames), atol=1e-5, rtol=0)
+    wanted = crepe._network("tiny", frames.device)(frames)
+    torch.testing.assert_close(crepe.activations(frames, "tiny"), wanted, atol=1e-5, rtol=0)
 
 
 def test_melodia_hears_both_notes_of_a_third_and_nothing_in_silence():

@@ -4,7 +4,7 @@ import torch
 
 from benchmarks.metrics import functional as metrics
 from benchmarks.metrics import modules
-from benchmarks.metrics.keys import PER_CASE
+from benchmarks.metrics.keys import BESIDE_SUITES, PER_CASE
 from tests.signals import RATE, notes_of, tone, tune
 from timbrekit import melodia
 from timbrekit.errors import UserError
@@ -71,7 +71,7 @@ def test_stereo_or_nan_arrays_are_refused():
 
 def test_every_metric_has_a_class_that_averages_its_function():
     classes = {kind.key: kind for kind in modules.ClipMean.__subclasses__()}
-    assert set(classes) == set(PER_CASE)
+    assert set(classes) == {*PER_CASE, *BESIDE_SUITES}
     special = {"classifier_accuracy": ["violin"], "amt_naming": ["violin"], "amt_instrument": [DULL, OTHER]}
     for key, kind in classes.items():
         others, metric = special.get(key, [DULL, [OTHER]] if key == "amt_piece" else [DULL]), kind()
