@@ -20,5 +20,5 @@ data:
   batch_size: 8
   steps_per_epoch: 500
 trainer:
-  max_steps: 10000
+  max_steps: 8000
   gradient_clip_val: 1.0
