@@ -3,6 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 DEVICES ?= 2
+ENTRIES := all,timbretron+wavenet,oracle+griffin-lim,oracle+wavenet
 SUITES := solo solo-foreign poly unseen
 # Test workers share the cores, so each takes one thread.
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
@@ -29,7 +30,7 @@ results: $(SUITES:%=results-%)
 	$(BIN)/timbrezoo leaderboard benchmarks/results --out benchmarks/results
 
 results-%: $(INSTALLED)
-	$(BIN)/timbrezoo benchmark --suite $* --devices $(DEVICES) --out benchmarks/results
+	$(BIN)/timbrezoo benchmark --suite $* --methods $(ENTRIES) --devices $(DEVICES) --out benchmarks/results
 
 install: $(INSTALLED)
 

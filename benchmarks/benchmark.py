@@ -7,14 +7,16 @@ import torch
 
 from benchmarks.entries import Entry, FolderEntry, MethodEntry
 from benchmarks.result import Result
+from benchmarks.round_trips import RoundTrip
 from benchmarks.runner import run_suite
+from benchmarks.standings import ORACLE
 from benchmarks.suites.finding import find_suite
 from benchmarks.suites.listed import write_cases
 from benchmarks.team import Team
 from benchmarks.tracking import check_wandb, log_benchmark
 from checkpoints.shipped import shipped_names
 from timbrekit.errors import UserError
-from zoo.loading import set_up, set_up_weights
+from zoo.loading import Setup, set_up, set_up_weights
 from zoo.registry import cards
 
 
@@ -36,8 +38,10 @@ def benchmark(
     Args:
         suite: An embedded suite, `solo:SOUNDFONT`, a folder of recordings or a CSV file of cases.
         methods: Names or class paths, or `all` for every method that is ready to run. That is the default, unless
-            `entries` or `outputs` are given: then it is none.
-        entries: Your exported weights, a file or a folder with one for each target, by the name of their row.
+            `entries` or `outputs` are given: then it is none. `oracle+griffin-lim` and `oracle+wavenet` are the
+            truth through that vocoder.
+        entries: Your exported weights, a file or a folder with one for each target, by the name of their row. A name
+            that ends in one of the method's variants, as `mine+wavenet` does, plays as that variant.
         outputs: Folders of outputs made elsewhere, by the name of their row.
         limit: Run only the first cases.
         out: The folder of results. A run into the same folder resumes.
@@ -65,18 +69,31 @@ def _entries(
 ) -> list[Entry]:
     if methods is None:
         methods = [] if weights or outputs else "all"
-    if methods == "all":
-        methods = [card.name for card in cards().values() if not card.is_trained or shipped_names(card.name)]
-    elif isinstance(methods, str):
+    if isinstance(methods, str):
         methods = [name.strip() for name in methods.split(",") if name.strip()]
+    ready = [card.name for card in cards().values() if not card.is_trained or shipped_names(card.name)]
+    methods = [name for given in methods for name in (ready if given == "all" else [given])]
     for name in [*weights, *outputs]:
-        if name.lower().partition("+")[0] in cards():
+        if name.lower().partition("+")[0] in cards() or name.lower().startswith(f"{ORACLE}+"):
             raise UserError(f"the name '{name}' belongs to the zoo's own method. Choose another, such as my-{name}.")
     return [
-        *(MethodEntry(set_up(name, device=device.type), device=device) for name in dict.fromkeys(methods)),
-        *(MethodEntry(set_up_weights(Path(path)), name, device) for name, path in weights.items()),
+        *(_own_entry(name, device) for name in dict.fromkeys(methods)),
+        *(MethodEntry(_users_setup(name, Path(path)), name, device) for name, path in weights.items()),
         *(FolderEntry(name, Path(path)) for name, path in outputs.items()),
     ]
+
+
+def _own_entry(name: str, device: torch.device) -> Entry:
+    base, _, variant = name.partition("+")
+    if base == ORACLE and variant:
+        return RoundTrip(variant, str(device))
+    return MethodEntry(set_up(name, device=device.type), device=device)
+
+
+def _users_setup(name: str, weights: Path) -> Setup:
+    setup = set_up_weights(weights)
+    asked = [variant.name for variant in setup.card.variants if name.endswith(f"+{variant.name}")]
+    return set_up(f"{setup.card.name}+{asked[0]}", weights) if asked else setup
 
 
 def cases(suite: str | Path, out: str | Path, limit: int | None = None, seed: int = 0) -> Path:

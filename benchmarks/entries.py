@@ -63,7 +63,7 @@ class MethodEntry(Entry):
     def __init__(self, setup: Setup, name: str | None = None, device: torch.device | str = "cpu") -> None:
         super().__init__(name or setup.name)
         self.setup, self.device = setup, torch.device(device)
-        self._loaded: dict[Path | None, Method] = {}
+        self._loaded: dict[str | None, Method] = {}
 
     def stamp(self, suite: Suite) -> MethodStamp:
         fonts = [header.soundfont_hashes for header in self._headers.values()]
@@ -88,8 +88,8 @@ class MethodEntry(Entry):
     @cached_property
     def provenance(self) -> dict[str, Any]:
         weights = {
-            target or "any": {"sha256": file_digest(path), "recipe": self._headers[target].recipe}
-            for target, path in self.setup.weights.items()
+            key: {"sha256": file_digest(path), "recipe": self._headers[key].recipe}
+            for key, path in self.setup.files.items()
         }
         trained = [header.arguments for header in self._headers.values()]
         return {
@@ -100,11 +100,11 @@ class MethodEntry(Entry):
 
     @property
     def inputs(self) -> list[Path]:
-        return list(self.setup.weights.values())
+        return list(self.setup.files.values())
 
     @cached_property
-    def _headers(self) -> dict[str | None, Header]:
-        return {target: read_header(path) for target, path in self.setup.weights.items()}
+    def _headers(self) -> dict[str, Header]:
+        return {key: read_header(path) for key, path in self.setup.files.items()}
 
     @cached_property
     def _identity(self) -> str:
@@ -112,15 +112,16 @@ class MethodEntry(Entry):
         # A class path may name a lone script, whose folder holds anything.
         return digest(
             card.class_path,
+            self.setup.variant,
             self.provenance,
             source_digest(Path(zoo.__file__).parent, own.parent if card.name in cards() else own),
         )
 
     def _method(self, target: str | None) -> Method:
-        path = self.setup.weights_for(target)
-        if path not in self._loaded:
-            self._loaded[path] = self.setup.load(target)
-        return self._loaded[path]
+        key = target if self.setup.targets else None
+        if key not in self._loaded:
+            self._loaded[key] = self.setup.load(key)
+        return self._loaded[key]
 
 
 class FolderEntry(Entry):

@@ -23,8 +23,13 @@ def manifest() -> dict[str, dict[str, str]]:
 
 
 def shipped_names(folder: str) -> list[str]:
-    """The stems of a folder's files: for a per-target method, its targets."""
+    """The stems of a folder's files."""
     return list(manifest().get(folder, {}))
+
+
+def shipped_targets(folder: str) -> dict[str, str]:
+    """For a per-target method, the stem of each target's file. One that plays both ways is named `guitar+piano`."""
+    return dict(sorted((target, name) for name in shipped_names(folder) for target in name.split("+")))
 
 
 @cache

@@ -34,6 +34,12 @@ class Header:
         return instruments[0] if len(instruments) == 1 else None
 
     @property
+    def source(self) -> str | None:
+        """For a model of two domains: the other domain's instrument, if it had only one."""
+        instruments = self.recipe.get("data", {}).get("source_instruments", [])
+        return instruments[0] if len(instruments) == 1 else None
+
+    @property
     def soundfont_hashes(self) -> frozenset[str] | None:
         """Of the SoundFonts that training heard, or None if the recipe does not say."""
         heard = self.recipe.get("data", {}).get("soundfonts")

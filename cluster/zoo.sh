@@ -15,7 +15,8 @@ import json, sys
 for method in json.load(sys.stdin):
     if method["batch_shape"] and method["kind"] == "per-target":
         for target in ("violin", "cello", "trumpet", "saxophone", "voice"):
-            print(method["name"], "vocalset" if target == "voice" else "urmp", target)
+            singers = "both" if method["batch_shape"] == "domains" else "vocalset"
+            print(method["name"], singers if target == "voice" else "urmp", target)
     elif method["batch_shape"]:
         print(method["name"], "urmp")'
 }
@@ -43,8 +44,9 @@ train() {
     read -ra extra <<<"${FIT_FLAGS:-}"
     case $corpus in
         urmp) data=(--data.corpus "urmp:$ZOO_URMP") ;;
-        vocalset) data=(--data.corpus "vocalset:$ZOO_VOCALSET" --data.vocalset.without '[vq-timbre, spoken]') ;;
+        *) data=(--data.corpus "vocalset:$ZOO_VOCALSET" --data.vocalset.without '[vq-timbre, spoken]') ;;
     esac
+    [ "$corpus" != both ] || data+=(--data.corpus+ "urmp:$ZOO_URMP")
     local run="$ZOO_OUT/runs/$method${target:+-$target}"
     bash "$ZOO_JOB" fit --config "$method/paper" "${data[@]}" ${target:+--data.instruments "$target"} \
         --data.cleaning.remove_silence true --run "$run" "${extra[@]}"

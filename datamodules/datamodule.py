@@ -37,7 +37,7 @@ class TimbreData(LightningDataModule):
         corpus: `bach` (embedded), `NAME:ROOT` such as `urmp:/data/urmp`, or a folder or file of your own. A list
             combines several.
         instruments: Names, as a list or with commas. By default those that the model lists, else all in the data.
-        source_instruments: For a model of two domains, the other set. By default all the rest.
+        source_instruments: For a model of two domains, the other set, less the target. By default all the rest.
         render: How scores become sound.
         lakh: How a Lakh file becomes tracks.
         vocalset: Which of VocalSet's techniques to use.
@@ -141,9 +141,11 @@ class TimbreData(LightningDataModule):
         pools = [pool for pool in (crops and crops.pool, getattr(crops, "others", None)) if pool]
         tracks = [track for pool in pools for track in pool.tracks]
         played = {pair for track in tracks for pair in track.source.played}
+        sources = sorted({track.instrument for pool in pools[1:] for track in pool.tracks})
         return {
             "corpus": "+".join(place.name for place in self.places),
             "instruments": self.instruments,
+            **({"source_instruments": sources} if sources else {}),
             "tracks": len(tracks),
             "minutes": round(float(sum(track.seconds for track in tracks)) / 60, 1),
             "renderer": self.request.render.renderer if played else None,

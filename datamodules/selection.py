@@ -32,8 +32,9 @@ def select(places: Sequence[Place], request: Request, sources: Sequence[str], ne
     named = list(request.instruments)
     _check_request(places, named, needs)
     wanted = named or list(needs.instruments or ())
-    asked = (*wanted, *sources) if needs.shape != "domains" or sources else ()
-    listings = [_read(place, replace(request, instruments=asked)) for place in places]
+    asked = tuple(dict.fromkeys((*wanted, *sources))) if needs.shape != "domains" or sources else ()
+    written_for = named[0] if needs.shape == "domains" and len(named) == 1 else None
+    listings = [_read(place, replace(request, instruments=asked, written_for=written_for)) for place in places]
     tracks = [track for listing in listings for track in listing.tracks]
     if needs.shape == "aligned":
         return _mixtures([mixture for listing in listings for mixture in listing.mixtures], wanted)
@@ -90,7 +91,7 @@ def _other_domain(found: Sequence[str], instruments: Sequence[str], sources: Seq
             "Add a corpus: --data.corpus+ bach"
         )
     others = set(sources or found) - set(instruments)
-    if not others or set(sources) & set(instruments):
+    if not others:
         raise UserError(
             "this model trains on two sets of instruments that share none. "
             "Name the target with --data.instruments, and if need be the other with --data.source_instruments."

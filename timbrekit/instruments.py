@@ -114,7 +114,7 @@ def is_borrowed(player: Instrument, soundfont: SoundFont) -> bool:
     """Whether it has only the samples of an instrument higher in the table, as TimGM6mb's viola has the violin's."""
     samples = soundfont.samples_by_program
     own = samples.get(player.programs[0])
-    earlier = INSTRUMENTS[: INSTRUMENTS.index(player)]
+    earlier = INSTRUMENTS[: INSTRUMENTS.index(instrument(player.name))]
     return own is not None and any(own <= samples.get(other.programs[0], frozenset()) for other in earlier)
 
 

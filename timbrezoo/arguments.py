@@ -104,7 +104,7 @@ def _encode(command: ArgumentParser) -> None:
 def _edit(command: ArgumentParser) -> ArgumentParser:
     command.add_argument("input", type=Path, metavar="INPUT", help="a recording")
     command.add_argument("--output", required=True, type=Path, metavar="FILE", help="a .wav or .flac file")
-    command.add_argument("--vocoder", default="griffin-lim", help="griffin-lim (default), or a WaveNet's weights")
+    command.add_argument("--vocoder", default="griffin-lim", help="griffin-lim (default), wavenet, or a WaveNet's file")
     command.add_argument("--beams", type=_count, default=1, metavar="N", help="of the WaveNet's search (default: 1)")
     return command
 
@@ -118,7 +118,7 @@ def _reconstruct(command: ArgumentParser) -> None:
 
 
 def _model(command: ArgumentParser) -> None:
-    command.add_argument("method", metavar="METHOD", help="a name from `timbrezoo list`, NAME+CONFIG, or a class path")
+    command.add_argument("method", metavar="METHOD", help="a name from `timbrezoo list`, NAME+VARIANT, or a class path")
     command.add_argument("--to", metavar="INSTRUMENT", help="the target, for a method with a model for each")
     command.add_argument("--checkpoint", type=Path, metavar="FILE", help="your own exported weights")
 

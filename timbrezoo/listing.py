@@ -4,7 +4,7 @@ from dataclasses import asdict
 from typing import Any
 
 from benchmarks.suites.names import EMBEDDED, VALIDATION
-from checkpoints.shipped import shipped_names
+from checkpoints.shipped import shipped_targets
 from timbrekit.tables import text_table
 from zoo.registry import cards, configs_of
 
@@ -14,7 +14,7 @@ def list_methods() -> list[dict[str, Any]]:
     return [
         {
             **asdict(card),
-            "targets": shipped_names(card.name) if card.kind == "per-target" and card.is_trained else None,
+            "targets": list(shipped_targets(card.name)) if card.kind == "per-target" and card.is_trained else None,
             "configs": list(configs_of(card)),
         }
         for card in sorted(cards().values(), key=lambda card: card.name)

@@ -9,6 +9,19 @@ Kind = Literal["per-target", "reference-driven"]
 
 
 @dataclass(frozen=True)
+class Variant:
+    """Another way to play the same weights, asked for as `method+name`.
+
+    Args:
+        name: What follows the plus.
+        helper: The name of a second model whose weights it needs, such as a vocoder.
+    """
+
+    name: str
+    helper: str | None = None
+
+
+@dataclass(frozen=True)
 class Card:
     """Everything that the harness may know about a method.
 
@@ -30,6 +43,7 @@ class Card:
         scales: The sample rates of the stages whose output can be heard, if it has any.
         blends: Whether it can mix the timbres of two references.
         encodes: Whether it can give out its codes.
+        variants: Of a trained method. Those of one that is not trained are its configs.
     """
 
     name: str
@@ -49,6 +63,7 @@ class Card:
     scales: tuple[int, ...] = ()
     blends: bool = False
     encodes: bool = False
+    variants: tuple[Variant, ...] = ()
 
     @property
     def is_trained(self) -> bool:

@@ -1,7 +1,7 @@
 """From a method's name, or a user's weights, to a model that is ready to play."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from shlex import quote
 from typing import Any
@@ -9,11 +9,11 @@ from typing import Any
 import torch
 import yaml
 
-from checkpoints.shipped import shipped_file, shipped_names
-from checkpoints.weights import SUFFIX, read_header, restore
+from checkpoints.shipped import shipped_file, shipped_names, shipped_targets
+from checkpoints.weights import SUFFIX, Header, read_header, restore
 from timbrekit.errors import UserError, unknown_name
 from timbrekit.instruments import canonical_name
-from zoo.card import Card
+from zoo.card import Card, Variant
 from zoo.method import Method
 from zoo.registry import cards, configs_of, find_card, import_method
 
@@ -24,10 +24,11 @@ class Setup:
 
     Args:
         card: The method's.
-        variant: The name of the config that gave `arguments`, if the user chose one.
+        variant: The name of the config that gave `arguments`, or of one of the card's variants, if the user chose one.
         arguments: For the constructor of a method that is not trained.
         weights: For a trained one: by target, or under None if one file serves every target.
         shipped: Whether the weights are the package's own.
+        helpers: The weights of the second model that the variant needs, by that model's name.
     """
 
     card: Card
@@ -35,6 +36,7 @@ class Setup:
     arguments: Mapping[str, Any] = field(default_factory=dict)
     weights: Mapping[str | None, Path] = field(default_factory=dict)
     shipped: bool = True
+    helpers: Mapping[str, Path] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -45,6 +47,11 @@ class Setup:
         """The instruments that it can play, or None for any."""
         named = sorted(target for target in self.weights if target)
         return named if self.card.kind == "per-target" and named else None
+
+    @property
+    def files(self) -> dict[str, Path]:
+        """All the weights that it reads: by target or under `any`, and by a helper's name."""
+        return {target or "any": path for target, path in self.weights.items()} | dict(self.helpers)
 
     def weights_for(self, target: str | None) -> Path | None:
         if self.targets is None:
@@ -60,19 +67,23 @@ class Setup:
     def load(self, target: str | None = None, device: str = "cpu") -> Method:
         build, path = import_method(self.card.class_path), self.weights_for(target)
         method = build(**self.arguments) if path is None else restore(build, self.card.name, path)
+        if path and target and canonical_name(target) == read_header(path).source:
+            method.turn_round()
+        if self.variant and self.card.is_trained:
+            method.adapt(self.variant, next(iter(self.helpers.values()), None))
         return method.eval().to(device)
 
 
 def set_up(name: str, weights: Path | None = None, device: str = "cpu") -> Setup:
-    """`name` is a method, `method+config` or a class path. `weights` is a file, or a folder of one a target."""
+    """`name` is a method, `method+variant` or a class path. `weights` is a file, or a folder of one a target."""
     base, _, variant = name.partition("+")
     card = find_card(base)
     if variant and card.is_trained:
-        raise UserError(f"{card.name} takes its settings from its weights, so '+{variant}' has no meaning. Drop it.")
+        return _as_variant(set_up(base, weights, device), _find_variant(card, variant), weights)
     if weights is not None:
         return set_up_weights(weights, card)
     if card.is_trained:
-        files = {name: shipped_file(card.name, name) for name in shipped_names(card.name)}
+        files = {target: shipped_file(card.name, name) for target, name in shipped_targets(card.name).items()}
         if not files:
             raise UserError(f"{card.name} ships no weights; give your own.\n{_how_to_train(card, 'violin')}")
         return Setup(card, weights={key if card.kind == "per-target" else None: path for key, path in files.items()})
@@ -86,12 +97,13 @@ def set_up(name: str, weights: Path | None = None, device: str = "cpu") -> Setup
 
 def set_up_weights(place: Path, card: Card | None = None) -> Setup:
     """A user's exported weights. Without a `card`, the files name the method, which must be registered."""
-    files = sorted(path for path in place.iterdir() if _is_weights(path)) if place.is_dir() else [place]
-    if not files:
+    headers = _headers_in(place)
+    if not headers:
         raise UserError(f"{place} holds no {SUFFIX} file. Make one with: timbrezoo export")
+    helpers = {variant.helper for one in ([card] if card else cards().values()) for variant in one.variants}
+    headers = {path: header for path, header in headers.items() if header.method not in helpers} or headers
     weights: dict[str | None, Path] = {}
-    for path in files:
-        header = read_header(path)
+    for path, header in headers.items():
         card = card or cards().get(header.method)
         if card is None:
             raise UserError(f"{path} holds weights of '{header.method}', which is not one of: {', '.join(cards())}.")
@@ -104,11 +116,40 @@ def set_up_weights(place: Path, card: Card | None = None) -> Setup:
             raise UserError(f"{weights[target]} and {path} are both for {target or 'every target'}. Keep one.")
         weights[target] = path
     assert card is not None
+    for path, header in headers.items():
+        if header.source and card.kind == "per-target":
+            weights.setdefault(header.source, path)
     return Setup(card, weights=weights, shipped=False)
 
 
-def _is_weights(path: Path) -> bool:
-    return path.suffix.lower() == SUFFIX and not path.name.startswith(".")
+def _find_variant(card: Card, name: str) -> Variant:
+    variants = {variant.name: variant for variant in card.variants}
+    if not variants:
+        raise UserError(f"{card.name} takes its settings from its weights, so '+{name}' has no meaning. Drop it.")
+    if name not in variants:
+        raise unknown_name(f"variant of {card.name}", name, variants)
+    return variants[name]
+
+
+def _as_variant(setup: Setup, variant: Variant, place: Path | None) -> Setup:
+    """A helper among the user's weights goes before the shipped one."""
+    if variant.helper is None:
+        return replace(setup, variant=variant.name)
+    own = [path for path, header in (_headers_in(place) if place else {}).items() if header.method == variant.helper]
+    if len(own) > 1:
+        raise UserError(f"{own[0]} and {own[1]} are both a {variant.helper}. Keep one.")
+    if not own and not shipped_names(variant.helper):
+        raise UserError(f"{setup.name}+{variant.name} needs a {variant.helper}. Put one in the folder of its weights.")
+    path = own[0] if own else shipped_file(variant.helper, "any")
+    return replace(setup, variant=variant.name, helpers={variant.helper: path})
+
+
+def _headers_in(place: Path) -> dict[Path, Header]:
+    """Of a file, or of a folder's weights."""
+    if not place.is_dir():
+        return {place: read_header(place)}
+    files = (path for path in sorted(place.iterdir()) if path.suffix.lower() == SUFFIX)
+    return {path: read_header(path) for path in files if not path.name.startswith(".")}
 
 
 def _how_to_train(card: Card, target: str) -> str:

@@ -1,6 +1,7 @@
 """The contract that every method meets."""
 
 from dataclasses import dataclass, fields
+from pathlib import Path
 from typing import Any, ClassVar, Literal
 
 import torch
@@ -65,6 +66,14 @@ class Method(Model):
     def plan(self, content: Tensor, reference: Tensor | None, request: Request) -> dict[str, Any]:
         """Decide once, from the whole input, whatever all of its chunks must share."""
         return {}
+
+    def adapt(self, variant: str, helper: Path | None) -> None:
+        """For a card with `variants`: play as the named one from now on. `helper` is the weights that it asks for."""
+        raise NotImplementedError
+
+    def turn_round(self) -> None:
+        """For a model of two `domains` that learnt one pair of instruments: play the source from now on."""
+        raise NotImplementedError
 
     def perform(self, curves: Curves, samples: int, request: Request) -> Tensor:
         """For a card with `curves`: (samples,) that follow them. Their loudness lies about the working level."""

@@ -22,7 +22,7 @@ def load(method: str, to: str | None = None, checkpoint: str | Path | None = Non
     """A method's LightningModule in evaluation mode.
 
     Args:
-        method: A name from `timbrezoo list`, `name+config`, or a class path.
+        method: A name from `timbrezoo list`, `name+variant`, or a class path.
         to: The target instrument, for a method with a model for each.
         checkpoint: Exported weights to use instead of the shipped ones: a file, or a folder with one for each target.
         device: As torch names it.
@@ -73,7 +73,7 @@ def transfer_files(
     """The files written, and the inputs that failed. Of several inputs, a bad one is reported and the rest are done."""
     setup = set_up(method, checkpoint)
     card, outputs = setup.card, _output_paths(inputs, output)
-    refuse_to_overwrite(outputs, [*inputs, *filter(None, [like, blend]), *setup.weights.values()])
+    refuse_to_overwrite(outputs, [*inputs, *filter(None, [like, blend]), *setup.files.values()])
     check_request(card, octave, scale, blend is not None, amount)
     for path in outputs:
         check_writable(path)

@@ -34,15 +34,18 @@ def read(request: Request) -> Listing:
     soloists = asked if request.instruments else [row.name for row in INSTRUMENTS if row.name not in RESERVED]
     listing = Listing()
     for split in get_args(Split) if soloists else ():
-        listing.tracks += bach_tracks(soloists, split, request.render)
+        listing.tracks += bach_tracks(soloists, split, request.render, request.written_for)
         numbers = range(_count(split, request.render))
         listing.mixtures += [_ensemble(asked or ENSEMBLE, split, number, request.render) for number in numbers]
     return listing
 
 
-def bach_tracks(instruments: Sequence[str], split: Split, options: RenderOptions) -> list[Track]:
-    numbers = range(_count(split, options))
-    return [_track(instrument(name), split, number, options) for name in instruments for number in numbers]
+def bach_tracks(
+    instruments: Sequence[str], split: Split, options: RenderOptions, written_for: str | None = None
+) -> list[Track]:
+    other = find_instrument(written_for) if written_for else None
+    players = [_narrowed(instrument(name), other) if other else instrument(name) for name in instruments]
+    return [_track(player, split, number, options) for player in players for number in range(_count(split, options))]
 
 
 def notes_of(piece: Piece, voices: Sequence[int], notes_a_second: float) -> Notes:
@@ -57,6 +60,16 @@ def shifts_within(notes: Notes, low: int, high: int) -> range:
     """The transpositions that keep every note from `low` to `high`."""
     pitches = [round(note.pitch) for note in notes]
     return range(low - min(pitches), high - max(pitches) + 1)
+
+
+def _narrowed(player: Instrument, other: Instrument) -> Instrument:
+    """To the register that the two share, if that is an octave, and to chords only if both play them.
+
+    A critic could else tell two domains apart by their notes, and a generator would learn to change the notes.
+    """
+    low, high = max(player.low, other.low), min(player.high, other.high)
+    low, high = (low, high) if high - low >= 12 else (player.low, player.high)
+    return replace(player, low=low, high=high, chordal=player.chordal and other.chordal)
 
 
 def _timed(rows: np.ndarray, origin: float, quarter: float) -> Notes:

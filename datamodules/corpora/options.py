@@ -73,9 +73,13 @@ class VocalSetOptions:
 
 @dataclass(frozen=True)
 class Request:
-    """What a reader is asked. One that renders plays `instruments`; the others list what they have."""
+    """What a reader is asked. One that renders plays `instruments`; the others list what they have.
+
+    With `written_for`, the Bach corpus has every instrument play music that this one could play too.
+    """
 
     instruments: tuple[str, ...] = ()
     render: RenderOptions = field(default_factory=RenderOptions)
     lakh: LakhOptions = field(default_factory=LakhOptions)
     vocalset: VocalSetOptions = field(default_factory=VocalSetOptions)
+    written_for: str | None = None

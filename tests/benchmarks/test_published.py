@@ -16,6 +16,9 @@ from timbrekit.tables import text_table
 from zoo.registry import cards
 
 SUITES = ["solo", "solo-foreign", "poly", "unseen"]
+# Beyond the methods: each row's folders of weights.
+MORE = {"oracle": [], "oracle+griffin-lim": [], "oracle+wavenet": ["wavenet"]}
+MORE["timbretron+wavenet"] = ["timbretron", "wavenet"]
 
 
 def published(suite):
@@ -24,11 +27,11 @@ def published(suite):
 
 @pytest.mark.parametrize("suite", SUITES)
 def test_every_method_has_a_row_from_the_shipped_weights_and_judges(suite):
-    assert set(published(suite)) == {*cards(), "oracle"}
+    assert set(published(suite)) == {*cards(), *MORE}
     for name, result in published(suite).items():
         assert result.provenance["judges"] == manifest()["judges"]
         used = {file["sha256"] for file in result.provenance.get("weights", {}).values()}
-        assert used == set(manifest().get(name, {}).values())
+        assert used == {one for folder in MORE.get(name, [name]) for one in manifest().get(folder, {}).values()}
         stored = json.loads((PUBLISHED / suite / f"{name}.json").read_text())["summary"]
         assert stored["score"] == pytest.approx(vars(result.summary["score"]), abs=1e-5)
 

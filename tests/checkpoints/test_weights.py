@@ -74,4 +74,5 @@ def test_shipped_weights_have_a_card_and_never_heard_what_is_held_out(path):
     assert not reserved & set(header.recipe["data"]["programs"])
     assert f"{header.recipe['steps']:,}" in path.with_name("README.md").read_text()
     if header.target:
-        assert (header.target, header.soundfont_hashes) == (path.stem, {find_soundfont().sha256})
+        assert "+".join(filter(None, [header.target, header.source])) == path.stem
+        assert header.soundfont_hashes == {find_soundfont().sha256}

@@ -6,13 +6,17 @@ import pytest
 import torch
 
 from datamodules.cache import CacheError
+from datamodules.corpora.options import RenderOptions, Request
+from datamodules.corpora.reading import Place
 from datamodules.datamodule import TimbreData
 from datamodules.preparing import Cleaning
+from datamodules.selection import select
 from tests import twins
 from tests.signals import RATE, noise, peak_hz, tone
 from timbrekit.audio import Audio, write_audio
 from timbrekit.batches import Needs
 from timbrekit.errors import UserError
+from timbrekit.notes import is_polyphonic
 from timbrekit.yin import track_yin
 
 CLIPS, PITCHED = Needs("clips", RATE), Needs("clips", RATE, hop=128)
@@ -139,3 +143,13 @@ def test_a_missing_instrument_or_split_is_named(twin, tmp_path):
         TimbreData(f"phenicx:{twin('phenicx')}", "oboe").serve(CLIPS)
     with pytest.raises(UserError, match="no test piece"):
         TimbreData(str(shutil.copy(twin("folder") / "Violin" / "take 0.wav", tmp_path))).serve(CLIPS).setup("test")
+
+
+def test_the_embedded_sources_play_what_the_target_could():
+    request = Request(("violin",), RenderOptions(tracks=8, seconds=6, expression=0))
+    selection = select([Place.of("bach")], request, ["piano", "tuba"], Needs("domains", RATE))
+    played = {"piano": [], "tuba": []}
+    for track in selection.sources:
+        played[track.instrument].append(track.source.made.part.notes)
+    assert all(55 <= note.pitch <= 93 and not is_polyphonic(notes) for notes in played["piano"] for note in notes)
+    assert min(note.pitch for notes in played["tuba"] for note in notes) < 40  # it shares under an octave

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from checkpoints.shipped import shipped_file
 from checkpoints.weights import restore
 from timbrekit.audio import MAX_SECONDS, Audio, check_writable_as_audio, fit_length, resample, write_audio
 from timbrekit.errors import UserError
@@ -35,7 +36,7 @@ def shift(audio: Audio | str | Path, semitones: float, vocoder: str | Path = GRI
     Args:
         audio: A file, or audio.
         semitones: Up, or down if negative. It need not be whole.
-        vocoder: `griffin-lim`, or a WaveNet's exported weights.
+        vocoder: `griffin-lim`, `wavenet` for the shipped one, or a WaveNet's exported weights.
         beams: For a WaveNet: the width of its search.
     """
     if not abs(semitones) <= MOST_SEMITONES:
@@ -68,11 +69,14 @@ def _load_vocoder(vocoder: str | Path, beams: int) -> WaveNet | None:
     check_beams(beams)
     if vocoder == GRIFFIN_LIM and beams > 1:
         raise UserError("Griffin-Lim has no search. Leave out --beams, or name a WaveNet with --vocoder.")
-    if vocoder != GRIFFIN_LIM and not Path(vocoder).is_file():
+    if vocoder == GRIFFIN_LIM:
+        return None
+    path = shipped_file(NAME, "any") if vocoder == NAME else Path(vocoder)
+    if not path.is_file():
         raise UserError(
-            f"--vocoder {vocoder} is no file. Give {GRIFFIN_LIM}, or weights from: fit --config wavenet/small"
+            f"--vocoder {vocoder} is no file. Give {GRIFFIN_LIM}, {NAME}, or weights from: fit --config wavenet/small"
         )
-    return None if vocoder == GRIFFIN_LIM else restore(WaveNet, NAME, Path(vocoder))
+    return restore(WaveNet, NAME, path)
 
 
 def _edit(audio: Audio, semitones: float, factor: float, wavenet: WaveNet | None, beams: int) -> Audio:

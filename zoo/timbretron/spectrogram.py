@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
 import torch
 from torch import Tensor, distributed, nn
 
@@ -43,6 +44,10 @@ class FrontEnd:
     def bins(self) -> int:
         return self.cqt_bins if self.transform == "cqt" else _WINDOW // 2 + 1
 
+    @property
+    def hz(self) -> np.ndarray:
+        return self.cqt.hz if self.transform == "cqt" else np.fft.rfftfreq(_WINDOW, 1 / SAMPLE_RATE)
+
     def __call__(self, audio: Tensor) -> Tensor:
         return self.of_magnitudes(self.magnitudes(audio))
 
@@ -52,9 +57,12 @@ class FrontEnd:
     def of_magnitudes(self, magnitudes: Tensor) -> Tensor:
         return (magnitudes + self.floor).log()
 
+    def to_magnitudes(self, spectrogram: Tensor) -> Tensor:
+        return (spectrogram.float().exp() - self.floor).relu()
+
     def griffin_lim(self, spectrogram: Tensor, samples: int, rounds: int) -> Tensor:
         """(batch, samples) from what a call gives."""
-        magnitudes = (spectrogram.float().exp() - self.floor).relu()
+        magnitudes = self.to_magnitudes(spectrogram)
         if self.transform == "cqt":
             return self.cqt.invert(magnitudes, samples, rounds)
         return griffin_lim(torch.stack([with_steady_phases(one, HOP) for one in magnitudes]), HOP, samples, rounds)
@@ -85,3 +93,17 @@ class Moments(nn.Module):
         """1 before anything is seen."""
         variance = (self.sums[2] / self.sums[0].clamp_min(1) - self.mean**2).clamp_min(1e-6)
         return variance.sqrt().where(self.sums[0] > 0, 1).float()
+
+    def scaled(self, values: Tensor) -> Tensor:
+        """So that nearly all lie from -1 to 1."""
+        return (values - self.mean) / (3 * self.deviation)
+
+    def unscaled(self, values: Tensor) -> Tensor:
+        return values * 3 * self.deviation + self.mean
+
+
+def at_random_peaks(audio: Tensor, least: float) -> Tensor:
+    """Each of (clips, samples) with a peak from `least` to 1. Silence stays, and with a `least` of 0 so does all."""
+    if not least:
+        return audio
+    return audio * torch.empty_like(audio[:, :1]).uniform_(least, 1) / audio.abs().amax(1, keepdim=True).clamp_min(1e-3)

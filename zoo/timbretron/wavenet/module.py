@@ -12,7 +12,7 @@ from timbrekit.batches import Clips, Needs
 from timbrekit.errors import UserError
 from zoo.layers.schedule import one_cycle
 from zoo.model import Model
-from zoo.timbretron.spectrogram import HOP, SAMPLE_RATE, FrontEnd, Moments, Transform
+from zoo.timbretron.spectrogram import HOP, SAMPLE_RATE, FrontEnd, Moments, Transform, at_random_peaks
 from zoo.timbretron.wavenet.compiled import sampler_for
 from zoo.timbretron.wavenet.network import Network, levels_of
 from zoo.timbretron.wavenet.search import Search, nearest_frames
@@ -73,10 +73,7 @@ class WaveNet(Model):
         return Needs("clips", SAMPLE_RATE)
 
     def losses(self, batch: Clips) -> dict[str, Tensor]:
-        audio = batch.audio
-        if self.training and self.least_peak:
-            peaks = torch.empty_like(audio[:, :1]).uniform_(self.least_peak, 1)
-            audio = audio * peaks / audio.abs().amax(1, keepdim=True).clamp_min(1e-3)
+        audio = at_random_peaks(batch.audio, self.least_peak) if self.training else batch.audio
         spectrogram = self.front_end(audio)
         if self.training:
             self.moments.observe(spectrogram)

@@ -1,0 +1,137 @@
+import math
+
+import numpy as np
+import pytest
+import torch
+import yaml
+
+import timbrezoo
+from checkpoints.runs import read_run
+from tests.processes import SMALL_RUN
+from tests.signals import tone
+from timbrekit.batches import Domains
+from timbrekit.spectra import as_tensor
+from zoo.registry import configs_of
+from zoo.timbretron.card import CARD
+from zoo.timbretron.cyclegan.compact import overtone_matrix
+from zoo.timbretron.cyclegan.objective import gradient_penalty, held_then_falling, judged_as, warming
+from zoo.timbretron.module import TARGET, TimbreTron
+from zoo.timbretron.spectrogram import FrontEnd, Moments, at_random_peaks
+
+TINY = {"width": 2, "blocks": 1, "critic_width": 2, "frames": 16, "rounds": 1}
+RUN = {**SMALL_RUN, "data.instruments": "oboe", "data.source_instruments": "horn", "trainer.limit_val_batches": 0}
+
+
+@pytest.fixture(autouse=True)
+def _seeded_in_a_folder(tmp_path, monkeypatch):
+    torch.manual_seed(0)
+    monkeypatch.chdir(tmp_path)
+
+
+def size(network):
+    return sum(one.numel() for one in network.parameters())
+
+
+def test_the_paper_sizes_are_those_worked_out_on_paper():
+    with torch.device("meta"):
+        paper, patches = TimbreTron(), TimbreTron(critic="patch")
+    assert [size(part[0]) for part in (paper.generators, paper.critics, patches.critics)] == [
+        11_365_633,
+        6_985_153,
+        2_762_689,
+    ]
+
+
+def test_the_penalty_of_a_linear_critic_is_its_slopes_distance_from_one_squared():
+    weights = torch.tensor([[3.0, 0], [0, 4]], requires_grad=True)
+    penalty = gradient_penalty(lambda x: (x * weights).sum((1, 2))[:, None], torch.randn(5, 2, 2), torch.randn(5, 2, 2))
+    penalty.backward()
+    assert penalty.item() == pytest.approx(16) and weights.grad[1, 1].item() == pytest.approx(2 * 4 * 4 / 5)
+
+
+@pytest.mark.parametrize(
+    ("loss", "real", "made"),
+    [
+        ("logistic", math.log(4 / 3), math.log(4)),
+        ("least_squares", 0.009724, 1.206949),
+        ("wasserstein", -1.098612, 1.098612),
+    ],
+)
+def test_each_loss_of_odds_of_three_to_one(loss, real, made):
+    scores = torch.tensor([math.log(3)])
+    assert [judged_as(label, scores, loss).item() for label in (True, False)] == pytest.approx([real, made], abs=1e-5)
+
+
+def test_the_papers_schedules():
+    assert [1e-4 * warming(step, 2500) for step in (0, 1250, 2500, 9999)] == pytest.approx([1e-6, 1e-5, 1e-4, 1e-4])
+    shares = [held_then_falling(step, 100_000, 1_500_000) for step in (0, 100_000, 800_000, 1_500_000, 2_000_000)]
+    assert shares == [1, 1, 0.5, 0, 0]
+
+
+def test_a_domain_is_scaled_to_a_third_of_a_deviation_and_back():
+    moments, values = Moments(), 5 + 2 * torch.randn(10_000)
+    moments.observe(values)
+    assert [float(one) for one in torch.std_mean(moments.scaled(values))] == pytest.approx([1 / 3, 0], abs=1e-3)
+    torch.testing.assert_close(moments.unscaled(moments.scaled(values)), values)
+
+
+def test_random_peaks_span_their_range_and_leave_silence():
+    peaks = at_random_peaks(torch.cat([torch.zeros(1, 9), torch.randn(500, 9)]), 0.1).abs().amax(1)
+    assert peaks[0] == 0 and 0.1 <= peaks[1:].min() < 0.12 and 0.98 < peaks.max() <= 1
+
+
+@pytest.mark.parametrize("transform", ["cqt", "stft"])
+def test_the_overtones_of_a_sine_lie_at_its_multiples(transform):
+    front_end = FrontEnd(transform)
+    sine = torch.sin(2 * torch.pi * 523.25 * torch.arange(16_000) / 16_000)
+    made = (overtone_matrix(front_end.hz) @ front_end.magnitudes(sine)[:, 30]).numpy()
+    for multiple in (2, 3, 4):
+        near = np.abs(front_end.hz / 523.25 - multiple) < 0.4
+        assert front_end.hz[near][made[near].argmax()] == pytest.approx(523.25 * multiple, rel=0.015)
+    assert made[front_end.hz < 700].max() < 0.02 * made.max()
+
+
+def test_the_filter_starts_as_nearly_a_copy():
+    model = TimbreTron(generator="filter", **TINY)
+    given = model.front_end(as_tensor(tone(220))[None])
+    assert (model.translate(given, TARGET).exp() - given.exp()).norm() < 0.05 * given.exp().norm()
+
+
+@pytest.mark.parametrize(
+    "switches",
+    [
+        {},
+        {"critic": "patch"},
+        {"upsampling": "transposed"},
+        {"transform": "stft"},
+        {"transform": "stft", "generator": "filter", "critic": "column"},
+    ],
+    ids=str,
+)
+def test_every_network_takes_any_length_and_gives_each_weight_a_gradient(switches):
+    model = TimbreTron(**TINY, **switches)
+    with torch.no_grad():
+        for parameter in model.parameters():
+            parameter.add_(0.01 * torch.randn_like(parameter))
+    terms = model.losses(Domains(0.1 * torch.randn(2, 9000), 0.1 * torch.randn(2, 9000)))
+    assert min(terms["cycle"], terms["identity"]) > 0
+    sum(terms.values()).backward()
+    assert all(one.grad.any() for name, one in model.named_parameters() if name.endswith("weight"))
+    with torch.no_grad():
+        assert [len(model.transfer(torch.randn(samples))) for samples in (1, 9001)] == [1, 9001]
+
+
+@pytest.mark.parametrize("config", sorted(configs_of(CARD).keys() - {"paper", "small"}))
+def test_each_config_that_is_laid_over_the_papers_trains(config):
+    options = {**RUN, **{f"model.{key}": value for key, value in TINY.items()}, "model.steps": 2}
+    record = read_run(timbrezoo.fit("timbretron/paper", {"config": f"timbretron/{config}", **options}))["timbrezoo"]
+    changes = yaml.safe_load(configs_of(CARD)[config].read_text())["model"].get("init_args", {})
+    assert record["steps"] == 2 and changes.items() <= record["arguments"].items()
+
+
+def test_a_resumed_run_ends_where_a_whole_one_does():
+    options = {**RUN, "model.steps": 4, "model.hold": 1, "model.warm_up": 1, "data.steps_per_epoch": 2}
+    whole = read_run(timbrezoo.fit("timbretron/small", {**options, "run": "whole"}))["state_dict"]
+    timbrezoo.fit("timbretron/small", {**options, "run": "parts", "trainer.max_steps": 2})
+    parts = read_run(timbrezoo.fit("timbretron/small", {**options, "run": "parts"}))["state_dict"]
+    torch.testing.assert_close(dict(parts), dict(whole), rtol=0, atol=0)

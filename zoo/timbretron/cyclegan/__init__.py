@@ -1,0 +1,1 @@
+"""The generators and critics of TimbreTron."""

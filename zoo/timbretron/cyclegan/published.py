@@ -1,0 +1,102 @@
+"""The paper's generator and its two critics. All take (batch, bins, frames)."""
+
+from itertools import pairwise
+from typing import Literal
+
+from torch import Tensor, nn
+from torch.nn.functional import pad
+
+from zoo.timbretron.spectrogram import Moments
+
+Upsampling = Literal["resize", "transposed"]
+_LEAST_SIDE = 32  # of a spectrogram, for the strides to leave something of it
+
+
+class ResnetGenerator(nn.Module):
+    """CycleGAN's: two halvings, residual blocks, and two doublings."""
+
+    def __init__(self, width: int, blocks: int, upsampling: Upsampling) -> None:
+        super().__init__()
+        widths = (width, 2 * width, 4 * width)
+        self.layers = nn.Sequential(
+            _normed(_reflected(1, width, 7)),
+            *(_normed(nn.Conv2d(narrow, wide, 3, 2, 1)) for narrow, wide in pairwise(widths)),
+            *(_Residual(widths[-1]) for _ in range(blocks)),
+            *(_doubling(wide, narrow, upsampling) for wide, narrow in pairwise(reversed(widths))),
+            _reflected(width, 1, 7),
+            nn.Tanh(),
+        ).apply(_initialise)
+
+    def forward(self, spectrogram: Tensor, source: Moments, target: Moments) -> Tensor:
+        bins, frames = spectrogram.shape[1:]
+        padded = _padded(source.scaled(spectrogram), bins + -bins % 4, frames + -frames % 4)
+        return target.unscaled(self.layers(padded)[:, 0, :bins, :frames])
+
+
+class FullCritic(nn.Module):
+    """One score for a whole spectrogram of `bins` by `frames`, so that it can check far partials against each other."""
+
+    def __init__(self, width: int, bins: int, frames: int) -> None:
+        super().__init__()
+        widths = (1, width, 2 * width, 4 * width, 8 * width, 8 * width)
+        self.shape = (max(bins, _LEAST_SIDE), max(frames, _LEAST_SIDE))
+        self.layers = nn.Sequential(
+            *(nn.Sequential(nn.Conv2d(*pair, 4, 2, 1), nn.LeakyReLU(0.2)) for pair in pairwise(widths)),
+            nn.Flatten(),
+            nn.Linear(widths[-1] * (self.shape[0] // 32) * (self.shape[1] // 32), 1),
+        ).apply(_initialise)
+
+    def forward(self, scaled: Tensor) -> Tensor:
+        return self.layers(_padded(scaled, *self.shape))
+
+
+class PatchCritic(nn.Module):
+    """CycleGAN's: a score for each patch of 70 by 70."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        layers: list[nn.Module] = [nn.Conv2d(1, width, 4, 2, 1), nn.LeakyReLU(0.2)]
+        for narrow, stride in ((width, 2), (2 * width, 2), (4 * width, 1)):
+            layers += [nn.Conv2d(narrow, 2 * narrow, 4, stride, 1), nn.InstanceNorm2d(2 * narrow), nn.LeakyReLU(0.2)]
+        self.layers = nn.Sequential(*layers, nn.Conv2d(8 * width, 1, 4, 1, 1), nn.Flatten()).apply(_initialise)
+
+    def forward(self, scaled: Tensor) -> Tensor:
+        return self.layers(_padded(scaled, *scaled.shape[1:]))
+
+
+class _Residual(nn.Module):
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.layers = nn.Sequential(
+            _normed(_reflected(width, width, 3)), _reflected(width, width, 3), nn.InstanceNorm2d(width)
+        )
+
+    def forward(self, features: Tensor) -> Tensor:
+        return features + self.layers(features)
+
+
+def _padded(images: Tensor, bins: int, frames: int) -> Tensor:
+    """(batch, 1, bins, frames), or larger if that is too small. The last row and column are repeated."""
+    more = (max(frames, _LEAST_SIDE) - images.shape[2], max(bins, _LEAST_SIDE) - images.shape[1])
+    return pad(images[:, None], (0, more[0], 0, more[1]), "replicate")
+
+
+def _reflected(inputs: int, outputs: int, kernel: int) -> nn.Conv2d:
+    return nn.Conv2d(inputs, outputs, kernel, padding=kernel // 2, padding_mode="reflect")
+
+
+def _normed(layer: nn.Conv2d | nn.ConvTranspose2d) -> nn.Module:
+    return nn.Sequential(layer, nn.InstanceNorm2d(layer.out_channels), nn.ReLU())
+
+
+def _doubling(inputs: int, outputs: int, upsampling: Upsampling) -> nn.Module:
+    if upsampling == "transposed":
+        return _normed(nn.ConvTranspose2d(inputs, outputs, 3, 2, 1, output_padding=1))
+    return nn.Sequential(nn.Upsample(scale_factor=2), _normed(_reflected(inputs, outputs, 3)))
+
+
+def _initialise(layer: nn.Module) -> None:
+    if isinstance(layer, nn.Conv2d | nn.ConvTranspose2d | nn.Linear):
+        assert layer.bias is not None
+        nn.init.normal_(layer.weight, std=0.02)
+        nn.init.zeros_(layer.bias)
