@@ -67,6 +67,9 @@ def test_domains_are_the_target_and_all_the_rest(record):
         return [{round(peak_hz(crop)) for crop in side.numpy()} for side in (batch.source, batch.target)]
 
     assert (heard(), heard(source_instruments="horn")) == ([{200, 800}, {400}], [{200}, {400}])
+    assert heard(source_instruments="oboe,flute") == [{800}, {400}]
+    with pytest.raises(UserError, match="two sets"):
+        heard(source_instruments="oboe")
 
 
 @pytest.mark.parametrize("prepare_up_to", [0, 100])

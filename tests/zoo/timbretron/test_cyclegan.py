@@ -121,11 +121,11 @@ def test_every_network_takes_any_length_and_gives_each_weight_a_gradient(switche
         assert [len(model.transfer(torch.randn(samples))) for samples in (1, 9001)] == [1, 9001]
 
 
-@pytest.mark.parametrize("config", sorted(configs_of(CARD).keys() - {"paper", "small"}))
+@pytest.mark.parametrize("config", ["plain", "stft"])
 def test_each_config_that_is_laid_over_the_papers_trains(config):
     options = {**RUN, **{f"model.{key}": value for key, value in TINY.items()}, "model.steps": 2}
     record = read_run(timbrezoo.fit("timbretron/paper", {"config": f"timbretron/{config}", **options}))["timbrezoo"]
-    changes = yaml.safe_load(configs_of(CARD)[config].read_text())["model"].get("init_args", {})
+    changes = yaml.safe_load(configs_of(CARD)[config].read_text())["model"]["init_args"]
     assert record["steps"] == 2 and changes.items() <= record["arguments"].items()
 
 
