@@ -4,6 +4,7 @@ import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.signal import fftconvolve
 
 from tests.signals import RATE, noise, peak_hz, tone, tune
 from timbrekit.audio import read_audio
@@ -36,9 +37,18 @@ def test_magnitudes_and_phases_are_librosas(cqt):
 
 @pytest.mark.slow
 def test_magnitudes_are_within_a_hundredth_of_librosas_on_every_real_phrase(real_data):
+    """librosa halves the rate for each octave and drops what then rings past a clip's ends. Silence makes room."""
     for path in (real_data / "phrases").glob("*/*"):
         samples = read_audio(path).at(RATE)
-        assert error(PAPER(as_tensor(samples)).abs(), np.abs(librosas(samples))) < 0.01, path.name
+        made, padded = PAPER(as_tensor(samples)).abs(), librosas(np.pad(samples, 64 * PAPER.hop))[:, 64:-64]
+        assert error(made, np.abs(padded)) < 0.01, path.name
+
+
+def test_a_clip_that_starts_in_mid_note_has_the_magnitudes_of_plain_convolution():
+    samples = tune([40, 57, 64])[1000:]
+    filters, lengths = librosa.filters.wavelet(freqs=PAPER.hz, sr=RATE, filter_scale=0.8, pad_fft=False)
+    rows = [fftconvolve(samples, one)[len(one) // 2 :][: len(samples) + 1 : PAPER.hop] for one in filters]
+    assert error(PAPER(as_tensor(samples)).abs(), np.abs(rows) * np.sqrt(lengths)[:, None]) < 0.01
 
 
 def test_a_sine_peaks_in_its_bin_at_the_height_worked_out_on_paper():
