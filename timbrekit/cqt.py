@@ -18,6 +18,7 @@ from timbrekit.errors import UserError
 from timbrekit.phases import hilltops, steady_turns
 
 _REACH = 3  # of a filter's band, in cycles a window: the Hann window's main lobe and its first side lobes
+_AT_ONCE = 2**17  # values of a clip. Larger temporaries cost more in fresh memory than in sums
 
 
 @dataclass(frozen=True)
@@ -137,9 +138,11 @@ class _Bank:
         return self._carry(torch.fft.fft(values, self.frames), self.bins, self.rows, self.hop // 2)
 
     def _carry(self, given: Tensor, sources: Tensor, places: Tensor, count: int) -> Tensor:
-        blocks = torch.view_as_real(given).index_select(-3, sources) * self.weights
-        sums = blocks.new_zeros(*given.shape[:-2], count, self.frames, 2)
-        return torch.view_as_complex(sums.index_add_(-3, places, blocks))
+        values, many = torch.view_as_real(given), max(_AT_ONCE // self.frames, 1)
+        sums = values.new_zeros(*given.shape[:-2], count, self.frames, 2)
+        for taken, weights, put in zip(sources.split(many), self.weights.split(many), places.split(many), strict=True):
+            sums.index_add_(-3, put, values.index_select(-3, taken) * weights)
+        return torch.view_as_complex(sums)
 
 
 @lru_cache(maxsize=6)

@@ -20,7 +20,7 @@ from timbrekit.spectra import as_tensor
 from zoo.timbre_painting.conditioning import from_audio, moments_of
 from zoo.timbre_painting.excitation import voiced_frames
 from zoo.timbre_painting.module import TimbrePainting
-from zoo.timbre_painting.network import _Stretch
+from zoo.timbre_painting.network import Generator, _Stretch
 from zoo.timbre_painting.schedule import Place
 
 TARGETS = pytest.mark.parametrize("target", ["violin", "cello", "trumpet", "saxophone"])
@@ -201,3 +201,10 @@ def test_real_singing_keeps_its_tune_on_each_instrument(target, real_data):
         played = timbrezoo.transfer(shipped(target), singing).at(RATE)
         right.append(f0_accuracy(played, singing.at(RATE), any_octave=True))
     assert np.mean(right) > 0.9 and min(right) > 0.75  # on one clip the two trackers differ in a fifth of the frames
+
+
+def test_a_generator_plays_in_pieces_what_it_would_train_on_whole():
+    generator, given = Generator(2, 1, 4, 4, 6, 3), (torch.randn(2, 2, 9600), torch.randn(2, 1, 300))
+    whole = generator(*given).detach()
+    with torch.no_grad():
+        torch.testing.assert_close(generator(*given), whole, atol=1e-4, rtol=1e-4)

@@ -20,7 +20,8 @@ def sine(f0_hz: Tensor, hop: int, scale: int) -> Tensor:
 
 def overtones(f0_hz: Tensor, hop: int, scale: int) -> Tensor:
     """The harmonics that this scale can hold and the one below cannot, all equally strong."""
-    numbers = torch.arange(1, int(RATES[scale] / 2 / _LOWEST_HZ) + 1, device=f0_hz.device)
+    lowest = max(_LOWEST_HZ, float(f0_hz.min()))
+    numbers = torch.arange(1, max(int(RATES[scale] / 2 / lowest), 1) + 1, device=f0_hz.device)
     place = f0_hz[..., None] * numbers / (RATES[scale] / 2)
     inside = _ramp(place, 0.98, 0.92) * (_ramp(place, 0.4, 0.46) if scale else numbers > 1)
     # With one sign they would add up to a click in each period, which the gates would clip.

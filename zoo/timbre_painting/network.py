@@ -2,9 +2,11 @@
 
 import torch
 from torch import Tensor, nn
+from torch.nn.utils import parametrize
 from torch.nn.utils.parametrizations import weight_norm
 
 _STRETCHES = (2, 2, 2, 4)  # their product is the samples in a conditioning frame
+_PIECE = 4096  # samples. A CPU plays a long clip faster in pieces that stay in its cache
 
 
 class Generator(nn.Module):
@@ -30,11 +32,25 @@ class Generator(nn.Module):
         )
         self.first = _convolution(signals, width)
         self.layers = nn.ModuleList(_Layer(width, conditioning, 2 ** (number % cycle)) for number in range(layers))
+        self.reach = sum(2 ** (number % cycle) for number in range(layers))  # in samples, each way
         self.head = nn.Sequential(nn.ReLU(), _convolution(width, width), nn.ReLU(), _convolution(width, 1))
 
     def forward(self, signals: Tensor, curves: Tensor) -> Tensor:
         """(batch, samples) from (batch, signals, samples) and (batch, curves, samples / 32)."""
-        conditioning, maps = self.encoder(curves), self.first(signals)
+        conditioning, samples = self.encoder(curves), signals.shape[-1]
+        if torch.is_grad_enabled() or not signals.is_cpu:
+            return self._stack(signals, conditioning)
+        pieces, length = [], max(_PIECE, 16 * self.reach)
+        with parametrize.cached():
+            for start in range(0, samples, length):
+                seen = slice(max(start - self.reach, 0), start + length + self.reach)
+                pieces.append(
+                    self._stack(signals[..., seen], conditioning[..., seen])[:, start - seen.start :][:, :length]
+                )
+        return torch.cat(pieces, dim=1)
+
+    def _stack(self, signals: Tensor, conditioning: Tensor) -> Tensor:
+        maps = self.first(signals)
         skips = torch.zeros_like(maps)
         for layer in self.layers:
             maps, skip = layer(maps, conditioning)
@@ -64,7 +80,13 @@ class _Layer(nn.Module):
         self.onward, self.skip = _convolution(width, width), _convolution(width, width)
 
     def forward(self, maps: Tensor, conditioning: Tensor) -> tuple[Tensor, Tensor]:
-        signal, gate = self.dilated(maps).add_(self.conditioned(conditioning)).chunk(2, dim=1)
+        # The two convolutions as one product, which takes a CPU half the time.
+        (dilation,), samples = self.dilated.dilation, maps.shape[-1]
+        padded = nn.functional.pad(maps, (dilation, dilation))
+        taps = torch.cat([*(padded.narrow(2, tap * dilation, samples) for tap in range(3)), conditioning], dim=1)
+        weight = torch.cat([self.dilated.weight.mT.flatten(1), self.conditioned.weight[..., 0]], dim=1)
+        assert self.dilated.bias is not None
+        signal, gate = torch.baddbmm(self.dilated.bias[:, None], weight.expand(len(taps), -1, -1), taps).chunk(2, dim=1)
         gated = signal.tanh() * gate.sigmoid()
         return self.onward(gated).add_(maps).mul_(0.5**0.5), self.skip(gated)
 
