@@ -20,7 +20,7 @@ from timbrekit.spectra import as_tensor
 from zoo.timbre_painting.conditioning import from_audio, moments_of
 from zoo.timbre_painting.excitation import voiced_frames
 from zoo.timbre_painting.module import TimbrePainting
-from zoo.timbre_painting.network import Generator, _Stretch
+from zoo.timbre_painting.network import Generator, _Layer, _Stretch
 from zoo.timbre_painting.schedule import Place
 
 TARGETS = pytest.mark.parametrize("target", ["violin", "cello", "trumpet", "saxophone"])
@@ -208,3 +208,9 @@ def test_a_generator_plays_in_pieces_what_it_would_train_on_whole():
     whole = generator(*given).detach()
     with torch.no_grad():
         torch.testing.assert_close(generator(*given), whole, atol=1e-4, rtol=1e-4)
+
+
+def test_a_layers_one_product_is_torchs_two_convolutions():
+    layer, maps, conditioning = _Layer(4, 3, 2), torch.randn(2, 4, 50), torch.randn(2, 3, 50)
+    signal, gate = (layer.dilated(maps) + layer.conditioned(conditioning)).chunk(2, dim=1)
+    torch.testing.assert_close(layer(maps, conditioning)[1], layer.skip(signal.tanh() * gate.sigmoid()))
