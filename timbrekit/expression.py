@@ -42,14 +42,20 @@ MANNERS = {
 _WIDEST_SLUR = 4  # semitones that a held sample is bent before the next note is struck afresh
 
 
-def perform(notes: Notes, instrument: str, program: int, seconds: float, rng: np.random.Generator) -> Part:
-    """One player's take of `notes`. A slur is one key under a stepped bend, so the part may hold fewer notes."""
+def perform(
+    notes: Notes, instrument: str, program: int, seconds: float, rng: np.random.Generator, slurs: bool = True
+) -> Part:
+    """One player's take of `notes`.
+
+    A slur is one key under a stepped bend, so only without `slurs` are the part's notes those that are heard.
+    """
     tuning = np.full(int(seconds * CONTROL_RATE) + 1, rng.normal(0, 0.12))
     manner = MANNERS.get(instrument)
     if manner is None or is_polyphonic(notes):
         return Part(_strike(notes, rng), program, tuning[:1])
     notes = _articulate(notes, rng)
-    keys, steps = _slur(notes, len(tuning), rng.uniform(0.2, 1) * manner.glide, rng)
+    glide = rng.uniform(0.2, 1) * manner.glide
+    keys, steps = _slur(notes, len(tuning), glide, rng) if slurs else (notes, np.zeros(len(tuning)))
     wave, depth = _vibrato(notes, len(tuning), rng)
     bend = tuning + steps + _scoops(keys, len(tuning), rng.uniform(0, manner.scoops), rng)
     bend += manner.vibrato * depth * wave + rng.uniform(0.01, 0.04 + 0.15 * manner.vibrato) * wander(len(bend), 6, rng)

@@ -77,6 +77,8 @@ INSTRUMENTS = (
     Instrument("steel drum", (114,), 52, 84, True),
 )
 
+# The instruments of Hung et al. (2018).
+ENSEMBLE = ("piano", "guitar", "electric guitar", "trumpet", "saxophone", "bass", "violin", "cello", "flute")
 # Kept from all training, for `unseen` and its twin. Each brings along every program that shares its samples.
 UNSEEN_TEST = ("electric piano", "harpsichord", "vibraphone", "accordion", "harmonica", "harp", "recorder", "banjo")
 UNSEEN_VAL = ("fm piano", "marimba", "jazz organ", "ocarina", "koto", "shanai")

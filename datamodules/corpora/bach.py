@@ -15,16 +15,15 @@ from datamodules.splits import Split
 from datamodules.tracks import Listing, Mixture, Parts, Track, ensemble_name
 from timbrekit.expression import perform
 from timbrekit.hashing import generator
-from timbrekit.instruments import INSTRUMENTS, RESERVED, Instrument, find_instrument, instrument, is_borrowed
+from timbrekit.instruments import ENSEMBLE, INSTRUMENTS, RESERVED, Instrument, find_instrument, instrument, is_borrowed
 from timbrekit.midi import Part
 from timbrekit.notes import Note, Notes, delay, excerpt, transpose
 from timbrekit.render import Rendering
 from timbrekit.singing import Singing
 from timbrekit.soundfonts import find_soundfont
 
-# The instruments of Hung et al. (2019).
-ENSEMBLE = ("piano", "guitar", "electric guitar", "trumpet", "saxophone", "bass", "violin", "cello", "flute")
 _PHRASE_SECONDS = 4.0
+_LONGEST_GAP = 0.08  # seconds between the notes of an ensemble
 _HELD_OUT_SHARE = 1 / 6  # validation and test tracks for each training track
 
 
@@ -88,16 +87,27 @@ def _pieces(split: Split, chorale: bool) -> list[Piece]:
 
 def _track(player: Instrument, split: Split, number: int, options: RenderOptions) -> Track:
     rng = generator("bach", split, player.name, number)
-    choices = _pieces(split, bool(rng.random() < (0.7 if player.chordal else 0.5)))
-    piece = choices[rng.integers(len(choices))]
+    piece = _draw_piece(player, split, rng)
     source = Deferred(partial(_solo, player, piece, number, options, rng))
     return Track(source, player.name, piece.name, split, options.seconds)
 
 
-def _solo(player: Instrument, piece: Piece, number: int, options: RenderOptions, rng: np.random.Generator) -> Source:
+def _draw_piece(player: Instrument, split: Split, rng: np.random.Generator) -> Piece:
+    return _pick(_pieces(split, bool(rng.random() < (0.7 if player.chordal else 0.5))), rng)
+
+
+def _pick(choices: Sequence[Piece], rng: np.random.Generator) -> Piece:
+    return choices[int(rng.integers(len(choices)))]
+
+
+def _solo_notes(player: Instrument, piece: Piece, seconds: float, rng: np.random.Generator) -> Notes:
     voices = rng.permutation(4)[: rng.integers(1, 5) if player.chordal else 1].tolist() if piece.is_chorale else [0]
     written = notes_of(piece, voices, rng.uniform(0.7, 3.5) if piece.is_chorale else rng.uniform(2.5, 8))
-    notes = _arrange(written, player, options.seconds, rng)
+    return _arrange(written, player, seconds, rng)
+
+
+def _solo(player: Instrument, piece: Piece, number: int, options: RenderOptions, rng: np.random.Generator) -> Source:
+    notes = _solo_notes(player, piece, options.seconds, rng)
     plain = _rendering(notes, player, number, options)
     sung = player.name == "voice" and rng.random() < options.singer
     if not sung and rng.random() >= options.expression:
@@ -130,30 +140,59 @@ def _arrange(written: Notes, player: Instrument, seconds: float, rng: np.random.
 
 
 def _ensemble(instruments: Sequence[str], split: Split, number: int, options: RenderOptions) -> Mixture:
-    """Two to four voices of a chorale, the highest on the highest of as many instruments, drawn with replacement."""
-    rng, choices = generator("ensemble", split, number), _pieces(split, True)
-    piece = choices[rng.integers(len(choices))]
-    voices = sorted(rng.permutation(4)[: rng.integers(2, 5)].tolist())
-    drawn = [instrument(instruments[index]) for index in rng.integers(len(instruments), size=len(voices))]
-    names = tuple(player.name for player in sorted(drawn, key=lambda player: -player.low - player.high))
-    parts = partial(_ensemble_parts, piece, voices, names, options.seconds, int(rng.integers(2**32)))
-    track = Track(
-        Deferred(partial(_mix, parts, number, options)), ensemble_name(names), piece.name, split, options.seconds
-    )
-    return Mixture(track, names, parts)
+    """Two to four voices of a chorale on as many instruments, drawn with replacement, or one instrument alone."""
+    rng = generator("ensemble", split, number)
+    alone = rng.random() < options.alone
+    drawn = rng.integers(len(instruments), size=1 if alone else rng.integers(2, 5))
+    players = highest_first([instrument(instruments[index]) for index in drawn])
+    piece = _draw_piece(players[0], split, rng) if alone else _pick(_pieces(split, True), rng)
+    names = tuple(player.name for player in players)
+    played = partial(_play_together, piece, players, number, options, int(rng.integers(2**32)))
+    track = Track(Deferred(partial(_mix, played)), ensemble_name(names), piece.name, split, options.seconds)
+    return Mixture(track, names, partial(_parts, played))
 
 
-def _ensemble_parts(piece: Piece, voices: Sequence[int], names: Sequence[str], seconds: float, seed: int) -> Parts:
-    rng, rows = np.random.default_rng(seed), read_score(piece.name)
-    quarter, key = rng.uniform(0.35, 0.9), int(rng.integers(-5, 7))
+def _mix(played: partial[list[tuple[str, Rendering]]]) -> Source:
+    return Mix(tuple(rendering for _, rendering in played()), levelled=True)
+
+
+def _parts(played: partial[list[tuple[str, Rendering]]]) -> Parts:
+    return [(name, rendering.part.notes) for name, rendering in played()]
+
+
+def highest_first(players: Sequence[Instrument]) -> list[Instrument]:
+    """The order in which they take the voices."""
+    return sorted(players, key=lambda player: -player.low - player.high)
+
+
+def voices_of(piece: Piece, voices: Sequence[int], seconds: float, rng: np.random.Generator) -> list[Notes]:
+    """Each of some voices of a chorale, from one beat on and at one tempo. A voice that rests throughout is empty."""
+    rows, quarter = read_score(piece.name), rng.uniform(0.35, 0.9)
     origin = int(rng.uniform(0, max(rows[:, 1].max() - seconds / quarter, 0)))
-    lines = (excerpt(_timed(rows[rows[:, 3] == voice], origin, quarter), 0, seconds) for voice in voices)
-    return [
-        (name, into_range(transpose(line, key), instrument(name)))
-        for name, line in zip(names, lines, strict=True)
-        if line
-    ]
+    return [excerpt(_timed(rows[rows[:, 3] == voice], origin, quarter), 0, seconds, 0.1) for voice in voices]
 
 
-def _mix(parts: partial[Parts], number: int, options: RenderOptions) -> Source:
-    return Mix(tuple(_rendering(notes, instrument(name), number, options) for name, notes in parts()), levelled=True)
+def detached(notes: Notes, gap: float) -> Notes:
+    """Each note ends `gap` seconds sooner, but keeps half of its length."""
+    return tuple(replace(note, end=note.end - min(gap, (note.end - note.start) / 2)) for note in notes)
+
+
+def _play_together(
+    piece: Piece, players: Sequence[Instrument], number: int, options: RenderOptions, seed: int
+) -> list[tuple[str, Rendering]]:
+    """Nothing is slurred, so each rendering's notes are those that are heard."""
+    rng = np.random.default_rng(seed)
+    if len(players) == 1:
+        lines = [_solo_notes(players[0], piece, options.seconds, rng)]
+    else:
+        voices, key = sorted(rng.permutation(4)[: len(players)].tolist()), int(rng.integers(-5, 7))
+        lines = [transpose(line, key) for line in voices_of(piece, voices, options.seconds, rng)]
+    gap, expressive, played = rng.uniform(0, _LONGEST_GAP), rng.random() < options.expression, []
+    for player, line in zip(players, lines, strict=True):
+        if notes := line and detached(into_range(line, player), gap):
+            rendering = _rendering(notes, player, number, options)
+            if expressive:
+                part = perform(notes, player.name, rendering.part.program, options.seconds, rng, slurs=False)
+                rendering = replace(rendering, part=part)
+            played.append((player.name, rendering))
+    return played

@@ -20,6 +20,7 @@ class RenderOptions:
         singer: The share of `voice` tracks given to the formant singer instead of a SoundFont's choir.
         tracks: Training tracks for each instrument, and training ensembles.
         seconds: The length of a track.
+        alone: The share of ensembles that are one instrument alone, on a tune or in chords.
     """
 
     soundfonts: list[str] = field(default_factory=lambda: [DEFAULT])
@@ -29,6 +30,7 @@ class RenderOptions:
     singer: float = 0.8
     tracks: int = 24
     seconds: float = 12.0
+    alone: float = 0.0
 
     def __post_init__(self) -> None:
         if not self.soundfonts or self.tracks < 1 or not 1 <= self.seconds <= 600:
