@@ -1,14 +1,15 @@
-"""The one multi-resolution spectral loss."""
+"""The one multi-resolution spectral loss, and the one on mel bands."""
 
 from collections.abc import Sequence
 
 import torch
 from torch import Tensor
-from torch.nn.functional import l1_loss
+from torch.nn.functional import l1_loss, mse_loss
 
-from timbrekit.spectra import power_spectrogram
+from timbrekit.spectra import mel_filters, power_spectrogram
 
 FFT_SIZES = (2048, 1024, 512, 256, 128, 64)
+_BAND_FLOOR = 1e-5  # of power: about 75 dB under a note at the working level
 
 
 def spectral_loss(
@@ -30,3 +31,11 @@ def spectral_loss(
         if log_weight:
             terms.append(log_weight * l1_loss((made + floor).log(), (wanted + floor).log()))
     return torch.stack(terms).sum()
+
+
+def band_loss(made: Tensor, wanted: Tensor, sample_rate: int) -> Tensor:
+    """The mean squared difference of the log mel bands of two STFTs' magnitudes, shaped (..., bins)."""
+    filters = mel_filters(sample_rate, 2 * (made.shape[-1] - 1), 128).to(made.device).T
+    with torch.autocast("cpu", enabled=False), torch.autocast("cuda", enabled=False):
+        ours, theirs = ((magnitudes.square() @ filters + _BAND_FLOOR).log() / 2 for magnitudes in (made, wanted))
+    return mse_loss(ours, theirs)

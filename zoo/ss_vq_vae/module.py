@@ -10,21 +10,20 @@ from torch.nn.functional import mse_loss
 from timbrekit.batches import Pairs
 from timbrekit.errors import UserError
 from timbrekit.salience import midi_of_step, step_of_midi
-from timbrekit.spectra import mel_filters
 from zoo.layers.disguise import disguise
 from zoo.layers.quantiser import Quantiser
 from zoo.layers.schedule import one_cycle
+from zoo.layers.spectral_loss import band_loss
 from zoo.method import Method, Request
 from zoo.ss_vq_vae.card import CARD
 from zoo.ss_vq_vae.harmonic.network import HarmonicNetwork
 from zoo.ss_vq_vae.harmonic.notes import log_presence
 from zoo.ss_vq_vae.harmonic.style import STYLE_SIZE, SUMMARY
 from zoo.ss_vq_vae.network import BinNetwork, Network
-from zoo.ss_vq_vae.spectrogram import FFT, HOP, SAMPLE_RATE, audio_of, magnitudes_of
+from zoo.ss_vq_vae.spectrogram import HOP, SAMPLE_RATE, audio_of, magnitudes_of
 
 _MOST_VOICES = 32
 _REFINING_RATE = 0.2  # a level moves by up to 1.7 dB a step
-_BAND_FLOOR = 1e-5  # of power: about 75 dB under a note at the working level
 
 
 class SSVQVAE(Method):
@@ -153,7 +152,7 @@ class SSVQVAE(Method):
     def _misfit(self, rebuilt: Tensor, wanted: Tensor) -> dict[str, Tensor]:
         terms = {"reconstruction": mse_loss(rebuilt, wanted.log1p())}
         if self.band_weight:
-            terms["bands"] = self.band_weight * mse_loss(_log_bands(rebuilt.expm1()), _log_bands(wanted))
+            terms["bands"] = self.band_weight * band_loss(rebuilt.expm1(), wanted, SAMPLE_RATE)
         return terms
 
     def _refined_style(self, wanted: Tensor) -> Tensor:
@@ -169,9 +168,3 @@ class SSVQVAE(Method):
                 (levels.grad,) = torch.autograd.grad(list(self._misfit(rebuilt, wanted).values()), levels)
             optimizer.step()
         return torch.cat([levels.detach(), summary], dim=1)
-
-
-def _log_bands(magnitudes: Tensor) -> Tensor:
-    with torch.autocast("cpu", enabled=False), torch.autocast("cuda", enabled=False):
-        power = magnitudes.square() @ mel_filters(SAMPLE_RATE, FFT, 128).to(magnitudes.device).T
-    return (power + _BAND_FLOOR).log() / 2

@@ -5,7 +5,8 @@ from torch import Tensor, nn
 from torch.nn.functional import avg_pool1d, max_pool1d, pad
 
 from timbrekit.salience import STEPS, STEPS_A_SEMITONE, salience
-from zoo.ss_vq_vae.harmonic.notes import FLOOR, bins_of, dense, earlier, height, nearest_bin, read
+from zoo.layers.dense import dense
+from zoo.ss_vq_vae.harmonic.notes import FLOOR, bins_of, earlier, height, nearest_bin, read
 from zoo.ss_vq_vae.spectrogram import SAMPLE_RATE
 
 # A pitch's harmonics; then places where a lower note would show, of which it might be only a harmonic.

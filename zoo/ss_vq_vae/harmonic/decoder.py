@@ -2,15 +2,14 @@
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import conv2d, embedding, pad
 
+from zoo.layers.dense import dense
+from zoo.layers.partials import band_positions, band_weights, lobes, power_of, skirts
 from zoo.ss_vq_vae.harmonic import notes
-from zoo.ss_vq_vae.harmonic.notes import BANDS, HARMONICS, dense
+from zoo.ss_vq_vae.harmonic.notes import BANDS, HARMONICS
 from zoo.ss_vq_vae.harmonic.style import HEADS, SUMMARY, Style
 from zoo.ss_vq_vae.spectrogram import BINS, FFT, WINDOW
 
-_FRACTIONS, _SKIRT_BINS = 32, 12
-_LOUDEST = 7.0  # ln of a magnitude 25 dB over the working level
 # How much to take of each of the style's profiles; what to add to them; the note's level; the height of its skirts.
 _OUTPUTS = (2 * HEADS, 2 * HEADS, HEADS, HARMONICS, BANDS, BANDS, 1, 1)
 
@@ -48,34 +47,8 @@ def _draw(outputs: Tensor, presence: Tensor, bins: Tensor, style: Style) -> Tens
     harmonic = harmonic + mixed(of_harmonic, 0.5 / HEADS, style.by_harmonic) + 2 * level + presence
     band = band + mixed(of_band, 0.5 / HEADS, style.by_band)
     noise = noise + mixed(of_noise, 1 / HEADS, style.noise) + presence
-    bands = notes.band_positions(bins.device).round().long()[notes.nearest_bin(bins)]
-    partials = _power(harmonic + band.gather(-1, bands)) * (bins < BINS - 2)
-    floor = _power(noise).sum(2) @ notes.band_weights(bins.device)
-    return (_lobes(partials, bins) + _skirts(partials * _power(2 * skirt - 4), bins) + floor + 1e-12).sqrt()
-
-
-def _power(levels: Tensor) -> Tensor:
-    return (2 * levels.clamp(-14, _LOUDEST)).exp()
-
-
-def _lobes(partials: Tensor, bins: Tensor) -> Tensor:
-    """Each partial as the main lobe of a steady sine under the Hann window, which covers four bins."""
-    taps = torch.arange(4, device=bins.device)
-    fractions = (torch.arange(_FRACTIONS, device=bins.device)[:, None] + 0.5) / _FRACTIONS
-    distance = (taps - 1 - fractions) * WINDOW / FFT
-    shapes = (distance.sinc() + (distance - 1).sinc() / 2 + (distance + 1).sinc() / 2).square()
-    bins = bins.flatten(2).clamp_max(BINS - 1)
-    drawn = partials.flatten(2)[..., None] * embedding((bins.frac() * _FRACTIONS).long(), shapes)
-    places = (bins.long()[..., None] + taps).flatten(2)
-    return partials.new_zeros(*bins.shape[:2], BINS + 3).scatter_add(2, places, drawn.flatten(2))[..., 1:-2]
-
-
-def _skirts(partials: Tensor, bins: Tensor) -> Tensor:
-    """The wider spread of a partial that starts, stops or wavers within the window."""
-    batch, frames = bins.shape[:2]
-    lines = partials.new_zeros(batch, frames, BINS).scatter_add(
-        2, notes.nearest_bin(bins).flatten(2), partials.flatten(2)
-    )
-    offsets = torch.arange(-_SKIRT_BINS, _SKIRT_BINS + 1, device=bins.device)
-    kernel = ((1 + (offsets / 2) ** 2) ** -1.5).expand(frames, 1, 1, -1)
-    return conv2d(pad(lines, (_SKIRT_BINS, _SKIRT_BINS))[:, :, None], kernel, groups=frames)[:, :, 0]
+    bands = band_positions(BINS, BANDS, bins.device).round().long()[notes.nearest_bin(bins)]
+    partials = power_of(harmonic + band.gather(-1, bands)) * (bins < BINS - 2)
+    floor = power_of(noise).sum(2) @ band_weights(BINS, BANDS, bins.device)
+    spread = skirts(partials * power_of(2 * skirt - 4), bins, BINS)
+    return (lobes(partials, bins, BINS, WINDOW / FFT) + spread + floor + 1e-12).sqrt()

@@ -4,10 +4,9 @@ Vectors are (batch, frames, voices, size), and pitches (batch, frames, voices) o
 """
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 from torch.nn.functional import logsigmoid, pad
 
 from timbrekit.salience import STEPS, STEPS_A_SEMITONE, hz_of_step
@@ -16,7 +15,6 @@ from zoo.ss_vq_vae.spectrogram import BINS, FFT, SAMPLE_RATE
 HARMONICS, BANDS = 64, 56
 FLOOR = 0.005  # a magnitude about 80 dB under a note at the working level
 _LAGS = (-3, -2, -1, 0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 28, 40)  # frames back
-_KNEE_BINS = 32  # bands are even in Hz below 250 Hz, and even in octaves above
 
 
 def log_presence(vectors: Tensor) -> Tensor:
@@ -35,17 +33,6 @@ def harmonic_bins(pitches: Tensor) -> Tensor:
 
 def nearest_bin(bins: Tensor) -> Tensor:
     return (bins + 0.5).long().clamp_max_(BINS - 1)
-
-
-def band_positions(device: torch.device) -> Tensor:
-    """Each bin's place among the bands, from 0 to `BANDS` - 1."""
-    warped = (torch.arange(BINS, device=device) / _KNEE_BINS).log1p()
-    return warped / warped[-1] * (BANDS - 1)
-
-
-def band_weights(device: torch.device) -> Tensor:
-    """(BANDS, BINS) of triangles that sum to 1 in every bin."""
-    return (1 - (band_positions(device) - torch.arange(BANDS, device=device)[:, None]).abs()).relu()
 
 
 def read(spectra: Tensor, bins: Tensor) -> Tensor:
@@ -83,11 +70,3 @@ def story(vectors: Tensor, pitches: Tensor) -> Tensor:
 def height(pitches: Tensor) -> Tensor:
     """From -2 to 2, along a new last axis."""
     return (4 * pitches / STEPS - 2)[..., None]
-
-
-def dense(*sizes: int) -> nn.Sequential:
-    """Linear layers with an activation between each two."""
-    layers: list[nn.Module] = []
-    for inputs, outputs in pairwise(sizes):
-        layers += [nn.SiLU(), nn.Linear(inputs, outputs)]
-    return nn.Sequential(*layers[1:])

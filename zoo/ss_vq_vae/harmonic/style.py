@@ -6,8 +6,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import max_pool1d
 
+from zoo.layers.dense import dense
+from zoo.layers.partials import band_positions, band_weights
 from zoo.ss_vq_vae.harmonic import notes
-from zoo.ss_vq_vae.harmonic.notes import BANDS, FLOOR, HARMONICS, dense, earlier, read
+from zoo.ss_vq_vae.harmonic.notes import BANDS, FLOOR, HARMONICS, earlier, read
 from zoo.ss_vq_vae.spectrogram import BINS
 
 HEADS = 4  # sets of weights. Each may settle on attacks, say, or on the low notes
@@ -71,7 +73,7 @@ class StyleEncoder(nn.Module):
         weights = weights / (weights.sum((1, 2), keepdim=True) + 1e-9)
         summary = (weights[..., None] * learnt.unflatten(-1, (HEADS, -1))).sum((1, 2))
         with torch.autocast("cpu", enabled=False), torch.autocast("cuda", enabled=False):
-            bands = notes.band_weights(levels.device)
+            bands = band_weights(BINS, BANDS, levels.device)
             noise = weights.sum(2).mT @ (-max_pool1d(-levels, 5, 1, 2) @ (bands / bands.sum(1, keepdim=True)).T)
             profiles = _profiles(weights.flatten(1, 2), *(part.flatten(1, 2) for part in (partials, clear, nearest)))
         return torch.cat([part.flatten(1) for part in (*profiles, noise, summary, middle)], dim=1)
@@ -97,7 +99,7 @@ def _envelopes(peaks: Tensor, bins: Tensor) -> Tensor:
 
 def _profiles(weights: Tensor, partials: Tensor, clear: Tensor, bins: Tensor) -> tuple[Tensor, Tensor]:
     """`Style.by_harmonic` and `by_band`, from (batch, notes, HEADS) and three of (batch, notes, HARMONICS)."""
-    bands = notes.band_positions(bins.device).round().long()[bins]
+    bands = band_positions(BINS, BANDS, bins.device).round().long()[bins]
     places = torch.arange(HARMONICS, device=bins.device)
     # A place that no partial fell on borrows from its neighbours.
     spread = 1 / (1 + (4 * (places - places[:, None])) ** 4)

@@ -1,0 +1,45 @@
+"""Drawing partials into a power spectrogram. `powers` and their fractional `bins` are (batch, frames, ...)."""
+
+import torch
+from torch import Tensor
+from torch.nn.functional import conv2d, embedding, pad
+
+_FRACTIONS, _SKIRT_BINS = 32, 12
+
+
+def lobes(powers: Tensor, bins: Tensor, count: int, window_share: float = 1.0) -> Tensor:
+    """(batch, frames, count): each as the main lobe of a steady sine, under a Hann window of that share of the FFT."""
+    taps = torch.arange(4, device=bins.device)
+    fractions = (torch.arange(_FRACTIONS, device=bins.device)[:, None] + 0.5) / _FRACTIONS
+    distance = (taps - 1 - fractions) * window_share
+    shapes = (distance.sinc() + (distance - 1).sinc() / 2 + (distance + 1).sinc() / 2).square()
+    bins = bins.flatten(2).clamp_max(count - 1)
+    drawn = powers.flatten(2)[..., None] * embedding((bins.frac() * _FRACTIONS).long(), shapes)
+    places = (bins.long()[..., None] + taps).flatten(2)
+    return powers.new_zeros(*bins.shape[:2], count + 3).scatter_add(2, places, drawn.flatten(2))[..., 1:-2]
+
+
+def skirts(powers: Tensor, bins: Tensor, count: int) -> Tensor:
+    """(batch, frames, count): the wider spread of a partial that starts, stops or wavers within the window."""
+    batch, frames = bins.shape[:2]
+    nearest = (bins.flatten(2) + 0.5).long().clamp_max_(count - 1)
+    lines = powers.new_zeros(batch, frames, count).scatter_add(2, nearest, powers.flatten(2))
+    offsets = torch.arange(-_SKIRT_BINS, _SKIRT_BINS + 1, device=bins.device)
+    kernel = ((1 + (offsets / 2) ** 2) ** -1.5).expand(frames, 1, 1, -1)
+    return conv2d(pad(lines, (_SKIRT_BINS, _SKIRT_BINS))[:, :, None], kernel, groups=frames)[:, :, 0]
+
+
+def power_of(levels: Tensor) -> Tensor:
+    """From natural logarithms of magnitudes, up to 25 dB over a note at the working level."""
+    return (2 * levels.clamp(-14, 7)).exp()
+
+
+def band_positions(count: int, bands: int, device: torch.device) -> Tensor:
+    """Each of `count` bins' place from 0 to `bands` - 1. Bands are even in Hz below bin 32, and in octaves above."""
+    warped = (torch.arange(count, device=device) / 32).log1p()
+    return warped / warped[-1] * (bands - 1)
+
+
+def band_weights(count: int, bands: int, device: torch.device) -> Tensor:
+    """(bands, count) of triangles that sum to 1 in every bin."""
+    return (1 - (band_positions(count, bands, device) - torch.arange(bands, device=device)[:, None]).abs()).relu()
