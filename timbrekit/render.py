@@ -54,6 +54,11 @@ class Rendering:
         return fit_length(sound.astype(np.float32), round(self.seconds * sample_rate))
 
 
+def renderer_for(soundfont: SoundFont) -> Renderer:
+    """The one that needs nothing installed, if it can read the file."""
+    return "fluidsynth" if soundfont.path.suffix.lower() == ".sf3" else "midirenderer"
+
+
 def _play_midirenderer(part: Part, seconds: float, soundfont: Path) -> Audio:
     import midirenderer
 
