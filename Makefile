@@ -3,8 +3,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 DEVICES ?= 2
-ENTRIES := all,timbretron+wavenet,oracle+griffin-lim,oracle+wavenet
-SUITES := solo solo-foreign poly unseen
+ENTRIES := all,timbretron+wavenet,duo-ae+rendered,unet-ae+rendered,oracle+griffin-lim,oracle+wavenet
+SUITES := solo solo-foreign poly unseen ensemble
 # Test workers share the cores, so each takes one thread.
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
@@ -25,7 +25,7 @@ lint: $(INSTALLED)
 test-slow: $(INSTALLED)
 	$(PYTEST) -m slow
 
-# solo-foreign needs the FluidR3 SoundFont: see docs/suites.md.
+# solo-foreign and the rendered rows need the FluidR3 SoundFont: see docs/suites.md.
 results: $(SUITES:%=results-%)
 	$(BIN)/timbrezoo leaderboard benchmarks/results --out benchmarks/results
 

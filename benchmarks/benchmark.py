@@ -10,8 +10,10 @@ from benchmarks.result import Result
 from benchmarks.round_trips import RoundTrip
 from benchmarks.runner import run_suite
 from benchmarks.standings import ORACLE
+from benchmarks.suites.case import Suite
 from benchmarks.suites.finding import find_suite
 from benchmarks.suites.listed import write_cases
+from benchmarks.suites.names import FOREIGN_SOUNDFONT
 from benchmarks.team import Team
 from benchmarks.tracking import check_wandb, log_benchmark
 from checkpoints.shipped import shipped_names
@@ -32,6 +34,7 @@ def benchmark(
     num_nodes: int | None = None,
     accelerator: str = "cpu",
     wandb: str | None = None,
+    soundfont: str | Path | None = None,
 ) -> list[Result]:
     """Run a suite, write `out/<suite>/<entry>.json` with the outputs beside it, and return the results.
 
@@ -50,12 +53,16 @@ def benchmark(
         num_nodes: Nodes, which torchrun or SLURM must start.
         accelerator: Where the methods run, as Lightning names it.
         wandb: Also log the table, with audio, to this project of Weights & Biases.
+        soundfont: For entries that render their notes. It must not be the suite's. By default it is the embedded one,
+            or FluidR3 if the suite is rendered from that.
     """
     if wandb:
         check_wandb()
     team = Team(devices, num_nodes, accelerator)
     entered = _entries(methods, entries or {}, outputs or {}, team.device)
-    results = run_suite(find_suite(suite, seed).first(limit), entered, Path(out), seed, team)
+    asked = find_suite(suite, seed).first(limit)
+    entered = [_with_fair_soundfont(entry, asked, soundfont) for entry in entered]
+    results = run_suite(asked, entered, Path(out), seed, team)
     if wandb and team.rank == 0:
         log_benchmark(wandb, results, Path(out, results[0].suite.name))
     return results
@@ -88,6 +95,22 @@ def _own_entry(name: str, device: torch.device) -> Entry:
     if base == ORACLE and variant:
         return RoundTrip(variant, str(device))
     return MethodEntry(set_up(name, device=device.type), device=device)
+
+
+def _with_fair_soundfont(entry: Entry, suite: Suite, named: str | Path | None) -> Entry:
+    """Rendered from the suite's own SoundFont, an entry would be scored against its own samples."""
+    if not isinstance(entry, MethodEntry) or entry.setup.soundfont is None:
+        return entry
+    rule = f"{entry.name} must render with another SoundFont than the one that {suite.name} is made from"
+    try:
+        setup = entry.setup.rendering_with(
+            named or (FOREIGN_SOUNDFONT if entry.setup.soundfont.sha256 == suite.soundfont else None)
+        )
+    except UserError as error:
+        raise UserError(f"{rule}, but {error} Or name another with --soundfont.") from error
+    if setup.soundfont and setup.soundfont.sha256 == suite.soundfont:
+        raise UserError(f"{rule}. Name another with --soundfont.")
+    return MethodEntry(setup, entry.name, entry.device)
 
 
 def _users_setup(name: str, weights: Path) -> Setup:

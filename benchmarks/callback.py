@@ -9,6 +9,7 @@ from lightning import Callback, LightningModule, Trainer
 from benchmarks.context import Contexts
 from benchmarks.hearing import Hearing
 from benchmarks.ranking import summarise
+from benchmarks.roll_scoring import notated_by, with_roll_figures
 from benchmarks.rows import Row
 from benchmarks.suites.case import Case
 from benchmarks.suites.finding import find_suite
@@ -73,6 +74,8 @@ class HarnessMetrics(Callback):
 def _row(method: Method, hearing: Hearing) -> Row:
     try:
         output = hearing.conformed(hearing.played_by(method))
+        notated = notated_by(method, hearing)
     except UserError as error:  # a model that has only begun may well give silence
         return Row(hearing.case.id, "failed", reason=str(error))
-    return Row(hearing.case.id, "ok", hearing.figures(output), landmarks=hearing.landmarks)
+    row = Row(hearing.case.id, "ok", hearing.figures(output), landmarks=hearing.landmarks)
+    return with_roll_figures(row, notated, hearing)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from benchmarks.metrics.keys import HIGHER_IS_BETTER, PER_CASE, PROXY_NOTE, RANKING
+from benchmarks.metrics.keys import HIGHER_IS_BETTER, METRICS, PROXY_NOTE, RANKING
 from benchmarks.ranking import Estimate, differences
 from benchmarks.report import with_interval
 from benchmarks.result import Result, read_result
@@ -20,7 +20,7 @@ def compare(first: Result | str | Path, second: Result | str | Path) -> dict[str
     found = differences(one.cases, other.cases)
     if not any(estimate.n for estimate in found.values()):
         raise UserError(f"{one.method.name} and {other.method.name} entered no case in common on {one.suite.name}.")
-    return {key: found[key] for key in (*RANKING[::-1], *PER_CASE) if found[key].n}
+    return {key: found[key] for key in (*RANKING[::-1], *METRICS) if found[key].n}
 
 
 def comparison_table(first: Result | str | Path, second: Result | str | Path) -> str:

@@ -11,6 +11,7 @@ import torch
 import zoo
 from benchmarks.hearing import Hearing
 from benchmarks.result import MethodStamp
+from benchmarks.roll_scoring import Notated, notated_by, notated_truth
 from benchmarks.standings import ORACLE
 from benchmarks.suites.case import Case, Suite
 from benchmarks.suites.sounds import Recorded
@@ -35,6 +36,10 @@ class Entry:
     def answer(self, hearing: Hearing) -> Audio:
         """The output. Any exception fails the case."""
         raise NotImplementedError
+
+    def notes(self, hearing: Hearing) -> Notated | None:
+        """For the metrics on rolls, if it has any to give."""
+        return None
 
     def refusal(self, case: Case) -> str | None:
         """Why it cannot enter the case, if it cannot."""
@@ -77,6 +82,9 @@ class MethodEntry(Entry):
     def answer(self, hearing: Hearing) -> Audio:
         return hearing.played_by(self._method(hearing.case.target).to(self.device))
 
+    def notes(self, hearing: Hearing) -> Notated | None:
+        return notated_by(self._method(hearing.case.target).to(self.device), hearing) if hearing.case.scores else None
+
     def identity(self, case: Case) -> object:
         return self._identity
 
@@ -92,7 +100,11 @@ class MethodEntry(Entry):
             for key, path in self.setup.files.items()
         }
         trained = [header.arguments for header in self._headers.values()]
+        font = self.setup.soundfont
+        sound = f"its notes, rendered with {font.name}" if font else "made by its audio-editing network"
         return {
+            **({"sound": sound} if self.setup.card.transcribes else {}),
+            **({"soundfont": font.sha256} if font else {}),
             "weights": weights,
             "arguments": trained[0] if trained else dict(self.setup.arguments),
             "device": self.device.type,
@@ -169,3 +181,6 @@ class Oracle(Entry):
     def answer(self, hearing: Hearing) -> Audio:
         assert hearing.case.truth is not None
         return hearing.case.truth.load()
+
+    def notes(self, hearing: Hearing) -> Notated | None:
+        return notated_truth(hearing)

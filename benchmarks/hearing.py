@@ -95,7 +95,7 @@ class Hearing:
             "multipitch_f1": lambda: metrics.multipitch_f1(heard, pitches, any_octave=any_octave),
             "chroma_similarity": lambda: metrics.chroma_similarity(heard, content),
         }
-        return {key: _rounded(formulas[key]()) for key in keys}
+        return {key: rounded(formulas[key]()) for key in keys}
 
     @cached_property
     def landmarks(self) -> Landmarks:
@@ -142,6 +142,6 @@ def _copier(name: str) -> Method:
     return set_up(name).load()
 
 
-def _rounded(value: float | None) -> float | None:
+def rounded(value: float | None) -> float | None:
     """Six digits are more than any metric can vouch for, and keep result files small."""
     return None if value is None else float(f"{value:.6g}")

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from benchmarks.metrics.keys import PER_CASE
+from benchmarks.metrics.keys import ON_ROLLS, PER_CASE, POOLED
 from benchmarks.rows import Row
 
 RESAMPLES = 2000
@@ -36,7 +36,9 @@ def ingredients(several_voices: bool) -> tuple[tuple[str, str], tuple[str, str]]
 def summarise(rows: Sequence[Row]) -> dict[str, Estimate]:
     """Skipped cases count nowhere. Failed ones count as 0 in `content` and `timbre`, and are in no other mean."""
     entered = sorted((row for row in rows if row.status != "skipped"), key=lambda row: row.id)
-    summary = {key: mean_of(row.metrics.get(key) for row in entered) for key in PER_CASE}
+    summary = {key: mean_of(row.metrics.get(key) for row in entered) for key in (*PER_CASE, *ON_ROLLS)}
+    heard = [row for row in entered if row.activity]
+    summary[POOLED] = _estimate(_auc(heard), len(heard))
     return summary | {key: _estimate(figures, len(entered)) for key, figures in _ranking(entered).items()}
 
 
@@ -50,9 +52,11 @@ def differences(first: Sequence[Row], second: Sequence[Row]) -> dict[str, Estima
     entered = [{row.id: row for row in rows if row.status != "skipped"} for rows in (first, second)]
     ones, others = ([rows[case] for case in sorted(entered[0].keys() & entered[1].keys())] for rows in entered)
     found = {}
-    for key in PER_CASE:
+    for key in (*PER_CASE, *ON_ROLLS):
         pairs = ((one.metrics.get(key), other.metrics.get(key)) for one, other in zip(ones, others, strict=True))
         found[key] = mean_of(one - other for one, other in pairs if one is not None and other is not None)
+    both = [pair for pair in zip(ones, others, strict=True) if all(row.activity for row in pair)]
+    found[POOLED] = _estimate(_auc([one for one, _ in both]) - _auc([other for _, other in both]), len(both))
     theirs = _ranking(others)
     return found | {key: _estimate(figures - theirs[key], len(ones)) for key, figures in _ranking(ones).items()}
 
@@ -61,6 +65,30 @@ def _ranking(rows: Sequence[Row]) -> dict[str, np.ndarray]:
     weights = _weights(len(rows))
     content, timbre = _scaled(rows, weights, _CONTENT), _scaled(rows, weights, _TIMBRE)
     return {"content": content, "timbre": timbre, "score": content * timbre}
+
+
+def _auc(rows: Sequence[Row]) -> np.ndarray:
+    """`instrument_auc` under each row of `_weights`. scikit-learn would need thousands of calls."""
+    weights, areas = _weights(len(rows)), []
+    for name in sorted({name for row in rows for name in row.activity or {}}):
+        seconds = [
+            (case, chance, playing)
+            for case, row in enumerate(rows)
+            for chance, playing in zip(*(row.activity or {}).get(name, ([], [])), strict=True)
+        ]
+        cases, chances, playing = np.array(seconds).reshape(-1, 3).T
+        levels, ranks = np.unique(chances, return_inverse=True)
+        counts = np.zeros((2, len(rows), len(levels)))
+        np.add.at(counts, ((playing > 0).astype(int), cases.astype(int), ranks), 1)
+        resting, active = weights @ counts
+        with np.errstate(invalid="ignore"):
+            areas.append((active * (resting.cumsum(1) - resting / 2)).sum(1) / active.sum(1) / resting.sum(1))
+    return _mean_of_defined(np.reshape(areas, (-1, len(weights))))
+
+
+def _mean_of_defined(figures: np.ndarray) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        return np.nansum(figures, axis=0) / np.sum(~np.isnan(figures), axis=0)
 
 
 def _weights(cases: int) -> np.ndarray:
@@ -87,8 +115,7 @@ def _scaled(rows: Sequence[Row], weights: np.ndarray, parts: Sequence[Sequence[s
         span = one - zero
         better = -span if keys == _TIMBRE[0] else span
         places.append(np.clip((value - zero) / np.where(better >= _LEAST_SPAN, span, np.nan), 0, 1))
-    with np.errstate(invalid="ignore"):
-        place = np.nansum(places, axis=0) / np.sum(~np.isnan(places), axis=0)
+    place = _mean_of_defined(np.array(places))
     succeeded = _mean(weights, np.array([row.status == "ok" for row in rows], float))
     return np.where(succeeded == 0, 0.0, place * succeeded)
 

@@ -1,8 +1,8 @@
 """Results as tables. The plain text is valid Markdown, so the docs can show exactly what a command prints."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
-from benchmarks.metrics.keys import HIGHER_IS_BETTER, PER_CASE, PROXY_NOTE
+from benchmarks.metrics.keys import HIGHER_IS_BETTER, METRICS, PROXY_NOTE
 from benchmarks.ranking import Estimate
 from benchmarks.result import Result
 from benchmarks.standings import NamedSummary, Standing, Standings, rank
@@ -18,10 +18,16 @@ def report(results: Sequence[Result]) -> str:
     """The ranked table, every other metric, and what a reader must know to trust them."""
     standings = rank(results)
     parts = [heading(standings), text_table(ranked_rows(standings.rows))]
-    parts += [metric_table([row.named_summary for row in standings.rows]), "\n".join(NOTES)]
+    parts += [metric_table([row.named_summary for row in standings.rows]), "\n".join([*NOTES, *sound_notes(results)])]
     if failures := [line for result in results for line in _failures(result)]:
         parts.append("\n".join(failures))
     return "\n\n".join(parts)
+
+
+def sound_notes(results: Iterable[Result]) -> list[str]:
+    """For each entry that has more than one way from its notes to sound, the way that it took."""
+    ways = sorted((result.method.name, str(way)) for result in results if (way := result.provenance.get("sound")))
+    return [f"The sound of {name} is {way}." for name, way in ways]
 
 
 def heading(standings: Standings) -> str:
@@ -57,7 +63,7 @@ def ranked_rows(standings: Sequence[Standing]) -> Table:
 
 def metric_rows(entries: Sequence[NamedSummary]) -> list[Table]:
     """The means that any entry has, with its failures beside them, in tables narrow enough for a terminal."""
-    keys = [key for key in PER_CASE if any(summary[key].n for _, summary, _ in entries)]
+    keys = [key for key in METRICS if any(summary[key].n for _, summary, _ in entries)]
     entered = [entry for entry in entries if entry.failed or any(entry.summary[key].n for key in keys)]
     return [
         [

@@ -13,6 +13,7 @@ from benchmarks.hearing import Hearing
 from benchmarks.journal import Done, Journal
 from benchmarks.provenance import provenance, scorer, toolchain
 from benchmarks.result import Result, SuiteStamp
+from benchmarks.roll_scoring import with_roll_figures
 from benchmarks.rows import Row, Status
 from benchmarks.standings import ORACLE
 from benchmarks.suites.case import Case, Suite
@@ -84,13 +85,21 @@ class _Run:
             started = time.perf_counter()
             output = read_audio(path) if done else hearing.conformed(self.entry.answer(hearing))
             seconds = done.seconds if done else time.perf_counter() - started
+            notated = self.entry.notes(hearing)
         except Exception as error:  # whatever one entry does on one case, the run goes on
             log.debug("the traceback of %s on %s", self.entry.name, case.id, exc_info=True)
             log.warning("%s failed on %s: %s", self.entry.name, case.id, first_line(error))
             return self._without_output(case, "failed", first_line(error))
         write_audio(path, output)
         row = Row(case.id, "ok", hearing.figures(output), None, case.source, case.target, hearing.landmarks)
-        done = Done(row, made_from, file_digest(path), self.scored_by, seconds, output.seconds)
+        done = Done(
+            with_roll_figures(row, notated, hearing),
+            made_from,
+            file_digest(path),
+            self.scored_by,
+            seconds,
+            output.seconds,
+        )
         self.journal.add(done)
         return done
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from benchmarks.hearing import Hearing, SilentOutput
 from benchmarks.judges import shipped
-from benchmarks.metrics.keys import PER_CASE, RANKING
+from benchmarks.metrics.keys import METRICS, RANKING
 from benchmarks.ranking import summarise
 from benchmarks.rows import Row
 from benchmarks.suites.case import Case
@@ -60,10 +60,11 @@ def score(
         heard = hearing.conformed(audio, name)
     except SilentOutput as error:
         log.warning("%s It scores 0.", error)
-        return {**dict.fromkeys(PER_CASE), **dict.fromkeys(RANKING, 0.0), "heard_as": None}
+        return {**dict.fromkeys(METRICS), **dict.fromkeys(RANKING, 0.0), "heard_as": None}
     row = Row("", "ok", hearing.figures(heard), landmarks=hearing.landmarks)
     summary = summarise([row])
-    return {**row.metrics, **{key: summary[key].mean for key in RANKING}, "heard_as": hearing.heard_as(heard)}
+    figures = dict.fromkeys(METRICS) | row.metrics | {key: summary[key].mean for key in RANKING}
+    return {**figures, "heard_as": hearing.heard_as(heard)}
 
 
 def _sound(given: Audio | str | Path) -> _Given | Recorded:

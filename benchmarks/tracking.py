@@ -7,12 +7,13 @@ from netrc import NetrcParseError, netrc
 from pathlib import Path
 from urllib.parse import urlparse
 
-from benchmarks.metrics.keys import HIGHER_IS_BETTER, PER_CASE
+from benchmarks.metrics.keys import HIGHER_IS_BETTER, ON_ROLLS, PER_CASE
 from benchmarks.result import Result
 from benchmarks.standings import rank
 from timbrekit.errors import UserError
 
 _CASES_WITH_AUDIO = 12
+_OF_A_CASE = (*PER_CASE, *ON_ROLLS)
 
 
 def check_wandb() -> None:
@@ -37,10 +38,10 @@ def log_benchmark(project: str, results: Sequence[Result], folder: Path) -> None
         ranking.add_data(row.rank, row.result.method.name, *means, row.failed, row.result.counts["skipped"])
     suite = results[0].suite
     with wandb.init(project=project, name=suite.name, job_type="benchmark", dir=folder, config=vars(suite)) as run:
-        cases = wandb.Table(columns=["entry", "case", "status", "audio", *PER_CASE])
+        cases = wandb.Table(columns=["entry", "case", "status", "audio", *_OF_A_CASE])
         for result in results:
             for place, case in enumerate(result.cases):
                 path = folder / result.method.name / f"{case.id}.wav"
                 audio = wandb.Audio(str(path)) if place < _CASES_WITH_AUDIO and path.is_file() else None
-                cases.add_data(result.method.name, case.id, case.status, audio, *map(case.metrics.get, PER_CASE))
+                cases.add_data(result.method.name, case.id, case.status, audio, *map(case.metrics.get, _OF_A_CASE))
         run.log({"ranking": ranking, "cases": cases})

@@ -95,3 +95,17 @@ def restore(build: Callable[..., Module], name: str, path: Path) -> Module:
     except (TypeError, ValueError, RuntimeError) as error:
         raise UserError(f"{path} does not fit this release's {name} ({first_line(error)}). Export it again.") from error
     return model.eval()
+
+
+def load_part(part: "nn.Module", path: Path, prefix: str) -> None:
+    """Give `part` exactly those of the file's tensors whose names start with `prefix`."""
+    from safetensors.torch import load_file
+
+    header = read_header(path)
+    tensors = {name.removeprefix(prefix): value for name, value in load_file(path).items() if name.startswith(prefix)}
+    try:
+        part.load_state_dict(tensors, strict=True)
+    except RuntimeError as error:
+        raise UserError(
+            f"the {header.method} in {path} has no {prefix[:-1]} of this size. Name other weights."
+        ) from error

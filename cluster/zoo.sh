@@ -7,6 +7,7 @@
 # BENCHMARK_FLAGS='--accelerator gpu'. TIMBREZOO names the program if it is not on the PATH.
 set -euo pipefail
 timbrezoo=${TIMBREZOO:-timbrezoo}
+urmp_instruments='[violin, viola, cello, double bass, flute, oboe, clarinet, saxophone, bassoon, trumpet, horn, trombone, tuba]'
 
 # A line for each model: its method, its corpus, and its instrument if it has one.
 models() {
@@ -18,7 +19,7 @@ for method in json.load(sys.stdin):
             singers = "both" if method["batch_shape"] == "domains" else "vocalset"
             print(method["name"], singers if target == "voice" else "urmp", target)
     elif method["batch_shape"]:
-        print(method["name"], "urmp")'
+        print(method["name"], "mixtures" if method["batch_shape"] == "aligned" else "urmp")'
 }
 
 submit() {
@@ -44,6 +45,7 @@ train() {
     read -ra extra <<<"${FIT_FLAGS:-}"
     case $corpus in
         urmp) data=(--data.corpus "urmp:$ZOO_URMP") ;;
+        mixtures) data=(--data.corpus "urmp:$ZOO_URMP" --model.instruments "$urmp_instruments") ;;
         *) data=(--data.corpus "vocalset:$ZOO_VOCALSET" --data.vocalset.without '[vq-timbre, spoken]') ;;
     esac
     [ "$corpus" != both ] || data+=(--data.corpus+ "urmp:$ZOO_URMP")

@@ -15,6 +15,7 @@ from timbrekit.instruments import RESERVED, instrument
 
 log = logging.getLogger(__name__)
 _NAMED_IN_THE_LOG = 10
+_MORE_INSTRUMENTS = "--model.instruments sets the roll's tracks."
 
 
 @dataclass(frozen=True)
@@ -100,17 +101,18 @@ def _other_domain(found: Sequence[str], instruments: Sequence[str], sources: Seq
 
 
 def _mixtures(mixtures: Sequence[Mixture], wanted: Sequence[str]) -> Selection:
-    """As in Hung et al. (2019), a piece with any instrument beyond those wanted is left out whole."""
+    """As in Hung et al. (2018), a piece with any instrument beyond those wanted is left out whole."""
     instruments = list(wanted) or sorted({name for mixture in mixtures for name in mixture.instruments})
     kept = [mixture for mixture in mixtures if set(mixture.instruments) <= set(instruments)]
     if not kept:
         raise UserError(
-            f"none of the {len(mixtures)} mixtures is of only {', '.join(instruments)}."
+            f"none of the {len(mixtures)} mixtures is of only {', '.join(instruments)}. {_MORE_INSTRUMENTS}"
             if mixtures
             else "no mixture was found with all of its notes. See: timbrezoo data check"
         )
     if len(kept) < len(mixtures):
+        left = len(mixtures) - len(kept)
         log.warning(
-            "%d of %d mixtures have other instruments, and are left out", len(mixtures) - len(kept), len(mixtures)
+            "%d of %d mixtures have other instruments, and are left out. %s", left, len(mixtures), _MORE_INSTRUMENTS
         )
     return Selection(instruments, [mixture.track for mixture in kept], [], kept)

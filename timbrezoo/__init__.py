@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from benchmarks.benchmark import benchmark, cases
     from benchmarks.comparison import compare
     from benchmarks.leaderboard.building import leaderboard
+    from benchmarks.probing import probe
     from benchmarks.reconstruction import reconstruct
     from benchmarks.report import report
     from benchmarks.result import read_result
@@ -24,12 +25,14 @@ if TYPE_CHECKING:
     from zoo.encoding import encode
     from zoo.synthesizing import synthesize
     from zoo.timbretron.editing import shift, stretch
+    from zoo.transcribing import transcribe
     from zoo.transferring import load, transfer
 
 _HOMES = {
     "benchmarks.benchmark": ("benchmark", "cases"),
     "benchmarks.comparison": ("compare",),
     "benchmarks.leaderboard.building": ("leaderboard",),
+    "benchmarks.probing": ("probe",),
     "benchmarks.reconstruction": ("reconstruct",),
     "benchmarks.report": ("report",),
     "benchmarks.result": ("read_result",),
@@ -44,6 +47,7 @@ _HOMES = {
     "zoo.encoding": ("encode",),
     "zoo.synthesizing": ("synthesize",),
     "zoo.timbretron.editing": ("shift", "stretch"),
+    "zoo.transcribing": ("transcribe",),
     "zoo.transferring": ("load", "transfer"),
 }
 __all__ = [
@@ -59,6 +63,7 @@ __all__ = [
     "leaderboard",
     "list_methods",
     "load",
+    "probe",
     "rainbowgram",
     "read_audio",
     "read_result",
@@ -68,6 +73,7 @@ __all__ = [
     "shift",
     "stretch",
     "synthesize",
+    "transcribe",
     "transfer",
     "write_audio",
 ]

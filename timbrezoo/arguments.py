@@ -35,6 +35,8 @@ def parser() -> ArgumentParser:
 
     command("list", "the methods and suites").add_argument("--json", action="store_true", help="the methods' cards")
     _transfer(command("transfer", "play a recording on another instrument"))
+    _transcribe(command("transcribe", "write a recording's notes as multi-track MIDI, as played or re-orchestrated"))
+    _probe(command("probe", "how much instrument and pitch a transcriber's timbre code holds, and a t-SNE picture"))
     _synthesize(command("synthesize", "play curves of pitch, brightness and loudness on an instrument"))
     _encode(command("encode", "write the codes and the style vector that a model finds in a recording"))
     shift = _edit(command("shift", "move a recording's pitch, at the same tempo"))
@@ -77,6 +79,7 @@ def _transfer(command: ArgumentParser) -> None:
     command.add_argument("--blend", type=Path, metavar="REFERENCE", help="a second clip, to mix the timbre with")
     command.add_argument("--amount", type=float, metavar="SHARE", help="of --blend, from 0 to 1 (default: 0.5)")
     _scale(command)
+    command.add_argument("--soundfont", metavar="FILE", help="for METHOD+rendered (default: the embedded one)")
     command.add_argument(
         "--octave",
         type=_octave,
@@ -84,6 +87,21 @@ def _transfer(command: ArgumentParser) -> None:
         metavar="N",
         help="octaves up, from -4 to 4 (default: auto, into range)",
     )
+
+
+def _transcribe(command: ArgumentParser) -> None:
+    _model(command, per_target=False)
+    command.add_argument("input", type=Path, metavar="INPUT", help="a recording")
+    command.add_argument("--output", required=True, type=Path, metavar="FILE", help="a .mid file")
+    command.add_argument(
+        "--like", type=Path, metavar="REFERENCE", help="a clip whose instruments are to play the notes"
+    )
+
+
+def _probe(command: ArgumentParser) -> None:
+    _model(command, per_target=False)
+    command.add_argument("--output", type=Path, metavar="FILE", help="a .png file for the picture")
+    command.add_argument("--json", action="store_true", help="print one object")
 
 
 def _synthesize(command: ArgumentParser) -> None:
@@ -117,9 +135,10 @@ def _reconstruct(command: ArgumentParser) -> None:
     command.add_argument("--json", action="store_true", help="print one object")
 
 
-def _model(command: ArgumentParser) -> None:
+def _model(command: ArgumentParser, per_target: bool = True) -> None:
     command.add_argument("method", metavar="METHOD", help="a name from `timbrezoo list`, NAME+VARIANT, or a class path")
-    command.add_argument("--to", metavar="INSTRUMENT", help="the target, for a method with a model for each")
+    if per_target:
+        command.add_argument("--to", metavar="INSTRUMENT", help="the target, for a method with a model for each")
     command.add_argument("--checkpoint", type=Path, metavar="FILE", help="your own exported weights")
 
 
@@ -149,6 +168,7 @@ def _benchmark(command: ArgumentParser) -> None:
     _team(command)
     command.add_argument("--num-nodes", type=_count, metavar="N", help="default: as many as torchrun or srun started")
     command.add_argument("--accelerator", default="cpu", help="where methods run: cpu (default), gpu or auto")
+    command.add_argument("--soundfont", metavar="FILE", help="for entries that render; never the suite's own")
     command.add_argument("--wandb", metavar="PROJECT", help="also log the table, with audio, to Weights & Biases")
     command.add_argument(
         "--out",

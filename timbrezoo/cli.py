@@ -61,13 +61,28 @@ def _transfer(given: Namespace) -> None:
 
     if given.amount is not None and given.blend is None:
         raise UserError("--amount is the share of a second reference. Name one with --blend.")
-    flags = {key: getattr(given, key) for key in ("to", "like", "checkpoint", "octave", "scale", "blend", "amount")}
+    flags = {
+        key: getattr(given, key)
+        for key in ("to", "like", "checkpoint", "octave", "scale", "blend", "amount", "soundfont")
+    }
     chosen = {key: value for key, value in flags.items() if value is not None}
     written, failed = transfer_files(given.method, given.inputs, given.output, **chosen)
     for path in written:
         print(path)
     if failed:
         raise UserError(f"{len(failed)} of {len(given.inputs)} inputs failed: {', '.join(map(str, failed))}")
+
+
+def _transcribe(given: Namespace) -> None:
+    from zoo.transcribing import transcribe_file
+
+    transcribe_file(given.method, given.input, given.output, given.like, given.checkpoint)
+    print(given.output)
+
+
+def _probe(given: Namespace) -> None:
+    found = timbrezoo.probe(given.method, given.output, given.checkpoint)
+    print(json.dumps(vars(found)) if given.json else found.table())
 
 
 def _synthesize(given: Namespace) -> None:
@@ -116,7 +131,8 @@ def _score(given: Namespace) -> None:
 def _benchmark(given: Namespace) -> None:
     entries, outputs = _by_name(given.entry, "--entry"), _by_name(given.outputs, "--outputs")
     flags = {
-        key: getattr(given, key) for key in ("limit", "out", "seed", "devices", "num_nodes", "accelerator", "wandb")
+        key: getattr(given, key)
+        for key in ("limit", "out", "seed", "devices", "num_nodes", "accelerator", "wandb", "soundfont")
     }
     with listening():
         results = timbrezoo.benchmark(given.suite, given.methods, entries, outputs, **flags)
@@ -190,6 +206,8 @@ _COMMANDS = {
     None: _no_command,
     "list": _list,
     "transfer": _transfer,
+    "transcribe": _transcribe,
+    "probe": _probe,
     "synthesize": _synthesize,
     "encode": _encode,
     "shift": _edit,

@@ -15,10 +15,12 @@ class Variant:
     Args:
         name: What follows the plus.
         helper: The name of a second model whose weights it needs, such as a vocoder.
+        renders: Whether it plays through a SoundFont.
     """
 
     name: str
     helper: str | None = None
+    renders: bool = False
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,7 @@ class Card:
         blends: Whether it can mix the timbres of two references.
         encodes: Whether it can give out its codes.
         variants: Of a trained method. Those of one that is not trained are its configs.
+        transcribes: Whether it is a `zoo.transcriber.Transcriber`, which can give out the notes.
     """
 
     name: str
@@ -64,6 +67,7 @@ class Card:
     blends: bool = False
     encodes: bool = False
     variants: tuple[Variant, ...] = ()
+    transcribes: bool = False
 
     @property
     def is_trained(self) -> bool:

@@ -13,6 +13,7 @@ from checkpoints.shipped import shipped_file, shipped_names, shipped_targets
 from checkpoints.weights import SUFFIX, Header, read_header, restore
 from timbrekit.errors import UserError, unknown_name
 from timbrekit.instruments import canonical_name
+from timbrekit.soundfonts import SoundFont, find_soundfont
 from zoo.card import Card, Variant
 from zoo.method import Method
 from zoo.registry import cards, configs_of, find_card, import_method
@@ -29,6 +30,7 @@ class Setup:
         weights: For a trained one: by target, or under None if one file serves every target.
         shipped: Whether the weights are the package's own.
         helpers: The weights of the second model that the variant needs, by that model's name.
+        soundfont: That the variant renders with, if it does.
     """
 
     card: Card
@@ -37,6 +39,7 @@ class Setup:
     weights: Mapping[str | None, Path] = field(default_factory=dict)
     shipped: bool = True
     helpers: Mapping[str, Path] = field(default_factory=dict)
+    soundfont: SoundFont | None = None
 
     @property
     def name(self) -> str:
@@ -70,8 +73,18 @@ class Setup:
         if path and target and canonical_name(target) == read_header(path).source:
             method.turn_round()
         if self.variant and self.card.is_trained:
-            method.adapt(self.variant, next(iter(self.helpers.values()), None))
+            helper = self.soundfont.path if self.soundfont else next(iter(self.helpers.values()), None)
+            method.adapt(self.variant, helper)
         return method.eval().to(device)
+
+    def rendering_with(self, soundfont: str | Path | None) -> "Setup":
+        """By path or short name. None keeps the embedded one."""
+        if soundfont is None:
+            return self
+        if self.soundfont is None:
+            able = [f"{card.name}+{one.name}" for card in cards().values() for one in card.variants if one.renders]
+            raise UserError(f"{self.name} renders nothing. Leave out --soundfont, or ask for: {', '.join(able)}.")
+        return replace(self, soundfont=find_soundfont(soundfont))
 
 
 def set_up(name: str, weights: Path | None = None, device: str = "cpu") -> Setup:
@@ -134,7 +147,7 @@ def _find_variant(card: Card, name: str) -> Variant:
 def _as_variant(setup: Setup, variant: Variant, place: Path | None) -> Setup:
     """A helper among the user's weights goes before the shipped one."""
     if variant.helper is None:
-        return replace(setup, variant=variant.name)
+        return replace(setup, variant=variant.name, soundfont=find_soundfont() if variant.renders else None)
     own = [path for path, header in (_headers_in(place) if place else {}).items() if header.method == variant.helper]
     if len(own) > 1:
         raise UserError(f"{own[0]} and {own[1]} are both a {variant.helper}. Keep one.")

@@ -18,7 +18,13 @@ from zoo.registry import find_card
 log = logging.getLogger(__name__)
 
 
-def load(method: str, to: str | None = None, checkpoint: str | Path | None = None, device: str = "cpu") -> Method:
+def load(
+    method: str,
+    to: str | None = None,
+    checkpoint: str | Path | None = None,
+    device: str = "cpu",
+    soundfont: str | Path | None = None,
+) -> Method:
     """A method's LightningModule in evaluation mode.
 
     Args:
@@ -26,8 +32,13 @@ def load(method: str, to: str | None = None, checkpoint: str | Path | None = Non
         to: The target instrument, for a method with a model for each.
         checkpoint: Exported weights to use instead of the shipped ones: a file, or a folder with one for each target.
         device: As torch names it.
+        soundfont: For a variant that renders: a file or a short name, instead of the embedded one.
     """
-    return set_up(method, None if checkpoint is None else Path(checkpoint), device).load(to, device)
+    return (
+        set_up(method, None if checkpoint is None else Path(checkpoint), device)
+        .rendering_with(soundfont)
+        .load(to, device)
+    )
 
 
 def transfer(
@@ -69,9 +80,10 @@ def transfer_files(
     scale: int | None = None,
     blend: Path | None = None,
     amount: float = 0.5,
+    soundfont: str | None = None,
 ) -> tuple[list[Path], list[Path]]:
     """The files written, and the inputs that failed. Of several inputs, a bad one is reported and the rest are done."""
-    setup = set_up(method, checkpoint)
+    setup = set_up(method, checkpoint).rendering_with(soundfont)
     card, outputs = setup.card, _output_paths(inputs, output)
     refuse_to_overwrite(outputs, [*inputs, *filter(None, [like, blend]), *setup.files.values()])
     check_request(card, octave, scale, blend is not None, amount)
@@ -83,8 +95,8 @@ def transfer_files(
         log.warning("%s has a model for each instrument, and does not use --like", card.name)
     if to and card.kind != "per-target":
         log.warning("%s does not use --to", card.name)
-    reference = _read_reference(like, "--like") if like and card.takes_reference else None
-    other = _read_reference(blend, "--blend") if blend else None
+    reference = read_reference(like, "--like") if like and card.takes_reference else None
+    other = read_reference(blend, "--blend") if blend else None
     model, written, failed = setup.load(to), [], []
     for source, path in progress(list(zip(inputs, outputs, strict=True)), card.name, "file"):
         try:
@@ -98,7 +110,7 @@ def transfer_files(
     return written, failed
 
 
-def _read_reference(path: Path, flag: str) -> Audio:
+def read_reference(path: Path, flag: str) -> Audio:
     if is_silent((reference := read_audio(path)).samples):
         raise UserError(f"{path} is silent, so it has no timbre to take. Name another clip with {flag}.")
     return reference

@@ -6,7 +6,7 @@ from html import escape
 from pathlib import Path
 
 from benchmarks.metrics.keys import HIGHER_IS_BETTER
-from benchmarks.report import DIRECTIONS, NOTES, heading, metric_rows, ranked_rows, report
+from benchmarks.report import DIRECTIONS, NOTES, heading, metric_rows, ranked_rows, report, sound_notes
 from benchmarks.result import Result, read_result
 from benchmarks.standings import Standings, rank
 from timbrekit.errors import UserError
@@ -61,7 +61,8 @@ def _figures(standings: Standings) -> Iterable[list[str]]:
 
 def _section(standings: Standings) -> str:
     tables = [ranked_rows(standings.rows), *metric_rows([row.named_summary for row in standings.rows])]
-    return "\n".join([f"<h2>{escape(heading(standings))}</h2>", *map(_table, tables)])
+    notes = [f"<p>{escape(note)}</p>" for note in sound_notes(row.result for row in standings.rows)]
+    return "\n".join([f"<h2>{escape(heading(standings))}</h2>", *map(_table, tables), *notes])
 
 
 def _table(rows: Sequence[Sequence[str]]) -> str:

@@ -1,6 +1,7 @@
 """How fast each shipped method transfers: `python -m benchmarks.speed.methods`.
 
-The time is that of `timbrezoo.transfer` on a loaded model: resampling, pitch tracking and chunking included.
+The time is that of `timbrezoo.transfer` on a loaded model: resampling, pitch tracking and chunking included. A method
+that transcribes gets a second row, for `timbrezoo.transcribe`.
 """
 
 from argparse import ArgumentParser
@@ -24,17 +25,19 @@ def melodies(seconds: float) -> tuple[Audio, Audio]:
     return Audio(np.resize(joined, round(seconds * _RATE)), _RATE), cases[0].reference.load()
 
 
-def measure(name: str, content: Audio, reference: Audio, threads: int) -> tuple[float, float]:
-    """Seconds of audio made in a second, and the peak memory in MB."""
+def measure(name: str, content: Audio, reference: Audio, threads: int, notes: bool = False) -> tuple[float, float]:
+    """Seconds of audio made, or with `notes` transcribed, in a second, and the peak memory in MB."""
     import torch
 
     from zoo.loading import set_up
     from zoo.playing import play
+    from zoo.transcribing import transcribe
 
     torch.set_num_threads(threads)
     setup = set_up(name)
     model = setup.load(setup.targets[-1] if setup.targets else None)
-    return content.seconds / seconds_of(lambda: play(model, content, reference)), peak_mb()
+    seconds = seconds_of(lambda: transcribe(model, content) if notes else play(model, content, reference))
+    return content.seconds / seconds, peak_mb()
 
 
 def main() -> None:
@@ -46,8 +49,10 @@ def main() -> None:
     given = parser.parse_args()
     clips, rows = alone(melodies, given.seconds), [("method", "times real time", "peak MB")]
     for name in given.methods:
-        factor, megabytes = alone(measure, name, *clips, given.threads)
-        rows.append((name, f"{factor:.1f}", f"{megabytes:.0f}"))
+        card = cards().get(name)
+        for notes in (False, True) if card and card.transcribes else (False,):
+            factor, megabytes = alone(measure, name, *clips, given.threads, notes)
+            rows.append((f"{name}, to notes" if notes else name, f"{factor:.1f}", f"{megabytes:.0f}"))
     print(text_table(rows))
 
 

@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Protocol
 
+from datamodules.tracks import Parts
 from timbrekit.audio import Audio
 from timbrekit.errors import UserError
 from timbrekit.hashing import digest
@@ -29,6 +30,15 @@ class Sound(Protocol):
     def load(self) -> Audio: ...
 
 
+@dataclass(frozen=True)
+class Scores:
+    """Who plays what in each of a case's sounds."""
+
+    content: Parts
+    reference: Parts
+    truth: Parts
+
+
 @dataclass(frozen=True, eq=False)
 class Case:
     """One question: `content`, played on the instrument of `reference`.
@@ -44,6 +54,7 @@ class Case:
         notes: Of the content.
         polyphonic: Whether the content has several voices, or None if that is not known.
         flaw: Why no method can enter the case, if its own files are at fault.
+        scores: For a case of re-orchestration, on which rolls are scored too.
     """
 
     id: str
@@ -56,6 +67,7 @@ class Case:
     notes: Notes | None = None
     polyphonic: bool | None = None
     flaw: str | None = None
+    scores: Scores | None = None
 
     @property
     def several_voices(self) -> bool:
@@ -67,6 +79,8 @@ class Case:
 
     def refusal(self, targets: Collection[str] | None, polyphonic: bool) -> str | None:
         """Why a method cannot enter, if it cannot. Its `targets` are None if it takes any."""
+        if targets is not None and self.scores is not None:
+            return "only the reference says which instruments to play"
         if targets is not None and self.target not in targets:
             return f"it has no weights for {self.target}" if self.target else "the case names no target"
         return "it plays one voice at a time" if self.polyphonic and not polyphonic else None

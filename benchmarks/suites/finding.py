@@ -5,6 +5,7 @@ from pathlib import Path
 
 from benchmarks.suites.case import Suite
 from benchmarks.suites.corpora import corpus_suite
+from benchmarks.suites.ensemble import ensemble_suite
 from benchmarks.suites.folder import folder_suite
 from benchmarks.suites.listed import listed_suite
 from benchmarks.suites.names import CORPUS_SUITES, EMBEDDED, FOREIGN_SOUNDFONT, VALIDATION
@@ -24,6 +25,8 @@ def find_suite(name: str | Path, seed: int = 0) -> Suite:
         base, colon, argument = name.partition(":")
         plain = base.removesuffix(VALIDATION)
         split: Split = "test" if plain == base else "val"
+        if plain == "ensemble" and not colon:
+            return ensemble_suite(name, split, find_soundfont())
         if plain in EMBEDDED and not colon:
             font = find_soundfont(FOREIGN_SOUNDFONT if plain == "solo-foreign" else DEFAULT)
             return rendered_suite(name, _FAMILIES[plain], split, font, _QUICK_CASES if plain == "quick" else None)

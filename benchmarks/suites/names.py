@@ -6,6 +6,7 @@ EMBEDDED = {
     "solo-foreign": "solo, rendered from FluidR3, which no per-target method trained on",
     "poly": "48 clips of 4 s in two to four voices, piano to guitar and back",
     "unseen": "48 clips of 8 s between instruments that no method or judge trained on",
+    "ensemble": "48 clips of 10 s of several instruments at once, to transcribe and to re-orchestrate",
 }
 VALIDATION = "-val"  # the suffix of each suite's twin, which all tuning uses
 FOREIGN_SOUNDFONT = "fluidr3"

@@ -17,14 +17,14 @@ from timbrekit.hashing import generator
 from timbrekit.instruments import UNSEEN_TEST, UNSEEN_VAL, Instrument, instrument
 from timbrekit.midi import Part
 from timbrekit.notes import Notes, excerpt, is_polyphonic, transpose
-from timbrekit.render import Renderer, Rendering
+from timbrekit.render import Rendering, renderer_for
 from timbrekit.soundfonts import SoundFont
 
 VERSION = 1
 SOLO_TARGETS = ("violin", "cello", "trumpet", "saxophone")
 SOLO_SOURCES = ("flute", "clarinet", "oboe", "bassoon", "horn", "trombone", "piano", "guitar", *SOLO_TARGETS)
-_RELEASE_SECONDS = 0.2  # left at the end for the last note to die
-_GAP_SECONDS = 0.04  # between notes: played legato, each release would sound over the start of the next note
+RELEASE_SECONDS = 0.2  # left at the end for the last note to die
+GAP_SECONDS = 0.04  # between notes: played legato, each release would sound over the start of the next note
 _FEWEST_PITCHES = 3
 # Faults of the embedded SoundFont, with which a truth would not be the notes: keys that are silent or over a quarter
 # tone off, and a program that sounds an octave low.
@@ -87,8 +87,7 @@ def rendered_suite(name: str, family: Family, split: Split, soundfont: SoundFont
 
 def render(notes: Notes, player: Instrument, seconds: float, soundfont: SoundFont) -> Rendered:
     part = Part(transpose(notes, _SOUNDS_LOW.get(player.name, 0)), player.programs[0])
-    renderer: Renderer = "fluidsynth" if soundfont.path.suffix.lower() == ".sf3" else "midirenderer"
-    return Rendered(Rendering(part, seconds, soundfont, renderer))
+    return Rendered(Rendering(part, seconds, soundfont, renderer_for(soundfont)))
 
 
 def is_playable(notes: Notes, player: Instrument) -> bool:
@@ -101,7 +100,7 @@ def is_playable(notes: Notes, player: Instrument) -> bool:
 def _case(family: Family, split: Split, number: int, question: Question, earlier: int, soundfont: SoundFont) -> Case:
     rng = generator("suite", family.name, split, number)
     source, target = instrument(question.source), instrument(question.target)
-    pool = _pool(family.name, split, question.chorale)
+    pool = shuffled_pieces(family.name, split, question.chorale)
     queue = [pool[(earlier + step) % len(pool)] for step in range(len(pool))]
     piece, notes = _first_that_fits(queue, question, family.seconds, rng)
     others = [other for other in queue[len(pool) // 2 :] + queue if other.tune != piece.tune]
@@ -120,7 +119,7 @@ def _case(family: Family, split: Split, number: int, question: Question, earlier
     )
 
 
-def _pool(family: str, split: Split, chorale: bool) -> list[Piece]:
+def shuffled_pieces(family: str, split: Split, chorale: bool) -> list[Piece]:
     """One setting of each melody, shuffled."""
     settings = list({piece.tune: piece for piece in pieces(split) if piece.is_chorale == chorale}.values())
     return [settings[index] for index in generator("pool", family, split).permutation(len(settings))]
@@ -138,7 +137,7 @@ def _first_that_fits(
     register = max(source.low, target.low), min(source.high, target.high)
     for piece in queue:
         for _ in range(8):
-            notes = _draw_excerpt(piece, question, seconds - _RELEASE_SECONDS, rng)
+            notes = _draw_excerpt(piece, question, seconds - RELEASE_SECONDS, rng)
             shifts = [
                 by
                 for by in shifts_within(notes, *register)
@@ -157,7 +156,7 @@ def _draw_excerpt(piece: Piece, question: Question, seconds: float, rng: np.rand
     written = notes_of(piece, voices, rng.uniform(1.5, 2.5) if piece.is_chorale else rng.uniform(3.5, 5.5))
     latest = max(max(note.end for note in written) - seconds, 0)
     notes = excerpt(written, rng.choice([note.start for note in written if note.start <= latest]), seconds, 0.1)
-    return tuple(replace(note, end=note.end - _GAP_SECONDS) for note in notes)
+    return tuple(replace(note, end=note.end - GAP_SECONDS) for note in notes)
 
 
 def _centre(notes: Notes) -> float:

@@ -39,6 +39,26 @@ class Rendered:
 
 
 @dataclass(frozen=True, eq=False)
+class Mixed:
+    """Voices that are equally loud, together at the working level."""
+
+    voices: tuple[Rendered, ...]
+    path = None
+
+    @cached_property
+    def identity(self) -> str:
+        return digest([voice.identity for voice in self.voices])
+
+    @property
+    def recording(self) -> str:
+        return self.identity
+
+    def load(self) -> Audio:
+        samples = np.sum([voice.load().samples for voice in self.voices], axis=0)
+        return Audio(as_written(at_working_level(samples, SAMPLE_RATE)), SAMPLE_RATE)
+
+
+@dataclass(frozen=True, eq=False)
 class Recorded:
     """A user's file at its own rate, whole or from `start` for `seconds`."""
 

@@ -1,4 +1,4 @@
-"""Pairs of audio and MIDI with one stem, as Hung et al. (2019) gathered from MuseScore. They were never released."""
+"""Pairs of audio and MIDI with one stem, as Hung et al. (2018) gathered from MuseScore. They were never released."""
 
 from collections.abc import Iterable
 from dataclasses import astuple

@@ -15,10 +15,11 @@ from timbrekit.errors import UserError
 from timbrekit.tables import text_table
 from zoo.registry import cards
 
-SUITES = ["solo", "solo-foreign", "poly", "unseen"]
+SUITES = ["solo", "solo-foreign", "poly", "unseen", "ensemble"]
 # Beyond the methods: each row's folders of weights.
 MORE = {"oracle": [], "oracle+griffin-lim": [], "oracle+wavenet": ["wavenet"]}
 MORE["timbretron+wavenet"] = ["timbretron", "wavenet"]
+MORE |= {f"{name}+rendered": [name] for name in ("duo-ae", "unet-ae")}
 
 
 def published(suite):

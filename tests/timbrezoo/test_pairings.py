@@ -1,15 +1,13 @@
 """Every model on every corpus: a training step where the shapes allow one, and else a refusal that says why."""
 
 import pytest
-import torch
 
 import timbrezoo
 from checkpoints.runs import read_run
 from datamodules.corpora.names import BACH, CORPORA
 from tests.zoo.test_contract import ONE_STEP, TRAINED
-from timbrekit.batches import Needs
 from timbrekit.errors import UserError
-from zoo.model import Model
+from timbrekit.instruments import INSTRUMENTS
 
 ONE_INSTRUMENT = {"vocalset": "voice", "vocalsketch": "voice", "musescore": "piano+violin"}
 CANNOT = {
@@ -18,42 +16,16 @@ CANNOT = {
 }
 
 
-class OfShape(Model):
-    """Stands in for the methods of a shape that the zoo has none of."""
-
-    name = "stand-in"
-
-    def __init__(self, shape: str):
-        super().__init__()
-        self.save_hyperparameters()
-        self.gain = torch.nn.Parameter(torch.ones(()))
-
-    @property
-    def needs(self):
-        return Needs(self.hparams.shape, 8000, hop=256)
-
-    def losses(self, batch):
-        return {name: (self.gain * value).square().mean() for name, value in vars(batch).items()}
-
-    def configure_optimizers(self):
-        return torch.optim.SGD(self.parameters(), 0.1)
-
-
-MODELS = {card.name: card.batch_shape for card in TRAINED}
-MODELS |= {shape: shape for shape in ("clips", "pairs", "domains", "aligned") if shape not in MODELS.values()}
-
-
 @pytest.mark.parametrize("corpus", [BACH, *CORPORA])
-@pytest.mark.parametrize(("model", "shape"), MODELS.items())
+@pytest.mark.parametrize(("model", "shape"), [(card.name, card.batch_shape) for card in TRAINED])
 def test_a_pairing_trains_or_is_refused(model, shape, corpus, twin, tmp_path):
     config = f"{model}/small"
-    if model == shape:
-        config = tmp_path / "stand-in.yaml"
-        config.write_text(f"model: {{class_path: {__name__}.OfShape, init_args: {{shape: {shape}}}}}")
     options = {**ONE_STEP, "trainer.default_root_dir": tmp_path, "data.prepare_up_to": 0}
     options["data.corpus"] = corpus if corpus == BACH else f"{corpus}:{twin(corpus)}"
     if shape != "aligned":
         options["data.instruments"] = ONE_INSTRUMENT.get(corpus, "violin")
+    elif corpus == "phenicx":  # an orchestra has more than the paper's nine
+        options["model.instruments"] = [row.name for row in INSTRUMENTS[:13]]
     unable, reason = CANNOT.get(shape, ((), ""))
     if corpus in unable:
         with pytest.raises(UserError, match=reason):

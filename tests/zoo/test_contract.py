@@ -101,7 +101,7 @@ def test_transfer_leaves_nothing_on_the_cpu(name, monkeypatch):
 @pytest.mark.parametrize("card", TRAINED, ids=lambda card: card.name)
 @pytest.mark.parametrize("config", ["small", pytest.param("paper", marks=pytest.mark.slow)])
 def test_a_training_step_moves_the_weights_and_they_export_and_reload(card, config, tmp_path):
-    instruments = "oboe" if card.kind == "per-target" else "oboe,horn"
+    instruments = "oboe" if card.kind == "per-target" else "violin,cello"
     options = {**ONE_STEP, "data.instruments": instruments, "trainer.default_root_dir": tmp_path}
     checkpoint = timbrezoo.fit(f"{card.name}/{config}", options)
     timbrezoo.export(checkpoint, tmp_path / "w.safetensors")

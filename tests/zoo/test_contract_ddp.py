@@ -30,7 +30,7 @@ def ran(tmp_path_factory, request):
     for card, precision in {(params["card"], params["precision"]) for params in selected}:
         options = {"config": card.name, **SMALL_RUN, "run": folder / f"{card.name}-{precision}"}
         options |= {"trainer.devices": 2, "trainer.precision": precision, "harness.cases": 1}
-        options["data.instruments"] = "violin" if card.kind == "per-target" else "violin,horn"
+        options["data.instruments"] = "violin" if card.kind == "per-target" else "violin,cello"
         fit = {**options, **callback(Witness), "trainer.max_steps": 3, "data.steps_per_epoch": 2, "harness.cases": 0}
         commands += [["fit", *flags(fit)]] if card.is_trained else []
         commands += [[command, *flags(options)] for command in ("predict", "validate", "test")]

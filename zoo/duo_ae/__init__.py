@@ -1,0 +1,1 @@
+"""DuoAE: one encoder for timbre and one for pitch."""

@@ -1,0 +1,1 @@
+"""A network for short training, with the same weights at every key."""

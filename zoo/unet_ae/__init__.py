@@ -1,0 +1,1 @@
+"""UnetAE: one encoder, whose skip connections carry the pitch."""
