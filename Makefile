@@ -12,6 +12,7 @@ PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 -
 
 benchmark: $(INSTALLED)
 	$(BIN)/timbrezoo benchmark --suite quick
+	@$(BIN)/timbrezoo leaderboard results --out "$$PWD/results/site"
 
 test: lint
 	$(PYTEST)
@@ -28,6 +29,7 @@ test-slow: $(INSTALLED)
 # solo-foreign and the rendered rows need the FluidR3 SoundFont: see docs/suites.md.
 results: $(SUITES:%=results-%)
 	$(BIN)/timbrezoo leaderboard benchmarks/results --out benchmarks/results
+	$(BIN)/python -m benchmarks.leaderboard.readme
 
 results-%: $(INSTALLED)
 	$(BIN)/timbrezoo benchmark --suite $* --methods $(ENTRIES) --devices $(DEVICES) --out benchmarks/results

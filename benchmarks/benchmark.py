@@ -6,6 +6,7 @@ from pathlib import Path
 import torch
 
 from benchmarks.entries import Entry, FolderEntry, MethodEntry
+from benchmarks.function_entry import Function, FunctionEntry, function_at
 from benchmarks.result import Result
 from benchmarks.round_trips import RoundTrip
 from benchmarks.runner import run_suite
@@ -18,14 +19,14 @@ from benchmarks.team import Team
 from benchmarks.tracking import check_wandb, log_benchmark
 from checkpoints.shipped import shipped_names
 from timbrekit.errors import UserError
-from zoo.loading import Setup, set_up, set_up_weights
+from zoo.loading import set_up, set_up_weights
 from zoo.registry import cards
 
 
 def benchmark(
     suite: str | Path = "quick",
     methods: str | Sequence[str] | None = None,
-    entries: Mapping[str, str | Path] | None = None,
+    entries: Mapping[str, str | Path | Function] | None = None,
     outputs: Mapping[str, str | Path] | None = None,
     limit: int | None = None,
     out: str | Path = "results",
@@ -40,11 +41,12 @@ def benchmark(
 
     Args:
         suite: An embedded suite, `solo:SOUNDFONT`, a folder of recordings or a CSV file of cases.
-        methods: Names or class paths, or `all` for every method that is ready to run. That is the default, unless
-            `entries` or `outputs` are given: then it is none. `oracle+griffin-lim` and `oracle+wavenet` are the
-            truth through that vocoder.
+        methods: Names, dotted paths of classes or functions, or `all` for every method that is ready to run. That is
+            the default, unless `entries` or `outputs` are given: then it is none. `oracle+griffin-lim` and
+            `oracle+wavenet` are the truth through that vocoder.
         entries: Your exported weights, a file or a folder with one for each target, by the name of their row. A name
-            that ends in one of the method's variants, as `mine+wavenet` does, plays as that variant.
+            that ends in one of the method's variants, as `mine+wavenet` does, plays as that variant. Or a function of
+            `(content, reference, sample_rate)`, and perhaps `target`, that returns the output.
         outputs: Folders of outputs made elsewhere, by the name of their row.
         limit: Run only the first cases.
         out: The folder of results. A run into the same folder resumes.
@@ -70,30 +72,34 @@ def benchmark(
 
 def _entries(
     methods: str | Sequence[str] | None,
-    weights: Mapping[str, str | Path],
+    own: Mapping[str, str | Path | Function],
     outputs: Mapping[str, str | Path],
     device: torch.device,
 ) -> list[Entry]:
     if methods is None:
-        methods = [] if weights or outputs else "all"
+        methods = [] if own or outputs else "all"
     if isinstance(methods, str):
         methods = [name.strip() for name in methods.split(",") if name.strip()]
+    if not all(isinstance(name, str) for name in methods):
+        raise UserError("methods takes names. Enter a function under a name of its own: entries={'mine': function}")
     ready = [card.name for card in cards().values() if not card.is_trained or shipped_names(card.name)]
     methods = [name for given in methods for name in (ready if given == "all" else [given])]
-    for name in [*weights, *outputs]:
+    for name in [*own, *outputs]:
         if name.lower().partition("+")[0] in cards() or name.lower().startswith(f"{ORACLE}+"):
             raise UserError(f"the name '{name}' belongs to the zoo's own method. Choose another, such as my-{name}.")
     return [
-        *(_own_entry(name, device) for name in dict.fromkeys(methods)),
-        *(MethodEntry(_users_setup(name, Path(path)), name, device) for name, path in weights.items()),
+        *(_named_entry(name, device) for name in dict.fromkeys(methods)),
+        *(_users_entry(name, given, device) for name, given in own.items()),
         *(FolderEntry(name, Path(path)) for name, path in outputs.items()),
     ]
 
 
-def _own_entry(name: str, device: torch.device) -> Entry:
+def _named_entry(name: str, device: torch.device) -> Entry:
     base, _, variant = name.partition("+")
     if base == ORACLE and variant:
         return RoundTrip(variant, str(device))
+    if function := function_at(name):
+        return FunctionEntry(name, function)
     return MethodEntry(set_up(name, device=device.type), device=device)
 
 
@@ -113,10 +119,12 @@ def _with_fair_soundfont(entry: Entry, suite: Suite, named: str | Path | None) -
     return MethodEntry(setup, entry.name, entry.device)
 
 
-def _users_setup(name: str, weights: Path) -> Setup:
-    setup = set_up_weights(weights)
+def _users_entry(name: str, given: str | Path | Function, device: torch.device) -> Entry:
+    if callable(given):
+        return FunctionEntry(name, given)
+    setup = set_up_weights(Path(given))
     asked = [variant.name for variant in setup.card.variants if name.endswith(f"+{variant.name}")]
-    return set_up(f"{setup.card.name}+{asked[0]}", weights) if asked else setup
+    return MethodEntry(set_up(f"{setup.card.name}+{asked[0]}", Path(given)) if asked else setup, name, device)
 
 
 def cases(suite: str | Path, out: str | Path, limit: int | None = None, seed: int = 0) -> Path:

@@ -40,9 +40,7 @@ def comparison_table(first: Result | str | Path, second: Result | str | Path) ->
 
 def _winner(difference: Estimate, names: tuple[str, ...]) -> str:
     """The first name if the whole interval lies above 0, and the second if below."""
-    if difference.n < 2 or difference.low is None or difference.high is None or difference.low <= 0 <= difference.high:
-        return "-"
-    return names[difference.high < 0]
+    return names[(difference.high or 0) < 0] if difference.excludes_zero else "-"
 
 
 def _read(result: Result | str | Path) -> Result:

@@ -15,7 +15,7 @@ from benchmarks.roll_scoring import Notated, notated_by, notated_truth
 from benchmarks.standings import ORACLE
 from benchmarks.suites.case import Case, Suite
 from benchmarks.suites.sounds import Recorded
-from checkpoints.weights import Header, read_header
+from checkpoints.weights import Header, count_values, read_header
 from timbrekit.audio import Audio, is_audio_file, read_audio
 from timbrekit.errors import UserError
 from timbrekit.hashing import digest, file_digest, source_digest
@@ -96,7 +96,7 @@ class MethodEntry(Entry):
     @cached_property
     def provenance(self) -> dict[str, Any]:
         weights = {
-            key: {"sha256": file_digest(path), "recipe": self._headers[key].recipe}
+            key: {"sha256": file_digest(path), "parameters": count_values(path), "recipe": self._headers[key].recipe}
             for key, path in self.setup.files.items()
         }
         trained = [header.arguments for header in self._headers.values()]

@@ -3,8 +3,10 @@
 Every figure is written as a function of case weights, so that the mean and each resample go through the same formula.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import combinations
 
 import numpy as np
 
@@ -27,6 +29,10 @@ class Estimate:
     high: float | None
     n: int
 
+    @property
+    def excludes_zero(self) -> bool:
+        return self.n > 1 and self.low is not None and self.high is not None and not self.low <= 0 <= self.high
+
 
 def ingredients(several_voices: bool) -> tuple[tuple[str, str], tuple[str, str]]:
     """The metrics that make up `content`, and those that make up `timbre`."""
@@ -35,16 +41,42 @@ def ingredients(several_voices: bool) -> tuple[tuple[str, str], tuple[str, str]]
 
 def summarise(rows: Sequence[Row]) -> dict[str, Estimate]:
     """Skipped cases count nowhere. Failed ones count as 0 in `content` and `timbre`, and are in no other mean."""
-    entered = sorted((row for row in rows if row.status != "skipped"), key=lambda row: row.id)
+    entered = _entered(rows)
     summary = {key: mean_of(row.metrics.get(key) for row in entered) for key in (*PER_CASE, *ON_ROLLS)}
     heard = [row for row in entered if row.activity]
     summary[POOLED] = _estimate(_auc(heard), len(heard))
-    return summary | {key: _estimate(figures, len(entered)) for key, figures in _ranking(entered).items()}
+    return summary | score_of(entered)
+
+
+def score_of(rows: Sequence[Row]) -> dict[str, Estimate]:
+    """`content`, `timbre` and `score` alone."""
+    entered = _entered(rows)
+    return {key: _estimate(figures, len(entered)) for key, figures in _ranking(entered).items()}
+
+
+def ties(entries: Mapping[str, Sequence[Row]]) -> dict[str, set[str]]:
+    """For entries of the same cases: the others whose `score` its own cannot be told from, as in `differences`."""
+    scores = {name: _ranking(_entered(rows))["score"] for name, rows in entries.items()}
+    tied: dict[str, set[str]] = {name: set() for name in entries}
+    for one, other in combinations(scores, 2):
+        if not _estimate(scores[one] - scores[other], len(entries[one])).excludes_zero:
+            tied[one].add(other)
+            tied[other].add(one)
+    return tied
 
 
 def mean_of(figures: Iterable[float | None]) -> Estimate:
     values = np.array([value for value in figures if value is not None], float)
     return _estimate(_mean(_weights(len(values)), values), len(values))
+
+
+def crossed_mean(values: Sequence[float], *groupings: Sequence[str]) -> Estimate:
+    """For values that come in groups, as by listener and by case: each grouping is resampled, apart from the others."""
+    rng, weights = np.random.default_rng(SEED), np.ones((1 + RESAMPLES, len(values)), np.float32)
+    for labels in groupings:
+        groups, places = np.unique(labels, return_inverse=True)
+        weights[1:] *= rng.multinomial(len(groups), np.full(len(groups), 1 / len(groups)), RESAMPLES)[:, places]
+    return _estimate(_mean(weights, np.array(values, float)), len(values))
 
 
 def differences(first: Sequence[Row], second: Sequence[Row]) -> dict[str, Estimate]:
@@ -59,6 +91,10 @@ def differences(first: Sequence[Row], second: Sequence[Row]) -> dict[str, Estima
     found[POOLED] = _estimate(_auc([one for one, _ in both]) - _auc([other for _, other in both]), len(both))
     theirs = _ranking(others)
     return found | {key: _estimate(figures - theirs[key], len(ones)) for key, figures in _ranking(ones).items()}
+
+
+def _entered(rows: Sequence[Row]) -> list[Row]:
+    return sorted((row for row in rows if row.status != "skipped"), key=lambda row: row.id)
 
 
 def _ranking(rows: Sequence[Row]) -> dict[str, np.ndarray]:
@@ -91,6 +127,7 @@ def _mean_of_defined(figures: np.ndarray) -> np.ndarray:
         return np.nansum(figures, axis=0) / np.sum(~np.isnan(figures), axis=0)
 
 
+@lru_cache(maxsize=8)
 def _weights(cases: int) -> np.ndarray:
     """(1 + RESAMPLES, cases): all ones, then how often each resample draws each case."""
     if cases == 0:

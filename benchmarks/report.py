@@ -1,16 +1,20 @@
 """Results as tables. The plain text is valid Markdown, so the docs can show exactly what a command prints."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
 
 from benchmarks.metrics.keys import HIGHER_IS_BETTER, METRICS, PROXY_NOTE
 from benchmarks.ranking import Estimate
-from benchmarks.result import Result
+from benchmarks.result import MethodStamp, Result
 from benchmarks.standings import NamedSummary, Standing, Standings, rank
 from timbrekit.tables import text_table
 
 Table = list[list[str]]
 DIRECTIONS = "Higher is better where a metric has +, and lower where it has -."
-NOTES = ("Brackets are 95 % bootstrap intervals. A failed case counts as 0 in content and timbre.", PROXY_NOTE)
+INTERVALS = "Brackets are 95 % bootstrap intervals. A failed case counts as 0 in content and timbre."
+TIES = "A row is tied with the ranks whose score a paired bootstrap test, at 95 %, cannot tell from its own."
+NOTES = (INTERVALS, TIES, PROXY_NOTE)
+_NAMED_FAILURES = 12
 _METRICS_A_TABLE = 7
 
 
@@ -19,9 +23,7 @@ def report(results: Sequence[Result]) -> str:
     standings = rank(results)
     parts = [heading(standings), text_table(ranked_rows(standings.rows))]
     parts += [metric_table([row.named_summary for row in standings.rows]), "\n".join([*NOTES, *sound_notes(results)])]
-    if failures := [line for result in results for line in _failures(result)]:
-        parts.append("\n".join(failures))
-    return "\n\n".join(parts)
+    return "\n\n".join(filter(None, [*parts, "\n".join(failure_notes(results))]))
 
 
 def sound_notes(results: Iterable[Result]) -> list[str]:
@@ -42,7 +44,9 @@ def heading(standings: Standings) -> str:
 
 
 def ranked_rows(standings: Sequence[Standing]) -> Table:
-    rows = [["rank", "entry", "score", "content", "timbre", "kind", "entered", "failed", "heard the SoundFont"]]
+    rows = [
+        ["rank", "entry", "score", "tied with", "content", "timbre", "kind", "entered", "failed", "heard the SoundFont"]
+    ]
     for standing in standings:
         method, cases = standing.result.method, standing.result.cases
         rows.append(
@@ -50,9 +54,10 @@ def ranked_rows(standings: Sequence[Standing]) -> Table:
                 str(standing.rank or "-"),
                 method.name,
                 with_interval(standing.summary["score"]),
+                as_ranges(standing.tied_with) or "-",
                 figure(standing.summary["content"].mean),
                 figure(standing.summary["timbre"].mean),
-                "self-reported" if method.self_reported else method.kind or "-",
+                kind_of(method),
                 f"{len(cases) - standing.result.counts['skipped']}/{len(cases)}",
                 str(standing.result.counts["failed"]),
                 {True: "yes", False: "no", None: "-"}[method.heard_soundfont],
@@ -61,7 +66,17 @@ def ranked_rows(standings: Sequence[Standing]) -> Table:
     return rows
 
 
-def metric_rows(entries: Sequence[NamedSummary]) -> list[Table]:
+def kind_of(method: MethodStamp) -> str:
+    return "self-reported" if method.self_reported else method.kind or "-"
+
+
+def as_ranges(numbers: Sequence[int]) -> str:
+    """Rising numbers, such as `2-5, 7, 8`."""
+    runs = [[pair[1] for pair in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs)
+
+
+def metric_rows(entries: Sequence[NamedSummary], width: int = _METRICS_A_TABLE) -> list[Table]:
     """The means that any entry has, with its failures beside them, in tables narrow enough for a terminal."""
     keys = [key for key in METRICS if any(summary[key].n for _, summary, _ in entries)]
     entered = [entry for entry in entries if entry.failed or any(entry.summary[key].n for key in keys)]
@@ -70,7 +85,7 @@ def metric_rows(entries: Sequence[NamedSummary]) -> list[Table]:
             ["entry", *(f"{key} {'+' if HIGHER_IS_BETTER[key] else '-'}" for key in shown), "failed"],
             *([name, *(figure(summary[key].mean) for key in shown), str(failed)] for name, summary, failed in entered),
         ]
-        for shown in (keys[start : start + _METRICS_A_TABLE] for start in range(0, len(keys), _METRICS_A_TABLE))
+        for shown in (keys[start : start + width] for start in range(0, len(keys), width))
     ]
 
 
@@ -93,14 +108,19 @@ def figure(value: float | None) -> str:
 
 
 def with_interval(estimate: Estimate) -> str:
-    if estimate.n < 2:
+    if estimate.n < 2 or estimate.low is None:
         return figure(estimate.mean)
     return f"{figure(estimate.mean)} [{figure(estimate.low)}, {figure(estimate.high)}]"
 
 
-def _failures(result: Result) -> list[str]:
+def failure_notes(results: Iterable[Result]) -> list[str]:
     lines = []
-    for status in ("failed", "skipped"):
-        if rows := [row for row in result.cases if row.status == status]:
-            lines.append(f"{result.method.name} {status} {len(rows)}, such as {rows[0].id}: {rows[0].reason}")
+    for result in results:
+        failed, skipped = ([row for row in result.cases if row.status == status] for status in ("failed", "skipped"))
+        if failed:
+            more = f" and {len(failed) - _NAMED_FAILURES} more" if len(failed) > _NAMED_FAILURES else ""
+            names = ", ".join(row.id for row in failed[:_NAMED_FAILURES]) + more
+            lines.append(f"{result.method.name} failed {len(failed)}: {names}. Of the first: {failed[0].reason}")
+        if skipped:
+            lines.append(f"{result.method.name} skipped {len(skipped)}, such as {skipped[0].id}: {skipped[0].reason}")
     return lines

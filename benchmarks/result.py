@@ -2,7 +2,9 @@
 
 import json
 from collections import Counter
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -18,14 +20,24 @@ PUBLISHED = Path(__file__).with_name("results")
 
 
 @dataclass(frozen=True)
-class SuiteStamp:
+class Checked:
+    """A record of plain values that comes from a file, and so may not have the types that it should."""
+
+    def __post_init__(self) -> None:
+        for one in fields(self):
+            if not isinstance(getattr(self, one.name), one.type):  # type: ignore[arg-type]
+                raise ValueError(f"'{one.name}' has the wrong type")
+
+
+@dataclass(frozen=True)
+class SuiteStamp(Checked):
     name: str
     version: int
     fingerprint: str
 
 
 @dataclass(frozen=True)
-class MethodStamp:
+class MethodStamp(Checked):
     """Who answered.
 
     Args:
@@ -69,23 +81,32 @@ class Result:
         }
         cases = ",\n".join(f"  {_json(row.as_stored())}" for row in self.cases)
         summary = ",\n".join(f"  {_json(key)}: {_json(asdict(value))}" for key, value in self.summary.items())
-        fields = [f"{_json(key)}: {_json(value)}" for key, value in head.items()]
-        fields += [f'"cases": [\n{cases}\n ]', f'"summary": {{\n{summary}\n }}']
-        write_atomically(path, ("{" + ",\n ".join(fields) + "}\n").encode())
+        lines = [f"{_json(key)}: {_json(value)}" for key, value in head.items()]
+        lines += [f'"cases": [\n{cases}\n ]', f'"summary": {{\n{summary}\n }}']
+        write_atomically(path, ("{" + ",\n ".join(lines) + "}\n").encode())
 
 
 def read_result(path: Path | str) -> Result:
-    path = Path(path)
+    with reading(Path(path), FORMAT, "a timbrezoo result", "Run the benchmark again.") as stored:
+        rows = tuple(Row(**row) for row in stored["cases"])
+        if len({row.id for row in rows}) < len(rows):
+            raise ValueError("a case stands twice")
+        return Result(SuiteStamp(**stored["suite"]), MethodStamp(**stored["method"]), dict(stored["provenance"]), rows)
+
+
+@contextmanager
+def reading(path: Path, newest: int, what: str, cure: str) -> Iterator[Any]:
+    """The JSON of a file that states its format. Whatever goes wrong in making sense of it is blamed on the file."""
     try:
         stored = json.loads(read_text(path), parse_constant=_refuse)
-        if stored["format"] > FORMAT:
+        if stored["format"] > newest:
             raise UserError(
-                f"{path} has format {stored['format']}, and this release reads up to {FORMAT}. Upgrade timbrezoo."
+                f"{path} has format {stored['format']}, and this release reads up to {newest}. Upgrade timbrezoo."
             )
-        rows = tuple(Row(**row) for row in stored["cases"])
-        return Result(SuiteStamp(**stored["suite"]), MethodStamp(**stored["method"]), dict(stored["provenance"]), rows)
-    except (ValueError, KeyError, TypeError, AttributeError) as error:
-        raise UserError(f"{path} is not a timbrezoo result ({first_line(error)}). Run the benchmark again.") from error
+        json.dumps(stored, allow_nan=False, ensure_ascii=False).encode()  # refuses 1e999, and half a character
+        yield stored
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        raise UserError(f"{path} is not {what} ({first_line(error)}). {cure}") from error
 
 
 def _json(value: object) -> str:

@@ -14,8 +14,9 @@ from benchmarks.journal import Done, Journal
 from benchmarks.provenance import provenance, scorer, toolchain
 from benchmarks.result import Result, SuiteStamp
 from benchmarks.roll_scoring import with_roll_figures
-from benchmarks.rows import Row, Status
+from benchmarks.rows import HASH_LENGTH, Row, Status
 from benchmarks.standings import ORACLE
+from benchmarks.stored_sounds import INPUTS, OUTPUT, ROLES, StoredSounds
 from benchmarks.suites.case import Case, Suite
 from benchmarks.team import Team
 from datamodules.cache import CacheError
@@ -76,7 +77,8 @@ class _Run:
             return self._without_output(case, "skipped", reason)
         made_from = digest(toolchain(), self.entry.identity(case), case.identity)
         done = self.journal.find(case.id, made_from, self.scored_by)
-        if done and done.scored_by == self.scored_by:
+        stored = StoredSounds(self.journal.folder.parent, self.entry.name)
+        if done and done.scored_by == self.scored_by and stored.has_inputs(done.row):
             return done
         hearing, path = listen(), self.journal.audio_of(case.id)
         if isinstance(hearing, str):
@@ -91,14 +93,12 @@ class _Run:
             log.warning("%s failed on %s: %s", self.entry.name, case.id, first_line(error))
             return self._without_output(case, "failed", first_line(error))
         write_audio(path, output)
-        row = Row(case.id, "ok", hearing.figures(output), None, case.source, case.target, hearing.landmarks)
+        written, inputs = file_digest(path), (hearing.content, hearing.reference, hearing.truth)
+        sounds = {OUTPUT: written[:HASH_LENGTH], **stored.keep_inputs(dict(zip(ROLES, inputs, strict=True)))}
+        figures = hearing.figures(output)
+        row = Row(case.id, "ok", figures, None, case.source, case.target, hearing.landmarks, sounds=sounds)
         done = Done(
-            with_roll_figures(row, notated, hearing),
-            made_from,
-            file_digest(path),
-            self.scored_by,
-            seconds,
-            output.seconds,
+            with_roll_figures(row, notated, hearing), made_from, written, self.scored_by, seconds, output.seconds
         )
         self.journal.add(done)
         return done
@@ -129,7 +129,7 @@ def _listen(case: Case, contexts: Contexts) -> Hearing | str:
 def _check_names(entries: Sequence[Entry]) -> None:
     if not entries:
         raise UserError("nothing is entered. Name a method with --methods, or give --entry or --outputs.")
-    taken = {ORACLE}
+    taken = {ORACLE, INPUTS}
     for entry in entries:
         check_file_name(entry.name, "the entry's name")
         if entry.name.casefold() in taken:

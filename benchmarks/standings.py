@@ -1,11 +1,13 @@
 """Ranking the results of one suite against each other, fairly."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from benchmarks.ranking import Estimate, summarise
+from benchmarks.ranking import Estimate, summarise, ties
 from benchmarks.result import Result
+from benchmarks.rows import Row
 from timbrekit.errors import UserError
 
 ORACLE = "oracle"
@@ -19,16 +21,28 @@ class NamedSummary(NamedTuple):
 
 @dataclass(frozen=True)
 class Standing:
-    """`summary` and `failed` are over the common cases. A row with no `rank` is the oracle, or shares too few cases."""
+    """`summary` is over `cases`, the common ones. A row with no `rank` is the oracle, or shares too few cases.
+
+    `tied_with` has the ranks of the rows that a paired test cannot tell from this one.
+    """
 
     result: Result
     rank: int | None
     summary: dict[str, Estimate]
-    failed: int
+    cases: tuple[Row, ...]
+    tied_with: tuple[int, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return self.result.method.name
+
+    @property
+    def failed(self) -> int:
+        return sum(row.status == "failed" for row in self.cases)
 
     @property
     def named_summary(self) -> NamedSummary:
-        return NamedSummary(self.result.method.name, self.summary, self.failed)
+        return NamedSummary(self.name, self.summary, self.failed)
 
 
 @dataclass(frozen=True)
@@ -57,25 +71,44 @@ def rank(results: Sequence[Result]) -> Standings:
     for result in results:
         on_common = common and (result.method.name in ranked or result.method.kind == ORACLE)
         rows = [row for row in result.cases if not on_common or row.id in (common or ())]
-        figures.append((result, summarise(rows), sum(row.status == "failed" for row in rows)))
+        figures.append((result, summarise(rows), tuple(rows)))
     scores = {result.method.name: summary["score"].mean for result, summary, _ in figures}
     rivals = {name: score for name, score in scores.items() if name in ranked and score is not None}
     ranks = {name: 1 + sum(other > score for other in rivals.values()) for name, score in rivals.items()}
-    standings = [
-        Standing(result, ranks.get(result.method.name), summary, failed) for result, summary, failed in figures
-    ]
-    standings.sort(
-        key=lambda row: (row.result.method.kind != ORACLE, row.rank is None, row.rank, row.result.method.name)
-    )
+    tied = ties({result.method.name: rows for result, _, rows in figures if result.method.name in ranks})
+    standings = []
+    for result, summary, cases in figures:
+        others = sorted({ranks[other] for other in tied.get(result.method.name, ())})
+        standings.append(Standing(result, ranks.get(result.method.name), summary, cases, tuple(others)))
+    standings.sort(key=lambda row: (row.result.method.kind != ORACLE, row.rank is None, row.rank, row.name))
     return Standings(tuple(standings), common or frozenset())
 
 
-def check_comparable(results: Sequence[Result]) -> None:
-    if len({(result.suite.fingerprint, str(result.provenance.get("judges"))) for result in results}) > 1:
-        raise UserError(
-            f"the results on {results[0].suite.name} differ in the suite's fingerprint or in their judges, "
-            "so they cannot be ranked together. Run them all again, with the same --limit."
+def terms_of(result: Result) -> tuple[object, str]:
+    """What must be the same for two results to be ranked together."""
+    return result.suite, json.dumps(result.provenance.get("judges"), sort_keys=True)
+
+
+def why_apart(one: Result, other: Result) -> str | None:
+    """None if they can be ranked together."""
+    names = f"{one.method.name} and {other.method.name} cannot be ranked together"
+    if one.suite != other.suite:
+        first, second = (
+            f"{len(result.cases)} cases of {result.suite.name} (version {result.suite.version}, "
+            f"fingerprint {result.suite.fingerprint})"
+            for result in (one, other)
         )
+        cure = "Run both with the same suite, --limit and --seed."
+        return f"{names}, since their cases differ: {first} against {second}. {cure}"
+    if terms_of(one) != terms_of(other):
+        return f"{names}: different judges scored them on {one.suite.name}. Run both with the same release."
+    return None
+
+
+def check_comparable(results: Sequence[Result]) -> None:
+    for result in results[1:]:
+        if reason := why_apart(result, results[0]):
+            raise UserError(reason)
 
 
 def _entered(result: Result) -> frozenset[str]:

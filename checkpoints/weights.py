@@ -1,6 +1,7 @@
 """Exported weights: safetensors, with the format, method, arguments and training recipe as metadata."""
 
 import json
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -78,6 +79,12 @@ def read_header(path: Path) -> Header:
         return Header(metadata["method"], dict(json.loads(metadata["arguments"])), dict(json.loads(metadata["recipe"])))
     except (KeyError, ValueError, TypeError) as error:
         raise UserError(f"{path} lacks timbrezoo's metadata. Make weights with: timbrezoo export") from error
+
+
+def count_values(path: Path) -> int:
+    """In all the tensors of a file whose header has been read."""
+    with safe_open(path, "numpy") as file:
+        return sum(math.prod(file.get_slice(name).get_shape()) for name in file.keys())  # noqa: SIM118  (no dict)
 
 
 def restore(build: Callable[..., Module], name: str, path: Path) -> Module:

@@ -1,10 +1,12 @@
 import os
+import shutil
 from functools import cache
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from tests.runs import made_up_run
 from tests.signals import tune
 from tests.twins import TWINS
 from timbrekit.audio import Audio, write_audio
@@ -37,6 +39,29 @@ def clips(tmp_path, monkeypatch):
     write_audio("reference.wav", Audio(tune([66, 61, 70, 63], rolloff=0.7), 16_000))
     write_audio("truth.wav", Audio(tune([60, 64, 67, 72], rolloff=0.7), 16_000))
     return tmp_path
+
+
+@pytest.fixture(scope="session")
+def small_run(tmp_path_factory):
+    """A folder of results with their audio, made once. Tests that change it take a copy."""
+    return made_up_run(tmp_path_factory.mktemp("run"))
+
+
+@pytest.fixture
+def tab():
+    """A page in headless Chromium. It may not raise an error, or ask for anything but files."""
+    names = [os.environ.get("TIMBREZOO_BROWSER"), "chromium", "chromium-browser", "google-chrome"]
+    if not (program := next(filter(None, map(shutil.which, filter(None, names))), None)):
+        pytest.skip("no browser: install Chromium, or name one in TIMBREZOO_BROWSER")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        page, faults = playwright.chromium.launch(executable_path=program, args=["--disable-quic"]).new_page(), []
+        page.context.set_offline(True)
+        page.on("pageerror", lambda error: faults.append(error.message))
+        page.on("request", lambda one: one.url.startswith(("file:", "data:", "blob:")) or faults.append(one.url))
+        yield page
+    assert not faults
 
 
 @pytest.fixture(scope="session")

@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from benchmarks.benchmark import benchmark, cases
     from benchmarks.comparison import compare
     from benchmarks.leaderboard.building import leaderboard
+    from benchmarks.listening.analysis import read_listening_test
+    from benchmarks.listening.making import make_listening_test
     from benchmarks.probing import probe
     from benchmarks.reconstruction import reconstruct
     from benchmarks.report import report
@@ -32,6 +34,8 @@ _HOMES = {
     "benchmarks.benchmark": ("benchmark", "cases"),
     "benchmarks.comparison": ("compare",),
     "benchmarks.leaderboard.building": ("leaderboard",),
+    "benchmarks.listening.analysis": ("read_listening_test",),
+    "benchmarks.listening.making": ("make_listening_test",),
     "benchmarks.probing": ("probe",),
     "benchmarks.reconstruction": ("reconstruct",),
     "benchmarks.report": ("report",),
@@ -63,9 +67,11 @@ __all__ = [
     "leaderboard",
     "list_methods",
     "load",
+    "make_listening_test",
     "probe",
     "rainbowgram",
     "read_audio",
+    "read_listening_test",
     "read_result",
     "reconstruct",
     "report",

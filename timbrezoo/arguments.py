@@ -53,9 +53,8 @@ def parser() -> ArgumentParser:
     cases.add_argument("suite", metavar="SUITE", help=_SUITE)
     cases.add_argument("--out", required=True, type=Path, metavar="DIR", help="gets cases.csv and the audio")
     _choice_of_cases(cases)
-    leaderboard = command("leaderboard", "write the ranked tables as a page, as Markdown and as CSV")
-    leaderboard.add_argument("results", nargs="+", type=Path, metavar="RESULTS", help="result files, or their folders")
-    leaderboard.add_argument("--out", required=True, type=Path, metavar="DIR", help="gets index.html and the tables")
+    _leaderboard(command("leaderboard", "build a site to read and listen to, and Markdown, CSV and LaTeX tables"))
+    _listen(command("listen", "make a blind listening test of a benchmark's outputs, and read its answers"))
     compare = command("compare", "one result less another, with paired intervals")
     for name in ("first", "second"):
         compare.add_argument(name, type=Path, metavar=name.upper(), help="a result file")
@@ -177,6 +176,32 @@ def _benchmark(command: ArgumentParser) -> None:
         metavar="DIR",
         help="a run into the same folder resumes (default: results)",
     )
+
+
+def _leaderboard(command: ArgumentParser) -> None:
+    command.add_argument("results", nargs="+", type=Path, metavar="RESULTS", help="result files, or their folders")
+    command.add_argument("--out", required=True, type=Path, metavar="DIR", help="gets index.html and the tables")
+    command.add_argument("--cases", type=int, metavar="N", help="players for only the first N cases of each suite")
+
+
+def _listen(command: ArgumentParser) -> None:
+    actions = command.add_subparsers(dest="action", metavar="ACTION", required=True)
+    make = actions.add_parser("make", help="write a test page, and a template and batch for Mechanical Turk")
+    make.add_argument(
+        "results", nargs="+", type=Path, metavar="RESULTS", help="one suite's result files, or their folder"
+    )
+    make.add_argument("--out", required=True, type=Path, metavar="DIR", help="give listeners only its folder public/")
+    make.add_argument("--entries", metavar="A,B", help="default: the ranked ones and the oracle")
+    make.add_argument("--questions", metavar="A,B", help="of naming, similarity, ab and opinion (default: all)")
+    make.add_argument("--cases", type=_count, default=8, metavar="N", help="how many to draw (default: 8)")
+    make.add_argument("--trials", type=_count, default=40, metavar="N", help="for each listener (default: 40)")
+    make.add_argument("--seed", type=int, default=0, help="draws the cases and the pairs (default: 0)")
+    make.add_argument("--url", help="for Mechanical Turk: where you will host public/")
+    read = actions.add_parser("read", help="shares, opinion scores, and how well the proxies agree with the listeners")
+    read.add_argument("test", type=Path, metavar="TEST", help="the folder that `listen make` wrote")
+    read.add_argument("answers", nargs="+", type=Path, metavar="ANSWERS", help="all its CSV files, or their folders")
+    read.add_argument("--out", default="results", type=Path, metavar="DIR", help="gets the findings (default: results)")
+    read.add_argument("--json", action="store_true", help="print one object")
 
 
 def _data(command: ArgumentParser) -> None:

@@ -7,6 +7,7 @@ import os
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 
 import timbrezoo
@@ -142,7 +143,16 @@ def _benchmark(given: Namespace) -> None:
 
 
 def _leaderboard(given: Namespace) -> None:
-    print(timbrezoo.leaderboard(given.results, given.out))
+    print(timbrezoo.leaderboard(given.results, given.out, given.cases))
+
+
+def _listen(given: Namespace) -> None:
+    if given.action == "make":
+        flags = {key: getattr(given, key) for key in ("entries", "questions", "cases", "trials", "seed", "url")}
+        print(timbrezoo.make_listening_test(given.results, given.out, **flags))
+    else:
+        findings = timbrezoo.read_listening_test(given.test, given.answers, given.out)
+        print(json.dumps(asdict(findings)) if given.json else findings.report())
 
 
 def _compare(given: Namespace) -> None:
@@ -217,6 +227,7 @@ _COMMANDS = {
     "reconstruct": _reconstruct,
     "benchmark": _benchmark,
     "leaderboard": _leaderboard,
+    "listen": _listen,
     "compare": _compare,
     "cases": _cases,
     "export": _export,

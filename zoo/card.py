@@ -24,6 +24,21 @@ class Variant:
 
 
 @dataclass(frozen=True)
+class Reported:
+    """A figure from the method's paper, on that paper's own data.
+
+    Args:
+        measure: What was measured, and how.
+        figure: As the paper prints it.
+        beside: What the paper compares it with, and that one's figure.
+    """
+
+    measure: str
+    figure: str
+    beside: str = ""
+
+
+@dataclass(frozen=True)
 class Card:
     """Everything that the harness may know about a method.
 
@@ -47,6 +62,7 @@ class Card:
         encodes: Whether it can give out its codes.
         variants: Of a trained method. Those of one that is not trained are its configs.
         transcribes: Whether it is a `zoo.transcriber.Transcriber`, which can give out the notes.
+        reported: The paper's own figures.
     """
 
     name: str
@@ -68,6 +84,7 @@ class Card:
     encodes: bool = False
     variants: tuple[Variant, ...] = ()
     transcribes: bool = False
+    reported: tuple[Reported, ...] = ()
 
     @property
     def is_trained(self) -> bool:

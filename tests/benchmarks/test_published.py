@@ -1,11 +1,11 @@
 """The published results must be those of today's suites, judges and weights, and the pages must show them."""
 
 import json
-from pathlib import Path
 
 import pytest
 
 import timbrezoo
+from benchmarks.leaderboard.readme import README, updated_readme
 from benchmarks.report import ranked_rows
 from benchmarks.result import PUBLISHED
 from benchmarks.standings import rank
@@ -57,8 +57,11 @@ def test_the_first_published_cases_come_out_again(tmp_path):
 def test_the_pages_show_the_published_figures(tmp_path):
     made = timbrezoo.leaderboard([PUBLISHED], tmp_path).with_name("leaderboard.md")
     assert made.read_text() == (PUBLISHED / "leaderboard.md").read_text()
+    for suite in SUITES:
+        assert (tmp_path / f"plots/{suite}.svg").read_bytes() == (PUBLISHED / f"plots/{suite}.svg").read_bytes()
     table = text_table(ranked_rows(rank(list(published("solo").values())).rows))
-    assert table in (Path(__file__).parents[2] / "README.md").read_text("utf-8")
+    assert table in README.read_text("utf-8") == updated_readme()
+    assert not list(PUBLISHED.glob("*/*.listening.json")), "we have no listeners"
 
 
 def test_the_metrics_can_see_success():

@@ -47,7 +47,7 @@ def test_the_copies_and_the_oracle_stand_on_their_landmarks(tmp_path):
     assert (means["copy-content"]["timbre"], means["copy-style"]["content"]) == (0, 0)
     assert [row.target for row in results["oracle"].cases] == ["violin", "cello", "trumpet", "saxophone"]
     assert timbrezoo.read_result(tmp_path / "quick-val" / "oracle.json") == results["oracle"]
-    assert len(list(tmp_path.glob("quick-val/*/*.wav"))) == 12
+    assert len(list(tmp_path.glob("quick-val/[co]*/*.wav"))) == 12
 
 
 def test_every_kind_of_bad_output_fails_its_case_alone(table):

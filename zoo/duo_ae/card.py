@@ -1,4 +1,4 @@
-from zoo.card import Card, Variant
+from zoo.card import Card, Reported, Variant
 
 CARD = Card(
     name="duo-ae",
@@ -9,4 +9,9 @@ CARD = Card(
     paper="Hung, Chen and Yang, Learning Disentangled Representations for Timber and Pitch in Music Audio, 2018",
     variants=(Variant("rendered", renders=True),),
     transcribes=True,
+    reported=(
+        Reported("Transcription accuracy on MuseScore", "0.372", "baseline 0.314"),
+        Reported("Pitch accuracy of a crossover to piano", "0.660", "not adversarial 0.595"),
+        Reported("Histogram intersection of a crossover to piano", "0.990", "not adversarial 0.990"),
+    ),
 )

@@ -1,4 +1,4 @@
-from zoo.card import Card
+from zoo.card import Card, Reported
 
 CARD = Card(
     name="ss-vq-vae",
@@ -9,4 +9,9 @@ CARD = Card(
     paper="Cífka, Ozerov, Şimşekli and Richard, Self-Supervised VQ-VAE for One-Shot Music Style Transfer, ICASSP 2021",
     blends=True,
     encodes=True,
+    reported=(
+        Reported("LSD on rendered MIDI (lower is better)", "12.16", "a copy of the content 14.62"),
+        Reported("Timbre dissimilarity on rendered MIDI (lower is better)", "0.2063", "musaicing 0.2933"),
+        Reported("Pitch distance on rendered MIDI (lower is better)", "0.5500", "a copy of the content 0.5365"),
+    ),
 )

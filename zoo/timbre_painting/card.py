@@ -1,4 +1,4 @@
-from zoo.card import Card
+from zoo.card import Card, Reported
 
 CARD = Card(
     name="timbre-painting",
@@ -12,4 +12,8 @@ CARD = Card(
     runs_on_meta=False,  # the pitch tracker's Viterbi pass
     curves=("f0",),
     scales=(2000, 4000, 8000, 16_000),
+    reported=(
+        Reported("Opinion score for the target's timbre, from 1 to 5", "3.96", "DDSP 3.63"),
+        Reported("Opinion score for the melody, from 1 to 5", "4.06", "DDSP 4.00"),
+    ),
 )

@@ -1,4 +1,4 @@
-from zoo.card import Card, Variant
+from zoo.card import Card, Reported, Variant
 
 CARD = Card(
     name="timbretron",
@@ -10,4 +10,11 @@ CARD = Card(
     "Timbre Transfer, ICLR 2019",
     chunk_seconds=120.0,
     variants=(Variant("griffin-lim"), Variant("wavenet", "wavenet"), Variant("beam-search", "wavenet")),
+    reported=(
+        Reported(
+            "Listeners who found the instrument similar or very similar to the target", "71.7 %", "44.0 % to the source"
+        ),
+        Reported("Listeners who found the piece nearly identical or very similar", "67.5 %"),
+        Reported("Listeners who chose the CQT model as closer to the target", "54.5 %", "22.0 % chose the STFT model"),
+    ),
 )

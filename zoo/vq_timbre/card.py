@@ -1,4 +1,4 @@
-from zoo.card import Card
+from zoo.card import Card, Reported
 
 CARD = Card(
     name="vq-timbre",
@@ -12,4 +12,11 @@ CARD = Card(
     moves_octave=True,
     curves=("centroid", "bandwidth", "f0"),
     encodes=True,
+    reported=(
+        Reported(
+            "LSD of reconstructions, mean of ten instruments (lower is better)",
+            "0.4303",
+            "no quantiser or gain head 0.4233",
+        ),
+    ),
 )

@@ -1,0 +1,106 @@
+"""One suite's part of the leaderboard, and the tables that every format shows of it."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from benchmarks.collection import Group
+from benchmarks.listening.findings import Findings
+from benchmarks.ranking import Estimate, score_of
+from benchmarks.report import Table, figure, heading, sound_notes
+from benchmarks.result import SuiteStamp
+from benchmarks.rows import Row
+from benchmarks.standings import Standing, Standings, rank
+from benchmarks.stored_sounds import OUTPUT
+from benchmarks.suites.names import EMBEDDED
+from zoo.registry import cards
+
+SMALL_WEIGHTS = (
+    "The zoo's own rows use small weights, trained on one CPU core on rendered music. They are not the papers' models, "
+    "and do not say what those can do."
+)
+PAPERS = (
+    "Each paper used its own data, metrics and judges, so these figures compare neither with each other nor with ours."
+)
+_MOST_TARGETS = 24
+
+
+@dataclass(frozen=True)
+class Board:
+    """`slug` is safe in a file's name and in an address, whatever the suite is called."""
+
+    slug: str
+    group: Group
+
+    @cached_property
+    def standings(self) -> Standings:
+        return rank(self.group.results)
+
+    @property
+    def suite(self) -> SuiteStamp:
+        return self.group.results[0].suite
+
+    @property
+    def heading(self) -> str:
+        return heading(self.standings)
+
+    @property
+    def entered(self) -> list[Standing]:
+        return [row for row in self.standings.rows if any(case.status != "skipped" for case in row.cases)]
+
+    @property
+    def notes(self) -> list[str]:
+        return [*filter(None, [self.group.apart]), *sound_notes(self.group.results)]
+
+    @cached_property
+    def by_target(self) -> dict[str, dict[str, Estimate]]:
+        """Each row's `score`, by target and then by entry. Empty unless that tells more than the whole does."""
+        cases: dict[str, dict[str, list[Row]]] = {}
+        for row in self.entered:
+            for case in row.cases:
+                if case.target and case.status != "skipped":
+                    cases.setdefault(case.target, {}).setdefault(row.name, []).append(case)
+        if not 1 < len(cases) <= _MOST_TARGETS:
+            return {}
+        return {
+            target: {name: score_of(rows)["score"] for name, rows in cases[target].items()} for target in sorted(cases)
+        }
+
+    def target_rows(self) -> Table:
+        return [
+            ["entry", *self.by_target],
+            *(
+                [row.name, *(figure(own[row.name].mean) if row.name in own else "-" for own in self.by_target.values())]
+                for row in self.entered
+            ),
+        ]
+
+    def outdated(self, findings: Findings) -> list[str]:
+        """A note, if the listeners heard other outputs than a row of the same name scored."""
+        names = []
+        for result in self.group.results:
+            scored = {row.id: (row.sounds or {}).get(OUTPUT) for row in result.cases}
+            if any(scored.get(case) != heard for case, heard in findings.heard.get(result.method.name, {}).items()):
+                names.append(result.method.name)
+        return [f"The listeners heard other outputs of {', '.join(names)} than are ranked here."] if names else []
+
+
+def boards_of(groups: Sequence[Group]) -> list[Board]:
+    """The embedded suites first, in their usual order."""
+    order = {name: place for place, name in enumerate(EMBEDDED)}
+    boards: dict[str, Board] = {}
+    for group in sorted(groups, key=lambda group: order.get(group.results[0].suite.name, len(order))):
+        slug = stem = re.sub(r"[^a-z0-9]+", "-", group.results[0].suite.name.lower())[:60].strip("-") or "suite"
+        for number in range(2, len(groups) + 2):
+            slug = f"{stem}-{number}" if slug in boards else slug
+        boards[slug] = Board(slug, group)
+    return list(boards.values())
+
+
+def paper_rows() -> Table:
+    figures = [[name, one.measure, one.figure, one.beside] for name, card in cards().items() for one in card.reported]
+    return [
+        ["method", "what its paper measured", "figure", "beside"],
+        *([cell or "-" for cell in row] for row in figures),
+    ]

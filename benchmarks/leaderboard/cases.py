@@ -1,0 +1,46 @@
+"""What the page plays of each case. It lies in a script of its own, since a page opened from disk may fetch nothing."""
+
+import json
+from typing import Any
+
+from benchmarks.leaderboard.board import Board
+from benchmarks.leaderboard.media import Media
+from benchmarks.report import figure
+from benchmarks.rows import Row
+from benchmarks.standings import ORACLE
+from benchmarks.stored_sounds import OUTPUT, ROLES
+from timbrekit.progress import progress
+
+
+def cases_script(board: Board, media: Media, limit: int | None) -> str | None:
+    """For the first `limit` cases that have audio. None if none has."""
+    by_case: dict[str, dict[str, Row]] = {}
+    for standing in board.entered:
+        for row in standing.result.cases:
+            by_case.setdefault(row.id, {})[standing.name] = row
+    audible = [rows for rows in by_case.values() if any(row.sounds for row in rows.values())][:limit]
+    cases = [_case(board, media, rows) for rows in progress(audible, f"the audio of {board.slug}", "case")]
+    cases = [case for case in cases if any(clip["file"] for clip in case["outputs"] + case["inputs"])]
+    return f"showCases({json.dumps(board.slug)}, {json.dumps(cases, separators=(',', ':'))});\n" if cases else None
+
+
+def _case(board: Board, media: Media, rows: dict[str, Row]) -> dict[str, Any]:
+    sounds, first = board.group.sounds, next(iter(rows.values()))
+    notes = dict(zip(ROLES, (first.source, first.target, first.target), strict=True))
+    inputs = [
+        {"name": role, "file": media.add(found), "note": notes[role] or ""}
+        for role in ROLES
+        if (found := next(filter(None, (sounds[name].find(row, role) for name, row in rows.items())), None))
+    ]
+    outputs = []
+    for name, row in rows.items():
+        if name != ORACLE and row.status != "skipped":
+            file = media.add(sounds[name].find(row, OUTPUT))
+            note = f"failed: {row.reason}" if row.status == "failed" else _figures(row) if file else "no audio is kept"
+            outputs.append({"name": name, "file": file, "note": note})
+    return {"id": first.id, "inputs": inputs, "outputs": outputs}
+
+
+def _figures(row: Row) -> str:
+    pitch = "multipitch_f1" if row.metrics.get("f0_accuracy") is None else "f0_accuracy"
+    return f"{pitch} {figure(row.metrics.get(pitch))} · timbre_triplet {figure(row.metrics.get('timbre_triplet'))}"

@@ -1,0 +1,91 @@
+"""The leaderboard as Markdown, LaTeX and CSV."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import astuple
+
+from benchmarks.leaderboard.board import PAPERS, SMALL_WEIGHTS, Board, paper_rows
+from benchmarks.leaderboard.escaping import in_latex, in_markdown
+from benchmarks.listening.findings import NOTE
+from benchmarks.metrics.keys import HIGHER_IS_BETTER, PROXY_NOTE
+from benchmarks.report import DIRECTIONS, INTERVALS, NOTES, TIES, Table, failure_notes, metric_rows, ranked_rows
+from timbrekit.tables import text_table
+
+_RANKED_IN_LATEX = ("rank", "entry", "score", "tied with", "content", "timbre", "entered", "failed")
+_METRICS_IN_LATEX = 4  # to a table, so that it fits a page
+
+
+def markdown(boards: Sequence[Board], left_out: Sequence[str]) -> str:
+    parts = ["# Leaderboard", _list([SMALL_WEIGHTS, DIRECTIONS, *NOTES, *(f"Left out: {one}" for one in left_out)])]
+    for board in boards:
+        parts += [f"## {in_markdown(board.heading)}", markdown_table(ranked_rows(board.standings.rows))]
+        parts.append(f"![Content against timbre](plots/{board.slug}.svg)")
+        parts += map(markdown_table, metric_rows([row.named_summary for row in board.standings.rows]))
+        parts += ["The score by target:", markdown_table(board.target_rows())] if board.by_target else []
+        parts.append(_list([*board.notes, *failure_notes(board.group.results)]))
+        for findings in board.group.findings:
+            parts += ["### Listeners", _list([findings.heading, NOTE, *board.outdated(findings)])]
+            parts += [part for title, rows in findings.tables().items() for part in (f"{title}:", markdown_table(rows))]
+    parts += ["## The papers' own figures", PAPERS, markdown_table(paper_rows())]
+    return "\n\n".join(filter(None, parts)) + "\n"
+
+
+def markdown_table(rows: Table) -> str:
+    return text_table([[in_markdown(cell) for cell in row] for row in rows])
+
+
+def latex(boards: Sequence[Board]) -> str:
+    parts = [r"% Needs \usepackage{booktabs} and \usepackage[T1]{fontenc}."]
+    for board in boards:
+        ranked = ranked_rows(board.standings.rows)
+        rows = [[row[ranked[0].index(column)] for column in _RANKED_IN_LATEX] for row in ranked]
+        parts.append(
+            _latex_table(rows, [f"{board.heading}.", INTERVALS, TIES, SMALL_WEIGHTS, *board.notes], board.slug)
+        )
+        for rows in metric_rows([row.named_summary for row in board.standings.rows], _METRICS_IN_LATEX):
+            proxies = [PROXY_NOTE] if any(cell.startswith("amt_") for cell in rows[0]) else []
+            parts.append(_latex_table(rows, [f"{board.suite.name}.", DIRECTIONS, *proxies]))
+        for findings in board.group.findings:
+            title, rows = next(iter(findings.tables().items()), ("", []))
+            for start in range(1, len(rows[0]) - 1 if rows else 0, 3):
+                some = [[row[0], *row[start:-1][:3]] for row in rows]
+                parts.append(_latex_table(some, [f"{title}.", findings.heading, NOTE, *board.outdated(findings)]))
+    return "\n\n".join(parts) + "\n"
+
+
+def csv_rows(boards: Sequence[Board]) -> Iterator[list[str]]:
+    """A row for each figure. A listeners' figure has no rank, and its metric is `listeners.<measure>`."""
+    yield ["suite", "rank", "entry", "cases", "failed", "metric", "mean", "low", "high", "n", "fingerprint", "table"]
+    for board in boards:
+        figures: list[tuple[object, ...]] = [
+            (row.rank, row.name, len(row.cases), row.failed, key, *astuple(row.summary[key]))
+            for row in board.standings.rows
+            for key in HIGHER_IS_BETTER
+        ]
+        figures += [
+            (None, name, len(findings.heard.get(name, ())), None, f"listeners.{key}", *astuple(estimate))
+            for findings in board.group.findings
+            for name, own in findings.figures.items()
+            for key, estimate in own.items()
+        ]
+        for cells in figures:
+            row = (board.suite.name, *cells, board.suite.fingerprint, board.slug)
+            yield ["" if cell is None else str(cell) for cell in row]
+
+
+def _list(lines: Sequence[str]) -> str:
+    return "\n".join(f"- {in_markdown(line)}" for line in lines)
+
+
+def _latex_table(rows: Table, caption: Sequence[str], label: str | None = None) -> str:
+    header, *body = (" & ".join(map(in_latex, row)) + r" \\" for row in rows)
+    columns = "".join("l" if name == "entry" else "r" for name in rows[0])
+    return "\n".join(
+        [
+            r"\begin{table*}[htp]",
+            r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
+            rf"\caption{{{in_latex(' '.join(caption))}}}" + (rf"\label{{tab:{label}}}" if label else ""),
+            *(rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule", *body, r"\bottomrule"),
+            r"\end{tabular}",
+            r"\end{table*}",
+        ]
+    )

@@ -1,0 +1,157 @@
+"""The leaderboard's page. Its tables are plain HTML, and a script only sorts them and shows the players."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from benchmarks.leaderboard import media
+from benchmarks.leaderboard.board import PAPERS, SMALL_WEIGHTS, Board, paper_rows
+from benchmarks.leaderboard.training_facts import facts_of
+from benchmarks.listening.findings import NOTE
+from benchmarks.metrics.keys import HIGHER_IS_BETTER, MEANINGS, METRICS, PROXY_NOTE
+from benchmarks.ranking import Estimate
+from benchmarks.report import INTERVALS, TIES, Table, as_ranges, figure, kind_of
+from benchmarks.standings import Standing
+from benchmarks.suites.names import EMBEDDED
+from benchmarks.templating import render
+from zoo.registry import cards
+
+
+@dataclass(frozen=True)
+class Cell:
+    """`value` is what it sorts by, if not its text. `below` is in small print, and `bar` fills that share of it."""
+
+    text: str
+    value: float | None = None
+    below: str = ""
+    bar: float | None = None
+
+
+@dataclass(frozen=True)
+class Column:
+    """`higher` says which way is better, if either is."""
+
+    name: str
+    higher: bool | None = None
+    meaning: str = ""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The first cell of a row names it."""
+
+    columns: list[Column]
+    rows: list[list[Cell]]
+
+
+def page(boards: Sequence[Board], scripts: Mapping[str, str], left_out: Sequence[str]) -> str:
+    """`scripts` has, for each board that has audio, the address of its cases."""
+    sections = [
+        {
+            "board": board,
+            "about": EMBEDDED.get(board.suite.name),
+            "script": scripts.get(board.slug),
+            "ranking": _ranking(board),
+            "metrics": _metrics(board),
+            "targets": _targets(board),
+            "training": _training(board),
+            "absent": [row.result for row in board.standings.rows if row.name not in _names(board.entered)],
+            "listeners": [
+                (findings, {title: _plain(rows) for title, rows in findings.tables().items()})
+                for findings in board.group.findings
+            ],
+        }
+        for board in boards
+    ]
+    return render(
+        "leaderboard.html",
+        sections=sections,
+        left_out=left_out,
+        papers=_plain(paper_rows()),
+        citations=sorted({card.paper for card in cards().values() if card.reported and card.paper}),
+        metrics=list(map(_column, MEANINGS)),
+        seconds=media.SECONDS,
+        notes={"weights": SMALL_WEIGHTS, "papers": PAPERS, "ranking": f"{INTERVALS} {TIES}"}
+        | {"proxies": PROXY_NOTE, "listeners": NOTE},
+    )
+
+
+def _ranking(board: Board) -> Grid:
+    columns = [Column("entry"), Column("rank"), _column("score"), Column("tied with", meaning=TIES)]
+    columns += [_column("content"), _column("timbre"), Column("kind"), Column("entered"), Column("failed", False)]
+    rows = []
+    for row in board.entered:
+        result, failed = row.result, row.result.counts["failed"]
+        entered = len(result.cases) - result.counts["skipped"]
+        rows.append(
+            [
+                Cell(row.name),
+                Cell(str(row.rank or "-"), row.rank),
+                _estimate(row.summary["score"], bar=True),
+                Cell(as_ranges(row.tied_with) or "-", min(row.tied_with, default=None)),
+                *(_estimate(row.summary[key]) for key in ("content", "timbre")),
+                Cell(kind_of(result.method)),
+                Cell(f"{entered}/{len(result.cases)}", entered),
+                Cell(str(failed), failed),
+            ]
+        )
+    return Grid(columns, rows)
+
+
+def _metrics(board: Board) -> Grid:
+    entered = board.entered
+    keys = [key for key in METRICS if any(row.summary[key].n for row in entered)]
+    return Grid(
+        [Column("entry"), *map(_column, keys), Column("failed", False)],
+        [
+            [Cell(row.name), *(_estimate(row.summary[key]) for key in keys), Cell(str(row.failed), row.failed)]
+            for row in entered
+        ],
+    )
+
+
+def _targets(board: Board) -> Grid | None:
+    scores = board.by_target
+    rows = [
+        [Cell(name), *(_estimate(own[name], bar=True) if name in own else Cell("-") for own in scores.values())]
+        for name in _names(board.entered)
+    ]
+    return Grid([Column("entry"), *(Column(target, True) for target in scores)], rows) if scores else None
+
+
+def _training(board: Board) -> Grid:
+    columns = [
+        Column(name) for name in ("entry", "parameters", "training data", "training time", "heard the SoundFont")
+    ]
+    rows = []
+    for row in board.entered:
+        facts, heard = facts_of(row.result), row.result.method.heard_soundfont
+        files = f"largest of {facts.files} files" if facts.files > 1 else ""
+        budget = f"{facts.steps:,} steps, {facts.devices}" if facts.steps else ""
+        rows.append(
+            [
+                Cell(row.name),
+                Cell(f"{facts.parameters:,}" if facts.parameters else "-", facts.parameters, files),
+                Cell(facts.data or "-"),
+                Cell(f"{facts.minutes:,.0f} min" if facts.minutes else "-", facts.minutes, budget),
+                Cell({True: "yes", False: "no", None: "-"}[heard]),
+                Cell(f"{facts.speed:,.{int(facts.speed < 10)}f}" if facts.speed else "-", facts.speed),
+            ]
+        )
+    return Grid([*columns, Column("times real time", True)], rows)
+
+
+def _plain(rows: Table) -> Grid:
+    return Grid(list(map(Column, rows[0])), [list(map(Cell, row)) for row in rows[1:]])
+
+
+def _column(key: str) -> Column:
+    return Column(key, HIGHER_IS_BETTER[key], MEANINGS[key])
+
+
+def _estimate(estimate: Estimate, bar: bool = False) -> Cell:
+    interval = f"[{figure(estimate.low)}, {figure(estimate.high)}]" if estimate.n > 1 else ""
+    return Cell(figure(estimate.mean), estimate.mean, interval, estimate.mean if bar else None)
+
+
+def _names(rows: Sequence[Standing]) -> list[str]:
+    return [row.name for row in rows]

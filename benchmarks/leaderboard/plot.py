@@ -1,0 +1,76 @@
+"""Content against timbre, as SVG. It is drawn by hand so that 50 labels do not collide and the file is reproducible."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from benchmarks.leaderboard.board import Board
+from benchmarks.ranking import Estimate
+from benchmarks.standings import ORACLE, Standing
+from benchmarks.templating import render
+
+_LEFT, _TOP, _SIDE, _BELOW = 66, 20, 340, 48  # pixels
+_LINE, _LONGEST_LABEL = 17, 26
+_COLOURS = ("#0b62a4", "#c2510a", "#17794a", "#a1307c", "#6a4bc4", "#8a6d00", "#007c89", "#b3261e")
+_GREY = "#5b6470"
+_CORNERS = {"copy-content": (1.0, 0.0), "copy-style": (0.0, 1.0), ORACLE: (1.0, 1.0)}
+
+
+@dataclass(frozen=True)
+class _Point:
+    """`content` and `timbre` are each a mean and the ends of its interval."""
+
+    label: str
+    content: tuple[float, ...]
+    timbre: tuple[float, ...]
+    colour: str
+    landmark: bool
+
+    @property
+    def named_in_place(self) -> bool:
+        """The others are named in a column at the right, where most of them lie."""
+        return self.label.partition(" (")[0] == "copy-style"
+
+
+def plot(board: Board) -> str:
+    """The copies and the oracle stand where they were measured, or else at the corners that define the scales."""
+    rows = [row for row in board.standings.rows if row.summary["score"].mean is not None]
+    points = [_point(row) for row in rows if row.rank or row.result.method.kind == ORACLE]
+    for name, (content, timbre) in _CORNERS.items():
+        if name not in {row.name for row in rows}:
+            points.append(_Point(f"{name} (scale)", (content,) * 3, (timbre,) * 3, _GREY, True))
+    points.sort(key=lambda point: -point.timbre[0])
+    listed = [point for point in points if not point.named_in_place]
+    height = max(_SIDE, _LINE * (len(listed) - 1))
+
+    def x(share: float) -> float:
+        return round(_LEFT + _SIDE * float(share), 1)
+
+    def y(share: float) -> float:
+        return round(_TOP + height * (1 - float(share)), 1)
+
+    # The least shift of the labels that keeps them a line apart.
+    steps = _LINE * np.arange(len(listed))
+    tops = isotonic_regression([y(point.timbre[0]) for point in listed] - steps).x
+    labels = (tops.clip(_TOP, _TOP + height - steps[-1]) + steps).round(1).tolist()
+    curves = {
+        score: " ".join(f"{x(share)},{y(score / share)}" for share in np.linspace(score, 1, 24))
+        for score in (0.25, 0.5, 0.75)
+    }
+    size = (x(1) + 48 + round(7.8 * max(len(point.label) for point in points)), y(0) + _BELOW)
+    marks = [*((point, None) for point in points if point.named_in_place), *zip(listed, labels, strict=True)]
+    return render("plot.svg", marks=marks, curves=curves, x=x, y=y, size=size)
+
+
+def _point(row: Standing) -> _Point:
+    name = "".join(filter(str.isprintable, row.name))  # XML has no way to write the others
+    name = name if len(name) <= _LONGEST_LABEL else f"{name[: _LONGEST_LABEL - 1]}…"
+    plain = row.name in _CORNERS or row.rank is None
+    colour = _GREY if plain or row.rank is None else _COLOURS[(row.rank - 1) % len(_COLOURS)]
+    content, timbre = (_spread(row.summary[key]) for key in ("content", "timbre"))
+    return _Point(name if plain else f"{row.rank}. {name}", content, timbre, colour, row.name in _CORNERS)
+
+
+def _spread(estimate: Estimate) -> tuple[float, ...]:
+    return tuple(value or 0.0 for value in (estimate.mean, estimate.low, estimate.high))

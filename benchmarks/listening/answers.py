@@ -1,0 +1,101 @@
+"""Files of answers, from the test's page or from Mechanical Turk, however a spreadsheet has saved them since."""
+
+import logging
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from benchmarks.listening import turk
+from benchmarks.listening.key import Key, Trial
+from benchmarks.listening.questions import KINDS
+from timbrekit.errors import UserError
+from timbrekit.tables import number_in, read_rows
+
+log = logging.getLogger(__name__)
+COLUMNS = ("test", "listener", "trial", "question", "answer")
+_SUFFIXES = (".csv", ".tsv", ".txt")
+
+
+@dataclass(frozen=True)
+class Answer:
+    """`value` is in lower case: one of the question's choices, or free text."""
+
+    listener: str
+    trial: Trial
+    question: str
+    value: str
+
+
+def read_answers(key: Key, places: Iterable[Path]) -> list[Answer]:
+    """A bad file or row is named and passed over. An answer that stands twice, as in two downloads, counts once."""
+    trials = {trial.id: trial for trial in key.trials}
+    found: dict[tuple[str, str, str], Answer] = {}
+    faults, changed = [], 0
+    for path in answer_files(places):
+        try:
+            rows = list(_rows(path))
+        except UserError as error:
+            faults.append(str(error))
+            continue
+        bad = []
+        for line, row in rows:
+            try:
+                answer = _answer(row, key.id, trials)
+            except ValueError as error:
+                bad.append(f"line {line} {error}")
+                continue
+            place = (answer.listener, answer.trial.id, answer.question)
+            changed += found.get(place, answer) != answer
+            found[place] = answer
+        if bad:
+            faults.append(f"{path}: {len(bad)} of {len(rows)} answers cannot be used; {bad[0]}.")
+    if not found:
+        raise UserError(f"no answer could be read. {faults[0] if faults else 'The files hold none.'}")
+    for fault in faults:
+        log.warning("%s The rest is read.", fault)
+    if changed:
+        log.warning("%d times a listener answered one question in two ways. The one read last counts.", changed)
+    return [found[place] for place in sorted(found)]
+
+
+def answer_files(places: Iterable[Path]) -> list[Path]:
+    files = []
+    for place in places:
+        if not place.exists():
+            raise UserError(f"there is no file or folder {place}. Check the path.")
+        inside = (path for path in place.glob("[!.]*") if path.suffix.lower() in _SUFFIXES)
+        files += sorted(inside, key=lambda path: path.stem) if place.is_dir() else [place]  # "x" before "x (1)"
+    return files
+
+
+def _rows(path: Path) -> Iterator[tuple[int, Mapping[str, str]]]:
+    header: list[str] = []
+    for line, cells in read_rows(path):
+        names = [cell.casefold() for cell in cells]
+        if set(COLUMNS) <= set(names) or {turk.WORKER, "input.test"} <= set(names):
+            header = names  # a title may stand above it, and files may have been joined
+        elif header:
+            row = dict(zip(header, cells, strict=False))
+            yield from ((line, one) for one in (turk.as_answers(row) if "input.test" in header else [row]))
+    if not header:
+        raise UserError(f"{path} needs the columns {', '.join(COLUMNS)}, or those of Mechanical Turk's results.")
+
+
+def _answer(row: Mapping[str, str], test_id: str, trials: Mapping[str, Trial]) -> Answer:
+    test, listener, trial, asked, value = cells = [" ".join(row.get(name, "").casefold().split()) for name in COLUMNS]
+    if not all(cells):
+        raise ValueError(f"has no {COLUMNS[cells.index('')]}")
+    if test != test_id:
+        raise ValueError(f"is of the test {test[:40]!r}, and this one is {test_id!r}")
+    if trial not in trials:
+        raise ValueError(f"names the unknown trial {trial[:40]!r}")
+    question = next((one for one in KINDS[trials[trial].kind].questions if one.key == asked), None)
+    if question is None:
+        raise ValueError(f"names the question {asked[:40]!r}, which that trial does not ask")
+    if question.choices and value not in question.choices:
+        with suppress(ValueError):
+            value = f"{number_in(value):g}"  # 4,0 for 4
+        if value not in question.choices:
+            raise ValueError(f"answers {value[:40]!r}, which is not one of: {', '.join(question.choices)}")
+    return Answer(listener, trials[trial], asked, value)

@@ -1,0 +1,77 @@
+"""A test's key: which entry and case stand behind each trial. Listeners never get it."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from benchmarks.listening.questions import KINDS
+from benchmarks.result import SuiteStamp, reading
+from timbrekit.errors import UserError
+from timbrekit.files import write_atomically
+
+FORMAT = 1
+NAME = "key.json"
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One screen of clips and questions.
+
+    Args:
+        id: It says nothing of the rest.
+        kind: One of `KINDS`.
+        case: The suite's.
+        clips: Their files' names, in the order of the kind's labels.
+        entries: Whose outputs are judged: one, or A's and B's. An anchor has none.
+        anchor: For an attention check: what hides in it.
+        right: For an attention check: by question, the answers that pass.
+    """
+
+    id: str
+    kind: str
+    case: str
+    clips: list[str]
+    entries: list[str] = field(default_factory=list)
+    anchor: str | None = None
+    right: dict[str, list[str]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if len(self.clips) != len(KINDS[self.kind].labels):
+            raise ValueError(f"trial {self.id} has the wrong number of clips")
+
+
+@dataclass(frozen=True)
+class Judged:
+    """An entry's output on a case: its hash, the case's target, and the proxies' verdicts."""
+
+    output: str
+    target: str | None
+    proxies: dict[str, float | None]
+
+
+@dataclass(frozen=True)
+class Key:
+    """`judged` goes by entry and then by case."""
+
+    id: str
+    suite: SuiteStamp
+    trials: list[Trial]
+    judged: dict[str, dict[str, Judged]]
+
+    def write(self, folder: Path) -> None:
+        write_atomically(folder / NAME, json.dumps({"format": FORMAT, **asdict(self)}, allow_nan=False).encode())
+
+
+def read_key(place: Path) -> Key:
+    """From the file, or from a test's folder."""
+    path = place / NAME if place.is_dir() else place
+    if not path.is_file():
+        raise UserError(f"there is no {path}. Name the folder that `timbrezoo listen make` wrote.")
+    with reading(path, FORMAT, "a listening test's key", "Make the test again, with the same flags.") as stored:
+        judged = {
+            entry: {case: Judged(**one) for case, one in cases.items()} for entry, cases in stored["judged"].items()
+        }
+        trials = [Trial(**trial) for trial in stored["trials"]]
+        if not stored["id"].isalnum() or not all(one.case in judged[name] for one in trials for name in one.entries):
+            raise ValueError("its parts do not belong together")
+        return Key(stored["id"], SuiteStamp(**stored["suite"]), trials, judged)

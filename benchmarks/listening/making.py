@@ -1,0 +1,102 @@
+"""`timbrezoo listen make`."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+from benchmarks.collection import Places, collect
+from benchmarks.listening import turk
+from benchmarks.listening.clips import equally_loud
+from benchmarks.listening.key import NAME, Key, read_key
+from benchmarks.listening.material import material_of
+from benchmarks.listening.questions import KINDS
+from benchmarks.listening.trials import design
+from benchmarks.templating import render
+from timbrekit.audio import write_audio
+from timbrekit.errors import UserError, unknown_name
+from timbrekit.files import check_writable, write_atomically
+from timbrekit.hashing import digest
+
+log = logging.getLogger(__name__)
+
+
+def make_listening_test(
+    results: Places,
+    out: str | Path,
+    entries: str | Sequence[str] | None = None,
+    questions: str | Sequence[str] | None = None,
+    cases: int = 8,
+    trials: int = 40,
+    seed: int = 0,
+    url: str | None = None,
+) -> Path:
+    """Write a blind test of a benchmark's outputs, and return its page. Give listeners only the page's folder.
+
+    Args:
+        results: Result files of one suite, or their folder, with the audio beside them.
+        out: Gets `public/` for the listeners, `key.json`, and a template and a batch for Mechanical Turk.
+        entries: By default the ranked ones and the oracle.
+        questions: Of `naming`, `similarity`, `ab` and `opinion`. By default all.
+        cases: How many to draw.
+        trials: How many each listener gets on the page, besides the attention checks.
+        seed: Draws the cases and the pairs.
+        url: Where `public/` will be hosted. Mechanical Turk needs it.
+    """
+    out, asked = Path(out), _listed(questions) or list(KINDS)
+    for kind in asked:
+        if kind not in KINDS:
+            raise unknown_name("kind of question", kind, KINDS)
+    if min(cases, trials) < 1:
+        raise UserError("--cases and --trials must be 1 or more.")
+    address = turk.audio_address(url)
+    check_writable(out / NAME)
+    group, *others = collect(results).groups
+    if others:
+        names = ", ".join(one.results[0].suite.name for one in (group, *others))
+        raise UserError(f"a test is of one run of one suite, but these results are of: {names}. Name only one's files.")
+    material = material_of(group, _listed(entries), cases, seed)
+    judged = {name: {case.case: case.judged[name] for case in material} for name in material[0].judged}
+    heard = {name: {case: one.output for case, one in own.items()} for name, own in judged.items()}
+    made = design(material, sorted(set(asked)), digest(group.results[0].suite.fingerprint, heard, seed))
+    if not any(trial.entries for trial in made.trials):
+        raise UserError("ab needs two entries, and naming needs cases that name a target. Ask other --questions.")
+    key = Key(f"test{digest([trial.id for trial in made.trials])[:10]}", group.results[0].suite, made.trials, judged)
+    if (out / NAME).exists() and read_key(out).id != key.id:
+        raise UserError(f"{out} holds another test, whose answers could not be read without it. Choose another --out.")
+    key.write(out)
+    for name, audio in equally_loud(made.clips).items():
+        write_audio(out / "public" / "audio" / name, audio)
+    turk.write_batch(key, out, address)
+    if url is None:
+        log.info(
+            "For Mechanical Turk, run this again with --url: the address at which you will host %s", out / "public"
+        )
+    write_atomically(page := out / "public" / "index.html", _page(key, trials).encode())
+    return page
+
+
+def _page(key: Key, trials: int) -> str:
+    """Each listener gets a draw from each of the `pools`: one for a kind's real trials, and one for each anchor."""
+    pools: dict[tuple[str, str], list[dict[str, object]]] = {}
+    for trial in key.trials:
+        pools.setdefault((trial.kind, trial.anchor or ""), []).append({"id": trial.id, "clips": trial.clips})
+    real = [kind for kind, anchor in pools if not anchor]
+    shares = {kind: len(range(place, trials, len(real))) for place, kind in enumerate(real)}
+    blocks = [
+        {
+            "kind": name,
+            "pools": [
+                {"draw": 1 if anchor else shares[kind], "trials": own}
+                for (kind, anchor), own in pools.items()
+                if kind == name
+            ],
+        }
+        for name in KINDS
+    ]
+    return render("listening.html", kinds=KINDS, test={"id": key.id, "blocks": blocks})
+
+
+def _listed(names: str | Sequence[str] | None) -> list[str] | None:
+    if isinstance(names, str):
+        return [name.strip() for name in names.split(",") if name.strip()]
+    return None if names is None else list(names)
