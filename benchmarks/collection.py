@@ -49,7 +49,7 @@ def collect(places: Places) -> Collection:
         except UserError as error:
             faults[path] = str(error)
         else:
-            _add(groups.setdefault(terms_of(result), Group()), result, path)
+            _add(groups.setdefault((result.suite.name, terms_of(result)), Group()), result, path)
     if not groups:
         raise UserError(next(iter(faults.values()), f"{files[0]} holds listeners' figures. Name the results too."))
     for path, findings in heard.items():

@@ -13,7 +13,7 @@ from benchmarks.entries import Entry
 from benchmarks.hearing import Hearing
 from benchmarks.result import MethodStamp
 from benchmarks.suites.case import Case, Suite
-from timbrekit.audio import Audio, to_mono
+from timbrekit.audio import RATES, Audio, to_mono
 from timbrekit.errors import UserError
 
 Function = Callable[..., Any]
@@ -64,7 +64,7 @@ def _as_audio(answer: Any, rate: int) -> Audio:
     if isinstance(answer, tuple) and len(answer) == 2 and np.isscalar(answer[1]):
         answer, rate = answer[0], int(answer[1])
     samples = np.squeeze(answer.detach().float().cpu().numpy() if isinstance(answer, Tensor) else np.asarray(answer))
-    if samples.dtype.kind not in "fi" or samples.ndim not in (1, 2) or rate < 1:
+    if samples.dtype.kind not in "fi" or samples.ndim not in (1, 2) or rate not in RATES:
         raise UserError(f"the function returned {type(answer).__name__}. Return samples, or (samples, sample_rate).")
     if samples.ndim == 1:
         return Audio(samples.astype(np.float32), rate)

@@ -84,15 +84,15 @@ def rank(results: Sequence[Result]) -> Standings:
     return Standings(tuple(standings), common or frozenset())
 
 
-def terms_of(result: Result) -> tuple[object, str]:
+def terms_of(result: Result) -> tuple[str, str]:
     """What must be the same for two results to be ranked together."""
-    return result.suite, json.dumps(result.provenance.get("judges"), sort_keys=True)
+    return result.suite.fingerprint, json.dumps(result.provenance.get("judges"), sort_keys=True)
 
 
 def why_apart(one: Result, other: Result) -> str | None:
     """None if they can be ranked together."""
     names = f"{one.method.name} and {other.method.name} cannot be ranked together"
-    if one.suite != other.suite:
+    if one.suite.fingerprint != other.suite.fingerprint:
         first, second = (
             f"{len(result.cases)} cases of {result.suite.name} (version {result.suite.version}, "
             f"fingerprint {result.suite.fingerprint})"

@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from scipy.stats import binomtest, spearmanr
+from sklearn.metrics import cohen_kappa_score
 
 from benchmarks.collection import Places
 from benchmarks.listening.answers import Answer, answer_files, read_answers
@@ -22,6 +24,7 @@ from timbrekit.instruments import canonical_name, find_instrument
 log = logging.getLogger(__name__)
 MOST_WRONG = 0.25  # of a listener's answers to the attention checks
 _QUESTIONS = {question.key: question for kind in KINDS.values() for question in kind.questions}
+_SCORES = (TARGET_SCORE.key, MELODY_SCORE.key)
 _LONGEST_NAME = 40
 
 
@@ -103,7 +106,7 @@ def _votes(key: Key, answer: Answer) -> Iterator[_Vote]:
     elif answer.question == NAME.key:
         target = key.judged[first][answer.trial.case].target
         yield _Vote(first, answer, float(target in (instrument_named(answer.value), canonical_name(answer.value))))
-    elif answer.question in (TARGET_SCORE.key, MELODY_SCORE.key):
+    elif answer.question in _SCORES:
         yield _Vote(first, answer, float(answer.value))
     else:
         yield _Vote(first, answer, float(answer.value in _QUESTIONS[answer.question].high))
@@ -122,14 +125,20 @@ def _tallied(answer: Answer) -> tuple[str, str | None, str, str]:
 def _mean(votes: Sequence[_Vote]) -> Estimate:
     listeners, cases = [vote.answer.listener for vote in votes], [vote.answer.trial.case for vote in votes]
     found = crossed_mean([vote.value for vote in votes], listeners, cases)
-    return found if len(set(listeners)) > 1 else Estimate(found.mean, None, None, found.n)
+    if len(set(listeners)) < 2:
+        return Estimate(found.mean, None, None, found.n)
+    return found if votes[0].answer.question in _SCORES else _at_least_wilsons(found)
+
+
+def _at_least_wilsons(share: Estimate) -> Estimate:
+    """The bootstrap alone would be certain wherever a few answers agree."""
+    assert share.mean is not None and share.low is not None and share.high is not None
+    low, high = binomtest(round(share.mean * share.n), share.n).proportion_ci(method="wilson")
+    return Estimate(share.mean, min(share.low, round(float(low), 6)), max(share.high, round(float(high), 6)), share.n)
 
 
 def _agreement(key: Key, question: Question, votes: Sequence[_Vote]) -> Agreement | None:
     """An output on which the listeners who were sure split evenly has no verdict."""
-    from scipy.stats import spearmanr
-    from sklearn.metrics import cohen_kappa_score
-
     assert question.proxy is not None
     people: dict[tuple[str, str], list[float]] = {}
     proxy: dict[tuple[str, str], float] = {}
@@ -151,4 +160,4 @@ def _agreement(key: Key, question: Question, votes: Sequence[_Vote]) -> Agreemen
     varies = len(means) > 2 and np.ptp(means, axis=0).all()
     spearman = round(float(spearmanr(*means.T).statistic), 6) if varies else None
     share = crossed_mean((theirs == ours).tolist(), [case for _, case in decided])
-    return Agreement(question.proxy, share, kappa, spearman)
+    return Agreement(question.proxy, _at_least_wilsons(share), kappa, spearman)

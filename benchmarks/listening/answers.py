@@ -1,6 +1,7 @@
 """Files of answers, from the test's page or from Mechanical Turk, however a spreadsheet has saved them since."""
 
 import logging
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -82,8 +83,14 @@ def _rows(path: Path) -> Iterator[tuple[int, Mapping[str, str]]]:
         raise UserError(f"{path} needs the columns {', '.join(COLUMNS)}, or those of Mechanical Turk's results.")
 
 
+def _tidied(cell: str) -> str:
+    """Full-width letters become plain ones, and what could steer a terminal becomes a space."""
+    plain = unicodedata.normalize("NFKC", cell).casefold()
+    return " ".join("".join(char if char.isprintable() else " " for char in plain).split())
+
+
 def _answer(row: Mapping[str, str], test_id: str, trials: Mapping[str, Trial]) -> Answer:
-    test, listener, trial, asked, value = cells = [" ".join(row.get(name, "").casefold().split()) for name in COLUMNS]
+    test, listener, trial, asked, value = cells = [_tidied(row.get(name, "")) for name in COLUMNS]
     if not all(cells):
         raise ValueError(f"has no {COLUMNS[cells.index('')]}")
     if test != test_id:

@@ -97,6 +97,12 @@ def test_intervals_are_scipys_and_a_listeners_repeats_do_not_narrow_them():
         assert (found.low, found.high) == pytest.approx(tuple(wanted), abs=0.04)
 
 
+def test_two_listeners_who_agree_are_no_certainty(read):
+    """Wilson's lower end for n of n is n / (n + 1.96^2)."""
+    found = read(sheet(ann=["nx0,name,\uff56iolin"], bob=["nx0,name,\x1bviolin"])).figures["x"]["name"]
+    assert (found.mean, found.low, found.high) == pytest.approx((1, 2 / (2 + 1.96**2), 1), abs=1e-4)
+
+
 def test_those_who_fail_or_never_reach_a_check_are_left_out(read):
     careless = f"{HEADER}\ntest1,dee,check,closer,b\ntest1,dee,ox0,target_score,1\ntest1,eve,ox0,target_score,1"
     assert read(PLAIN, careless) == replace(read(PLAIN), inattentive=2)
