@@ -11,7 +11,7 @@ from benchmarks.report import DIRECTIONS, INTERVALS, NOTES, TIES, Table, failure
 from timbrekit.tables import text_table
 
 _RANKED_IN_LATEX = ("rank", "entry", "score", "tied with", "content", "timbre", "entered", "failed")
-_METRICS_IN_LATEX = 4  # to a table, so that it fits a page
+_METRICS_IN_LATEX = 3  # to a table, so that it fits a page
 
 
 def markdown(boards: Sequence[Board], left_out: Sequence[str]) -> str:
@@ -84,6 +84,7 @@ def _latex_table(rows: Table, caption: Sequence[str], label: str | None = None) 
             r"\begin{table*}[htp]",
             r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
             rf"\caption{{{in_latex(' '.join(caption))}}}" + (rf"\label{{tab:{label}}}" if label else ""),
+            r"\smallskip",
             *(rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule", *body, r"\bottomrule"),
             r"\end{tabular}",
             r"\end{table*}",

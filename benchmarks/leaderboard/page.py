@@ -1,5 +1,6 @@
 """The leaderboard's page. Its tables are plain HTML, and a script only sorts them and shows the players."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -141,7 +142,13 @@ def _training(board: Board) -> Grid:
 
 
 def _plain(rows: Table) -> Grid:
-    return Grid(list(map(Column, rows[0])), [list(map(Cell, row)) for row in rows[1:]])
+    return Grid(list(map(Column, rows[0])), [[Cell(name), *map(_read, cells)] for name, *cells in rows[1:]])
+
+
+def _read(text: str) -> Cell:
+    """A figure sorts as a number, and its interval goes below it."""
+    found = re.fullmatch(r"(-?\d+(?:\.\d+)?) ?(\[.*\])?", text)
+    return Cell(found[1], float(found[1]), found[2] or "") if found else Cell(text)
 
 
 def _column(key: str) -> Column:

@@ -1,4 +1,4 @@
-"""Content against timbre, as SVG. It is drawn by hand so that 50 labels do not collide and the file is reproducible."""
+"""Content against timbre, as SVG. It is our own drawing so that 50 labels do not collide and the file is reproducible."""
 
 from dataclasses import dataclass
 
