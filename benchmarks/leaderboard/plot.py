@@ -1,4 +1,4 @@
-"""Content against timbre, as SVG. It is our own drawing so that 50 labels do not collide and the file is reproducible."""
+"""Content against timbre, as SVG. Our own drawing keeps 50 labels apart, and gives the same file every time."""
 
 from dataclasses import dataclass
 

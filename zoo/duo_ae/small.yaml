@@ -35,4 +35,4 @@ data:
 harness:
   suite: ensemble-val
 trainer:
-  max_steps: 7000
+  max_steps: 5000
