@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any, Literal, get_args
 
 from benchmarks.metrics.keys import Figures
@@ -46,7 +47,7 @@ class Row:
             figures += [zero, one]
         for chances, playing in (self.activity or {}).values():
             figures += [value + 0 for pair in zip(chances, playing, strict=True) for value in pair]
-        if not all(value is None or (isinstance(value, int | float) and abs(value) < _LARGEST) for value in figures):
+        if not all(value is None or (isinstance(value, Real) and abs(value) < _LARGEST) for value in figures):
             raise ValueError(f"case {self.id} has a figure that is not a number")
 
     def as_stored(self) -> dict[str, Any]:
