@@ -14,6 +14,7 @@ from benchmarks.result import Result
 from benchmarks.rows import Row
 from benchmarks.standings import ORACLE, rank
 from benchmarks.stored_sounds import OUTPUT
+from benchmarks.suites.case import mix_targets
 from timbrekit.audio import Audio, read_audio
 from timbrekit.errors import UserError, unknown_name
 from timbrekit.hashing import seed_from
@@ -49,7 +50,7 @@ def material_of(group: Group, names: Sequence[str] | None, count: int, seed: int
     if min(count, len(shared)) * len(results) > MOST_OUTPUTS:
         raise UserError(f"a test holds up to {MOST_OUTPUTS:,} outputs. Lower --cases, or name fewer --entries.")
     found, faults = [], []
-    for row in _drawn(shared, seed):
+    for row in mix_targets(sorted(shared, key=lambda row: seed_from(seed, row.id))):
         try:
             found.append(_read(group, {name: own[row.id] for name, own in rows.items()}))
         except UserError as error:
@@ -76,14 +77,6 @@ def _entries(group: Group, names: Sequence[str] | None) -> list[Result]:
     if not names:
         raise UserError("no entry has an output to hear. Name the results of a benchmark that ran.")
     return [by_name[name] for name in sorted(set(names))]
-
-
-def _drawn(rows: Sequence[Row], seed: int) -> list[Row]:
-    by_target: dict[str | None, list[Row]] = {}
-    for row in sorted(rows, key=lambda row: seed_from(seed, row.id)):
-        by_target.setdefault(row.target, []).append(row)
-    turns = [(turn, row) for own in by_target.values() for turn, row in enumerate(own)]
-    return [row for _, row in sorted(turns, key=lambda pair: pair[0])]
 
 
 def _read(group: Group, rows: dict[str, Row]) -> Material:

@@ -1,10 +1,10 @@
 """Cases and suites. Sound is loaded only when it is asked for."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 from datamodules.tracks import Parts
 from timbrekit.audio import Audio
@@ -135,11 +135,19 @@ class Suite:
         return replace(self, limit=limit)
 
 
-def mix_targets(cases: list[Case]) -> tuple[Case, ...]:
+class _Aimed(Protocol):
+    @property
+    def target(self) -> str | None: ...
+
+
+_Case = TypeVar("_Case", bound=_Aimed)
+
+
+def mix_targets(cases: Iterable[_Case]) -> tuple[_Case, ...]:
     """Each target's first case, then each one's second, and so on."""
     turns: dict[str | None, int] = {}
 
-    def turn(case: Case) -> int:
+    def turn(case: _Case) -> int:
         turns[case.target] = turns.get(case.target, 0) + 1
         return turns[case.target]
 
