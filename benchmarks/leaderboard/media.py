@@ -4,12 +4,12 @@ import io
 import logging
 import re
 from dataclasses import dataclass, field
-from functools import cache
 from pathlib import Path
 
 import numpy as np
 import soundfile
 
+from benchmarks.leaderboard.spectrogram import spectrogram
 from benchmarks.stored_sounds import StoredSound
 from timbrekit.audio import Audio, read_audio
 from timbrekit.errors import UserError
@@ -21,8 +21,6 @@ log = logging.getLogger(__name__)
 FOLDER = "media"
 SECONDS = 30  # of a longer clip, the site has the start
 _RATE = 16_000  # what the metrics heard
-_SIZE = (320, 112)
-_RANGE_DB, _TOP_DB = 70.0, 35.0
 _OURS = re.compile(r"[0-9a-f]{16}\.(flac|jpg)|cases-[a-z0-9-]+\.js")
 
 
@@ -45,7 +43,7 @@ class Media:
             start = Audio(audio.samples[: SECONDS * audio.sample_rate], audio.sample_rate).at(_RATE)
             samples = at_working_level(start, _RATE)
             write_atomically(clip, _flac(samples))
-            write_atomically(picture, _spectrogram(samples))
+            write_atomically(picture, spectrogram(samples, _RATE))
         self._used.add(sound.hash)
         return sound.hash
 
@@ -65,24 +63,3 @@ class Media:
 def _flac(samples: np.ndarray) -> bytes:
     soundfile.write(buffer := io.BytesIO(), samples / max(1, np.abs(samples).max()), _RATE, "PCM_16", format="FLAC")
     return buffer.getvalue()
-
-
-def _spectrogram(samples: np.ndarray) -> bytes:
-    """Mel bands on one scale for all clips, so that two pictures can be compared."""
-    import librosa
-    from matplotlib import colormaps
-    from PIL import Image
-
-    padded = np.pad(samples, (0, max(0, 1024 - len(samples))))
-    power = np.abs(librosa.stft(padded, n_fft=1024, hop_length=max(128, len(padded) // (2 * _SIZE[0])))) ** 2
-    shares = (10 * np.log10(_bands() @ power + 1e-10) - _TOP_DB) / _RANGE_DB + 1
-    image = Image.fromarray(colormaps["magma"](shares[::-1].clip(0, 1), bytes=True)[..., :3]).resize(_SIZE)
-    image.save(buffer := io.BytesIO(), "JPEG", quality=85)
-    return buffer.getvalue()
-
-
-@cache
-def _bands() -> np.ndarray:
-    import librosa
-
-    return librosa.filters.mel(sr=_RATE, n_fft=1024, n_mels=_SIZE[1], norm=None)

@@ -1,13 +1,17 @@
 import json
 import shutil
+import subprocess
+import sys
 from dataclasses import replace
 
+import librosa
 import numpy as np
 import pytest
 from PIL import Image
 
 import timbrezoo
 from benchmarks.leaderboard.media import Media
+from benchmarks.leaderboard.spectrogram import mel_power
 from benchmarks.stored_sounds import StoredSound
 from tests.benchmarks.test_ranking import missing, result, row
 from tests.runs import CASES
@@ -54,6 +58,18 @@ def test_a_spectrogram_has_1_khz_a_third_of_the_way_up(tmp_path):
     stem = Media(tmp_path).add(StoredSound(tmp_path / "a.wav", "0" * 16))
     rows = np.asarray(Image.open(tmp_path / f"{stem}.jpg").convert("L")).mean(1)[::-1]
     assert rows.argmax() / len(rows) == pytest.approx(15 / 45.2, abs=0.015)
+
+
+def test_a_spectrograms_bands_are_librosas():
+    noise = np.random.default_rng(0).normal(size=5000).astype(np.float32)
+    wanted = librosa.feature.melspectrogram(y=noise, sr=16_000, n_fft=1024, hop_length=150, n_mels=112, norm=None)
+    np.testing.assert_allclose(mel_power(noise, 16_000, 150), wanted, rtol=1e-3)
+
+
+def test_a_site_is_built_without_the_slow_imports(small_run, tmp_path):
+    code = "import sys; from timbrezoo.cli import main; main(sys.argv[1:]); print(*sys.modules)"
+    said = subprocess.check_output([sys.executable, "-c", code, "leaderboard", small_run, "--out", tmp_path], text=True)
+    assert list(tmp_path.glob("media/*.jpg")) and not {"torch", "librosa", "numba", "sklearn"} & {*said.split()}
 
 
 def test_a_table_sorts_with_the_best_first_and_gaps_last(tab, tmp_path):
