@@ -40,9 +40,11 @@ def _noise(hearing: Hearing) -> np.ndarray:
 
 
 def _late(seconds: float) -> Change:
-    return lambda hearing: np.pad(_truth(hearing), (round(seconds * hearing.content.sample_rate), 0))[
-        : len(_truth(hearing))
-    ]
+    def change(hearing: Hearing) -> np.ndarray:
+        truth = _truth(hearing)
+        return np.pad(truth, (round(seconds * hearing.content.sample_rate), 0))[: len(truth)]
+
+    return change
 
 
 def _replayed(alter: Callable[[Part, Case], Part]) -> Change:

@@ -9,7 +9,7 @@ from benchmarks.collection import Group
 from benchmarks.listening.findings import Findings
 from benchmarks.ranking import Estimate, score_of
 from benchmarks.report import Table, figure, heading, sound_notes
-from benchmarks.result import SuiteStamp
+from benchmarks.result import Result, SuiteStamp
 from benchmarks.rows import Row
 from benchmarks.standings import Standing, Standings, rank
 from benchmarks.stored_sounds import OUTPUT
@@ -45,9 +45,13 @@ class Board:
     def heading(self) -> str:
         return heading(self.standings)
 
-    @property
+    @cached_property
     def entered(self) -> list[Standing]:
-        return [row for row in self.standings.rows if any(case.status != "skipped" for case in row.cases)]
+        return [row for row in self.standings.rows if _has_entered(row)]
+
+    @property
+    def absent(self) -> list[Result]:
+        return [row.result for row in self.standings.rows if not _has_entered(row)]
 
     @property
     def notes(self) -> list[str]:
@@ -84,6 +88,10 @@ class Board:
             if any(scored.get(case) != heard for case, heard in findings.heard.get(result.method.name, {}).items()):
                 names.append(result.method.name)
         return [f"The listeners heard other outputs of {', '.join(names)} than are ranked here."] if names else []
+
+
+def _has_entered(row: Standing) -> bool:
+    return any(case.status != "skipped" for case in row.cases)
 
 
 def boards_of(groups: Sequence[Group]) -> list[Board]:

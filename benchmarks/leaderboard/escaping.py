@@ -2,6 +2,8 @@
 
 import re
 
+from timbrekit.printable import one_line
+
 _MARKDOWN = re.compile(
     r"""(?P<interval>\[-?[\d.]+,\ -?[\d.]+\]$)
     | [\\`*\[\]<>&~$\#@]
@@ -26,13 +28,9 @@ def in_markdown(text: str) -> str:
     """On one line. `text_table` sees to the bars."""
     if text == "-":
         return text
-    escaped = _MARKDOWN.sub(lambda found: found["interval"] or f"\\{found[0]}", _one_line(text))
+    escaped = _MARKDOWN.sub(lambda found: found["interval"] or f"\\{found[0]}", one_line(text))
     return re.sub(r"^(\d+)([.)] )", r"\1\\\2", escaped)
 
 
 def in_latex(text: str) -> str:
-    return re.sub(r"-(?=-)", "-{}", "".join(_LATEX.get(char, char) for char in _one_line(text)))
-
-
-def _one_line(text: str) -> str:
-    return " ".join("".join(char if char.isprintable() else " " for char in text).split())
+    return re.sub(r"-(?=-)", "-{}", "".join(_LATEX.get(char, char) for char in one_line(text)))

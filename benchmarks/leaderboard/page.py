@@ -11,7 +11,6 @@ from benchmarks.listening.findings import NOTE
 from benchmarks.metrics.keys import HIGHER_IS_BETTER, MEANINGS, METRICS, PROXY_NOTE
 from benchmarks.ranking import Estimate
 from benchmarks.report import INTERVALS, TIES, Table, as_ranges, figure, kind_of
-from benchmarks.standings import Standing
 from benchmarks.suites.names import EMBEDDED
 from benchmarks.templating import render
 from zoo.registry import cards
@@ -55,7 +54,7 @@ def page(boards: Sequence[Board], scripts: Mapping[str, str], left_out: Sequence
             "metrics": _metrics(board),
             "targets": _targets(board),
             "training": _training(board),
-            "absent": [row.result for row in board.standings.rows if row.name not in _names(board.entered)],
+            "absent": board.absent,
             "listeners": [
                 (findings, {title: _plain(rows) for title, rows in findings.tables().items()})
                 for findings in board.group.findings
@@ -99,13 +98,12 @@ def _ranking(board: Board) -> Grid:
 
 
 def _metrics(board: Board) -> Grid:
-    entered = board.entered
-    keys = [key for key in METRICS if any(row.summary[key].n for row in entered)]
+    keys = [key for key in METRICS if any(row.summary[key].n for row in board.entered)]
     return Grid(
         [Column("entry"), *map(_column, keys), Column("failed", False)],
         [
             [Cell(row.name), *(_estimate(row.summary[key]) for key in keys), Cell(str(row.failed), row.failed)]
-            for row in entered
+            for row in board.entered
         ],
     )
 
@@ -114,7 +112,7 @@ def _targets(board: Board) -> Grid | None:
     scores = board.by_target
     rows = [
         [Cell(name), *(_estimate(own[name], bar=True) if name in own else Cell("-") for own in scores.values())]
-        for name in _names(board.entered)
+        for name in (row.name for row in board.entered)
     ]
     return Grid([Column("entry"), *(Column(target, True) for target in scores)], rows) if scores else None
 
@@ -158,7 +156,3 @@ def _column(key: str) -> Column:
 def _estimate(estimate: Estimate, bar: bool = False) -> Cell:
     interval = f"[{figure(estimate.low)}, {figure(estimate.high)}]" if estimate.n > 1 else ""
     return Cell(figure(estimate.mean), estimate.mean, interval, estimate.mean if bar else None)
-
-
-def _names(rows: Sequence[Standing]) -> list[str]:
-    return [row.name for row in rows]

@@ -9,6 +9,7 @@ from benchmarks.leaderboard.board import Board
 from benchmarks.ranking import Estimate
 from benchmarks.standings import ORACLE, Standing
 from benchmarks.templating import render
+from timbrekit.printable import one_line
 
 _LEFT, _TOP, _SIDE, _BELOW = 66, 20, 340, 48  # pixels
 _LINE, _LONGEST_LABEL = 17, 26
@@ -64,12 +65,12 @@ def plot(board: Board) -> str:
 
 
 def _point(row: Standing) -> _Point:
-    name = "".join(filter(str.isprintable, row.name))  # XML has no way to write the others
+    name = one_line(row.name)
     name = name if len(name) <= _LONGEST_LABEL else f"{name[: _LONGEST_LABEL - 1]}…"
-    plain = row.name in _CORNERS or row.rank is None
-    colour = _GREY if plain or row.rank is None else _COLOURS[(row.rank - 1) % len(_COLOURS)]
     content, timbre = (_spread(row.summary[key]) for key in ("content", "timbre"))
-    return _Point(name if plain else f"{row.rank}. {name}", content, timbre, colour, row.name in _CORNERS)
+    if row.name in _CORNERS or row.rank is None:
+        return _Point(name, content, timbre, _GREY, row.name in _CORNERS)
+    return _Point(f"{row.rank}. {name}", content, timbre, _COLOURS[(row.rank - 1) % len(_COLOURS)], False)
 
 
 def _spread(estimate: Estimate) -> tuple[float, ...]:

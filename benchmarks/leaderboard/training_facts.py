@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from benchmarks.result import Result
+from benchmarks.standings import ORACLE
 
 _MALFORMED = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError)
 
@@ -36,7 +37,7 @@ def facts_of(result: Result) -> Facts:
     found: dict[str, Any] = {}
     with suppress(*_MALFORMED):
         timing = result.provenance["timing"]
-        if result.method.kind != "oracle" and not result.method.self_reported:  # those were only read from disk
+        if result.method.kind != ORACLE and not result.method.self_reported:  # those were only read from disk
             found["speed"] = float(timing["audio_seconds"] / timing["seconds"])
     with suppress(*_MALFORMED):
         files = list({file["sha256"]: file for file in result.provenance["weights"].values()}.values())

@@ -11,6 +11,7 @@ from benchmarks.listening import turk
 from benchmarks.listening.key import Key, Trial
 from benchmarks.listening.questions import KINDS
 from timbrekit.errors import UserError
+from timbrekit.printable import one_line
 from timbrekit.tables import number_in, read_rows
 
 log = logging.getLogger(__name__)
@@ -28,12 +29,12 @@ class Answer:
     value: str
 
 
-def read_answers(key: Key, places: Iterable[Path]) -> list[Answer]:
+def read_answers(key: Key, files: Iterable[Path]) -> list[Answer]:
     """A bad file or row is named and passed over. An answer that stands twice, as in two downloads, counts once."""
     trials = {trial.id: trial for trial in key.trials}
     found: dict[tuple[str, str, str], Answer] = {}
     faults, changed = [], 0
-    for path in answer_files(places):
+    for path in files:
         try:
             rows = list(_rows(path))
         except UserError as error:
@@ -84,9 +85,8 @@ def _rows(path: Path) -> Iterator[tuple[int, Mapping[str, str]]]:
 
 
 def _tidied(cell: str) -> str:
-    """Full-width letters become plain ones, and what could steer a terminal becomes a space."""
-    plain = unicodedata.normalize("NFKC", cell).casefold()
-    return " ".join("".join(char if char.isprintable() else " " for char in plain).split())
+    """Full-width letters become plain ones."""
+    return one_line(unicodedata.normalize("NFKC", cell).casefold())
 
 
 def _answer(row: Mapping[str, str], test_id: str, trials: Mapping[str, Trial]) -> Answer:

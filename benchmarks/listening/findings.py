@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from benchmarks.listening.questions import INSTRUMENT, PIECE
+from benchmarks.listening.questions import CLOSER, INSTRUMENT, MELODY_SCORE, NAME, PIECE, TARGET_SCORE
 from benchmarks.ranking import Estimate
 from benchmarks.report import Table, figure, with_interval
 from benchmarks.result import Checked, SuiteStamp, reading
@@ -14,12 +14,12 @@ from timbrekit.tables import text_table
 FORMAT = 1
 SUFFIX = ".listening.json"
 MEASURES = {
-    "instrument": "instrument alike",
-    "piece": "piece alike",
-    "name": "named as the target",
-    "closer": "chosen in A/B",
-    "target_score": "target, 1 to 5",
-    "melody_score": "melody, 1 to 5",
+    INSTRUMENT.key: "instrument alike",
+    PIECE.key: "piece alike",
+    NAME.key: "named as the target",
+    CLOSER.key: "chosen in A/B",
+    TARGET_SCORE.key: "target, 1 to 5",
+    MELODY_SCORE.key: "melody, 1 to 5",
 }
 NOTE = (
     "Alike is the share of the top two answers, and no difference counts half in A/B. Brackets are 95 % bootstrap "
@@ -96,7 +96,7 @@ class Findings:
             ],
             "How alike the instruments are": list(self._shares(INSTRUMENT.key, list(INSTRUMENT.choices))),
             "How alike the pieces are": list(self._shares(PIECE.key, list(PIECE.choices))),
-            "Which is closer to the target": list(self._shares("closer", ["first", "same", "second"])),
+            "Which is closer to the target": list(self._shares(CLOSER.key, ["first", "same", "second"])),
             "The names given most": [["entry", "names"], *self._names()],
         }
         return {title: rows for title, rows in found.items() if len(rows) > 1}
@@ -115,7 +115,7 @@ class Findings:
             yield [name, *(figure(counts.get(answer, 0) / max(1, total)) for answer in answers), str(total)]
 
     def _names(self) -> Iterator[list[str]]:
-        for name, counts in self._counts("name").items():
+        for name, counts in self._counts(NAME.key).items():
             most = sorted(counts, key=lambda answer: -counts[answer])[:5]
             yield [name, ", ".join(f"{answer} ({counts[answer]})" for answer in most)]
 

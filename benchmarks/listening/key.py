@@ -62,6 +62,11 @@ class Key:
         write_atomically(folder / NAME, json.dumps({"format": FORMAT, **asdict(self)}, allow_nan=False).encode())
 
 
+def hashes_of(judged: dict[str, dict[str, Judged]]) -> dict[str, dict[str, str]]:
+    """Of each entry's output on each case."""
+    return {name: {case: one.output for case, one in own.items()} for name, own in judged.items()}
+
+
 def read_key(place: Path) -> Key:
     """From the file, or from a test's folder."""
     path = place / NAME if place.is_dir() else place

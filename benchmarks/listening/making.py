@@ -7,11 +7,11 @@ from pathlib import Path
 from benchmarks.collection import Places, collect
 from benchmarks.listening import turk
 from benchmarks.listening.clips import equally_loud
-from benchmarks.listening.key import NAME, Key, read_key
+from benchmarks.listening.key import NAME, Key, hashes_of, read_key
 from benchmarks.listening.material import material_of
+from benchmarks.listening.page import page
 from benchmarks.listening.questions import KINDS
 from benchmarks.listening.trials import design
-from benchmarks.templating import render
 from timbrekit.audio import write_audio
 from timbrekit.errors import UserError, unknown_name
 from timbrekit.files import check_writable, write_atomically
@@ -54,13 +54,12 @@ def make_listening_test(
     if others:
         names = ", ".join(one.results[0].suite.name for one in (group, *others))
         raise UserError(f"a test is of one run of one suite, but these results are of: {names}. Name only one's files.")
-    material = material_of(group, _listed(entries), cases, seed)
+    suite, material = group.results[0].suite, material_of(group, _listed(entries), cases, seed)
     judged = {name: {case.case: case.judged[name] for case in material} for name in material[0].judged}
-    heard = {name: {case: one.output for case, one in own.items()} for name, own in judged.items()}
-    made = design(material, sorted(set(asked)), digest(group.results[0].suite.fingerprint, heard, seed))
+    made = design(material, sorted(set(asked)), digest(suite.fingerprint, hashes_of(judged), seed))
     if not any(trial.entries for trial in made.trials):
         raise UserError("ab needs two entries, and naming needs cases that name a target. Ask other --questions.")
-    key = Key(f"test{digest([trial.id for trial in made.trials])[:10]}", group.results[0].suite, made.trials, judged)
+    key = Key(f"test{digest([trial.id for trial in made.trials])[:10]}", suite, made.trials, judged)
     if (out / NAME).exists() and read_key(out).id != key.id:
         raise UserError(f"{out} holds another test, whose answers could not be read without it. Choose another --out.")
     key.write(out)
@@ -71,29 +70,8 @@ def make_listening_test(
         log.info(
             "For Mechanical Turk, run this again with --url: the address at which you will host %s", out / "public"
         )
-    write_atomically(page := out / "public" / "index.html", _page(key, trials).encode())
-    return page
-
-
-def _page(key: Key, trials: int) -> str:
-    """Each listener gets a draw from each of the `pools`: one for a kind's real trials, and one for each anchor."""
-    pools: dict[tuple[str, str], list[dict[str, object]]] = {}
-    for trial in key.trials:
-        pools.setdefault((trial.kind, trial.anchor or ""), []).append({"id": trial.id, "clips": trial.clips})
-    real = [kind for kind, anchor in pools if not anchor]
-    shares = {kind: len(range(place, trials, len(real))) for place, kind in enumerate(real)}
-    blocks = [
-        {
-            "kind": name,
-            "pools": [
-                {"draw": 1 if anchor else shares[kind], "trials": own}
-                for (kind, anchor), own in pools.items()
-                if kind == name
-            ],
-        }
-        for name in KINDS
-    ]
-    return render("listening.html", kinds=KINDS, test={"id": key.id, "blocks": blocks})
+    write_atomically(index := out / "public" / "index.html", page(key, trials).encode())
+    return index
 
 
 def _listed(names: str | Sequence[str] | None) -> list[str] | None:

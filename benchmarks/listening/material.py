@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.collection import Group
 from benchmarks.listening.clips import LONGEST_SECONDS, excerpt
 from benchmarks.listening.key import Judged
-from benchmarks.listening.questions import KINDS
+from benchmarks.listening.questions import QUESTIONS
 from benchmarks.result import Result
 from benchmarks.rows import Row
 from benchmarks.standings import ORACLE, rank
@@ -22,7 +22,7 @@ from timbrekit.level import most_sounding_start
 
 log = logging.getLogger(__name__)
 MOST_OUTPUTS = 2000
-_PROXIES = [question.proxy for kind in KINDS.values() for question in kind.questions if question.proxy]
+_PROXIES = [question.proxy for question in QUESTIONS.values() if question.proxy]
 
 
 @dataclass(frozen=True)

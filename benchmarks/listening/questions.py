@@ -83,3 +83,4 @@ KINDS = {
     "ab": Kind(("Example", "A", "B"), (CLOSER,)),
     "opinion": Kind(("Clip", "Example", "Original"), (TARGET_SCORE, MELODY_SCORE)),
 }
+QUESTIONS = {question.key: question for kind in KINDS.values() for question in kind.questions}

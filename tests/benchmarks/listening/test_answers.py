@@ -11,10 +11,10 @@ import pytest
 from scipy.stats import bootstrap
 
 import timbrezoo
-from benchmarks.listening.analysis import instrument_named
 from benchmarks.listening.findings import read_findings
 from benchmarks.listening.key import Judged, Key, Trial, read_key
 from benchmarks.listening.questions import KINDS
+from benchmarks.listening.votes import instrument_named
 from benchmarks.ranking import Estimate, crossed_mean
 from benchmarks.result import SuiteStamp
 from tests.benchmarks.test_ranking import result, row

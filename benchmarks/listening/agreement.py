@@ -1,0 +1,39 @@
+"""How far a proxy says what the listeners said."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.stats import spearmanr
+from sklearn.metrics import cohen_kappa_score
+
+from benchmarks.listening.findings import Agreement
+from benchmarks.listening.key import Key
+from benchmarks.listening.questions import UNSURE, Question
+from benchmarks.listening.votes import Vote, at_least_wilsons
+from benchmarks.ranking import crossed_mean
+
+
+def agreement(key: Key, question: Question, votes: Sequence[Vote]) -> Agreement | None:
+    """An output on which the listeners who were sure split evenly has no verdict."""
+    assert question.proxy is not None
+    people: dict[tuple[str, str], list[float]] = {}
+    proxy: dict[tuple[str, str], float] = {}
+    for vote in votes:
+        output = (vote.entry, vote.answer.trial.case)
+        verdict = key.judged[output[0]][output[1]].proxies.get(question.proxy)
+        if verdict is not None and vote.answer.value != UNSURE:
+            people.setdefault(output, []).append(vote.value)
+            proxy[output] = verdict
+    decided = [output for output, own in people.items() if np.mean(own) != 0.5]
+    if not decided:
+        return None
+    theirs, ours = np.array([(np.mean(people[output]) > 0.5, proxy[output] > 0.5) for output in decided]).T
+    kappa = round(float(cohen_kappa_score(theirs, ours)), 6) if len({*theirs, *ours}) > 1 else None
+    by_entry: dict[str, list[list[float]]] = {}
+    for output, own in people.items():
+        by_entry.setdefault(output[0], []).append([float(np.mean(own)), proxy[output]])
+    means = np.array([np.mean(pairs, axis=0) for pairs in by_entry.values()]).round(9)  # so that equals tie
+    varies = len(means) > 2 and np.ptp(means, axis=0).all()
+    spearman = round(float(spearmanr(*means.T).statistic), 6) if varies else None
+    share = crossed_mean((theirs == ours).tolist(), [case for _, case in decided])
+    return Agreement(question.proxy, at_least_wilsons(share), kappa, spearman)

@@ -1,0 +1,26 @@
+"""The page on which a listener takes a test."""
+
+from benchmarks.listening.key import Key
+from benchmarks.listening.questions import KINDS
+from benchmarks.templating import render
+
+
+def page(key: Key, trials: int) -> str:
+    """Each listener gets a draw from each of the `pools`: one for a kind's real trials, and one for each anchor."""
+    pools: dict[tuple[str, str], list[dict[str, object]]] = {}
+    for trial in key.trials:
+        pools.setdefault((trial.kind, trial.anchor or ""), []).append({"id": trial.id, "clips": trial.clips})
+    real = [kind for kind, anchor in pools if not anchor]
+    shares = {kind: len(range(place, trials, len(real))) for place, kind in enumerate(real)}
+    blocks = [
+        {
+            "kind": name,
+            "pools": [
+                {"draw": 1 if anchor else shares[kind], "trials": own}
+                for (kind, anchor), own in pools.items()
+                if kind == name
+            ],
+        }
+        for name in KINDS
+    ]
+    return render("listening.html", kinds=KINDS, test={"id": key.id, "blocks": blocks})
