@@ -3,6 +3,7 @@ import shutil
 from functools import cache
 from pathlib import Path
 
+import numba
 import pytest
 from hypothesis import settings
 
@@ -11,6 +12,10 @@ from tests.signals import tune
 from tests.twins import TWINS
 from timbrekit.audio import Audio, write_audio
 
+# The tests call librosa. Two processes that fill its numba cache at once leave one that crashes every reader.
+numba.config.CACHE_DIR = os.environ["NUMBA_CACHE_DIR"] = str(
+    Path(__file__).parents[1] / ".pytest_cache" / "numba" / os.environ.get("PYTEST_XDIST_WORKER", "gw0")
+)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 

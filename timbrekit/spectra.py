@@ -117,7 +117,10 @@ def mel_filters(sample_rate: int, n_fft: int, bands: int) -> Tensor:
 
 @lru_cache
 def _chroma_filters(sample_rate: int, n_fft: int) -> Tensor:
-    from librosa.filters import chroma as filters
-
+    """Each bin is shared among the classes by a bell of half its width, or of half a semitone, as librosa does."""
+    semitones = 12 * np.log2(np.r_[2**-1.5, 1 : n_fft // 2 + 2] * sample_rate / n_fft / 440)  # 0 Hz gets a stand-in
+    widths, semitones = np.maximum(np.diff(semitones), 1) / 2, semitones[:-1]
+    away = (semitones + 9 - np.arange(12)[:, None] + 6) % 12 - 6
+    bells, weights = np.exp(-0.5 * (away / widths) ** 2), np.exp(-0.5 * (semitones / 18) ** 2)
     with torch.inference_mode(False):
-        return as_tensor(filters(sr=sample_rate, n_fft=n_fft, tuning=0.0, ctroct=4.0, octwidth=1.5))
+        return as_tensor(bells / np.linalg.norm(bells, axis=0) * weights)

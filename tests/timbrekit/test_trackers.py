@@ -31,10 +31,9 @@ def test_yin_keeps_the_octave_of_a_high_bright_note(hz):
     assert np.median(yin.track_yin(tone(hz, 0.3, rolloff=0.3)).hz) == pytest.approx(hz, rel=0.01)
 
 
-def test_yin_in_blocks_is_librosas_in_one_piece(monkeypatch):
-    monkeypatch.setattr(yin, "_BLOCK", 37)
-    sound = tune([50, 62, 81])
-    sound -= sound.mean()
+@pytest.mark.parametrize("sound", [tune([50, 62, 81]), tune([30, 96]) + tune([45, 91]), noise()], ids=range(3))
+def test_yin_is_librosas(sound):
+    sound = sound - sound.mean()
     doubled = librosa.resample(sound, orig_sr=RATE, target_sr=2 * RATE)
     expected = librosa.yin(
         doubled, fmin=40, fmax=2200, sr=2 * RATE, frame_length=1632, hop_length=256, trough_threshold=0.15

@@ -12,6 +12,7 @@ import soundfile
 import timbrezoo
 from benchmarks.metrics.keys import HIGHER_IS_BETTER
 from checkpoints.weights import read_header
+from tests.processes import finish
 from tests.signals import tune
 from timbrekit.audio import Audio, read_audio, write_audio
 from timbrezoo.cli import main
@@ -147,3 +148,12 @@ def test_a_researcher_trains_resumes_tests_exports_and_enters(run):
     assert read_header(Path("mine/violin.safetensors")).recipe["steps"] == 5
     run("benchmark --suite quick-val --limit 2 --entry mine=mine")
     assert [row.status for row in timbrezoo.read_result("results/quick-val/mine.json").cases] == ["ok", "skipped"]
+
+
+def test_a_benchmark_leaves_librosas_compiled_part_alone(tmp_path):
+    """Two processes that compile it at once corrupt its cache. torchcrepe could pull it in behind our back."""
+    script = (
+        "import sys, timbrezoo; timbrezoo.benchmark('quick-val', 'timbre-painting', limit=1, out=sys.argv[1]); "
+        "print([name for name in sys.modules if name.startswith(('librosa.core', 'librosa.util.'))])"
+    )
+    assert finish([sys.executable, "-c", script, tmp_path])[0] == "[]\n"

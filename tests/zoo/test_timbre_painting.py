@@ -1,6 +1,7 @@
 from functools import cache
 from pathlib import Path
 
+import librosa
 import numpy as np
 import pytest
 import torch
@@ -85,6 +86,14 @@ def test_the_perceptual_loss_gives_a_gradient_at_every_scale_and_to_that_scale_a
 def test_the_voicing_mask_passes_over_a_brief_doubt_and_follows_a_long_one():
     confidence = np.repeat([0.9, 0.1, 0.9, 0.1], [30, 2, 30, 30])
     assert voiced_frames(confidence).tolist() == [True] * 62 + [False] * 30
+
+
+def test_the_voicing_mask_is_librosas_viterbi_path():
+    rng = np.random.default_rng(0)
+    confidence = np.repeat(rng.random(200), rng.integers(1, 12, 200))
+    likelihoods = np.exp(-0.5 * ((confidence - np.arange(2)[:, None]) / 0.5) ** 2)
+    expected = librosa.sequence.viterbi(likelihoods, librosa.sequence.transition_loop(2, 0.99))
+    assert np.diff(expected).any() and voiced_frames(confidence).tolist() == (expected == 1).tolist()
 
 
 def test_a_chunk_is_conditioned_as_it_would_be_within_the_whole():

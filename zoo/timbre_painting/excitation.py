@@ -31,10 +31,15 @@ def overtones(f0_hz: Tensor, hop: int, scale: int) -> Tensor:
 
 def voiced_frames(confidence: np.ndarray) -> np.ndarray:
     """The likeliest path of a two-state HMM that expects the tracker's confidence to be 0 or 1."""
-    from librosa.sequence import transition_loop, viterbi
-
-    likelihoods = np.exp(-0.5 * ((confidence - np.arange(2)[:, None]) / _SPREAD) ** 2)
-    return viterbi(likelihoods, transition_loop(2, _STAY)) == 1
+    # With two states, Viterbi needs only the voiced path's lead, which the cost of a switch bounds.
+    switch, leads = np.log(_STAY / (1 - _STAY)), (confidence.astype(np.float64) - 0.5) / _SPREAD**2
+    for frame in range(1, len(leads)):
+        leads[frame] += min(max(leads[frame - 1], -switch), switch)
+    voiced = leads > 0
+    for frame in reversed(range(len(leads) - 1)):
+        if abs(leads[frame]) < switch:
+            voiced[frame] = voiced[frame + 1]
+    return voiced
 
 
 def _sines(f0_hz: Tensor, amplitudes: Tensor, hop: int, scale: int) -> Tensor:

@@ -57,20 +57,20 @@ def measure(quality: str, codes: Tensor, play: Callable[[Tensor, int], Tensor]) 
     return Table(numbers.astype(int), hz, decibels)
 
 
-def _magnitudes(held: Tensor) -> np.ndarray:
-    return stft(held, WINDOW, HOP)[..., 2:-2].abs().numpy()  # the frames that lie wholly inside
+def _moments(held: Tensor) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the deviation in Hz of each frame's magnitudes, averaged over the frames that lie wholly inside."""
+    shares = torch.nn.functional.normalize(stft(held, WINDOW, HOP)[..., 2:-2].abs(), p=1, dim=-2).numpy()
+    hz = np.fft.rfftfreq(WINDOW, 1 / SAMPLE_RATE)[:, None]
+    means = (shares * hz).sum(1, keepdims=True)
+    return means.mean((1, 2)), np.sqrt((shares * (hz - means) ** 2).sum(1)).mean(1)
 
 
 def _centroid(held: Tensor) -> np.ndarray:
-    from librosa.feature import spectral_centroid
-
-    return spectral_centroid(S=_magnitudes(held), sr=SAMPLE_RATE).mean((1, 2))
+    return _moments(held)[0]
 
 
 def _bandwidth(held: Tensor) -> np.ndarray:
-    from librosa.feature import spectral_bandwidth
-
-    return spectral_bandwidth(S=_magnitudes(held), sr=SAMPLE_RATE).mean((1, 2))
+    return _moments(held)[1]
 
 
 @torch.no_grad()
