@@ -70,6 +70,16 @@ def benchmark(
     return results
 
 
+def method_names(methods: str | Sequence[str]) -> list[str]:
+    """Each once, from a list or from text with commas. `all` stands for every method that is ready to run."""
+    if isinstance(methods, str):
+        methods = [name.strip() for name in methods.split(",") if name.strip()]
+    if not all(isinstance(name, str) for name in methods):
+        raise UserError("methods takes names. Enter a function under a name of its own: entries={'mine': function}")
+    ready = [card.name for card in cards().values() if not card.is_trained or shipped_names(card.name)]
+    return list(dict.fromkeys(name for given in methods for name in (ready if given == "all" else [given])))
+
+
 def _entries(
     methods: str | Sequence[str] | None,
     own: Mapping[str, str | Path | Function],
@@ -78,17 +88,11 @@ def _entries(
 ) -> list[Entry]:
     if methods is None:
         methods = [] if own or outputs else "all"
-    if isinstance(methods, str):
-        methods = [name.strip() for name in methods.split(",") if name.strip()]
-    if not all(isinstance(name, str) for name in methods):
-        raise UserError("methods takes names. Enter a function under a name of its own: entries={'mine': function}")
-    ready = [card.name for card in cards().values() if not card.is_trained or shipped_names(card.name)]
-    methods = [name for given in methods for name in (ready if given == "all" else [given])]
     for name in [*own, *outputs]:
         if name.lower().partition("+")[0] in cards() or name.lower().startswith(f"{ORACLE}+"):
             raise UserError(f"the name '{name}' belongs to the zoo's own method. Choose another, such as my-{name}.")
     return [
-        *(_named_entry(name, device) for name in dict.fromkeys(methods)),
+        *(_named_entry(name, device) for name in method_names(methods)),
         *(_users_entry(name, given, device) for name, given in own.items()),
         *(FolderEntry(name, Path(path)) for name, path in outputs.items()),
     ]

@@ -76,8 +76,7 @@ class Hearing:
     def figures(self, output: Audio, keys: Sequence[str] = PER_CASE) -> Figures:
         """The metrics of a `conformed` output."""
         heard, case, probe = self._output_clip(output), self.case, self._context.probe
-        content, reference = self._output_clip(self._stored_content), self._clip(self.reference)
-        truth = self._output_clip(self.truth) if self.truth else None
+        content, reference, truth = self._input_clips
         pitches, any_octave = case.notes or content, truth is None
         one_voice = not case.several_voices
         formulas: dict[str, Callable[[], float | None]] = {
@@ -102,7 +101,7 @@ class Hearing:
         """For each ingredient of `score`, the figures that stand for 0 and for 1 on this case."""
         (pitch, chroma), (triplet, classifier) = ingredients(self.case.several_voices)
         keys = (pitch, chroma, triplet, classifier)
-        copy = self.figures(self._stored_content, keys)
+        copy = self.figures(self.stored_content, keys)
         style = self.figures(self._stored_style, keys)
         oracle = self.figures(self.truth, keys) if self.truth else None
         return {
@@ -118,7 +117,7 @@ class Hearing:
         return self._find_context(self.case)
 
     @cached_property
-    def _stored_content(self) -> Audio:
+    def stored_content(self) -> Audio:
         """What `copy-content` gives, to the last bit, so that it stands exactly on its landmarks."""
         return self.conformed(self.played_by(_copier("copy-content")))
 
@@ -127,8 +126,13 @@ class Hearing:
         copied = self.played_by(_copier("copy-style"))
         return copied if is_silent(copied.samples) else self.conformed(copied)
 
+    @cached_property
+    def _input_clips(self) -> tuple[Clip, Clip, Clip | None]:
+        content = self._clip(self.stored_content)
+        return content, self._clip(self.reference), self._clip(self.truth).fitted_to(content) if self.truth else None
+
     def _output_clip(self, output: Audio) -> Clip:
-        return self._clip(output).fitted_to(self._clip(self._stored_content))
+        return self._clip(output).fitted_to(self._input_clips[0])
 
     def _clip(self, audio: Audio) -> Clip:
         key = digest(audio.samples, audio.sample_rate)

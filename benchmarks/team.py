@@ -99,24 +99,31 @@ class Team:
 
     @contextmanager
     def at_work(self) -> Iterator[None]:
-        """Start the other processes if no launcher did, and end them if this one fails.
-
-        Each takes one thread. Sums round differently when split over threads, an iterative method makes much of that,
-        and a figure must not depend on the machine's cores.
-        """
-        threads = torch.get_num_threads()
+        """Start the other processes if no launcher did, and end them if this one fails. Each takes one thread."""
         if self.size > 1:
             self._fabric.launch()
-        torch.set_num_threads(1)
         try:
-            with threadpool_limits(1):
+            with one_thread():
                 yield
         except BaseException:
             for child in getattr(self._fabric.strategy.launcher, "procs", []):
                 child.send_signal(signal.SIGTERM)
             raise
-        finally:
-            torch.set_num_threads(threads)
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """So that no figure depends on the machine's cores.
+
+    Sums round differently when split over threads, and an iterative method makes much of that.
+    """
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        torch.set_num_threads(threads)
 
 
 def _started() -> tuple[int, int]:

@@ -24,8 +24,8 @@ _ONE_AT_A_TIME = Lock()
 
 def track_melodia(samples: np.ndarray) -> list[np.ndarray] | None:
     """The frequencies heard in 16 kHz audio, for frames `PERIOD` apart. None if Essentia is not installed."""
-    essentia = _essentia()
-    if essentia is None:
+    standard = essentia()
+    if standard is None:
         return None
     frames = 1 + len(samples) * RATE // (SAMPLE_RATE * HOP)
     found = []
@@ -33,14 +33,15 @@ def track_melodia(samples: np.ndarray) -> list[np.ndarray] | None:
         # The tracker is touchy about the noise, so the signal chooses it: one clip always gives one answer.
         rng = np.random.default_rng(np.count_nonzero(samples > 0))
         with _ONE_AT_A_TIME:
-            filtered = essentia.EqualLoudness(sampleRate=RATE)(resample(samples, SAMPLE_RATE, RATE))
+            filtered = standard.EqualLoudness(sampleRate=RATE)(resample(samples, SAMPLE_RATE, RATE))
             guarded = (filtered + rng.normal(0, _GUARD_NOISE, len(filtered))).astype(np.float32)
-            found = [np.asarray(hz, np.float64) for hz in essentia.MultiPitchMelodia(sampleRate=RATE)(guarded)]
+            found = [np.asarray(hz, np.float64) for hz in standard.MultiPitchMelodia(sampleRate=RATE)(guarded)]
     return [found[frame][found[frame] > 0] if frame < len(found) else np.zeros(0) for frame in range(frames)]
 
 
 @cache
-def _essentia() -> Any:
+def essentia() -> Any:
+    """`essentia.standard` with its banner silenced, or None."""
     try:
         import essentia
 

@@ -1,6 +1,6 @@
 """YIN (de Cheveigné and Kawahara, 2002), the pitch tracker of the metrics. No method may use it.
 
-Its pitches are those of `librosa.yin`, in a fifth of the time: a frame's search stops at its first good lag.
+Its pitches are those of `librosa.yin`, in a fraction of the time: a frame's search stops at its first good lag.
 """
 
 import numpy as np

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from benchmarks.report import report
     from benchmarks.result import read_result
     from benchmarks.single import score
+    from benchmarks.speed.speed import speed
     from checkpoints.runs import export
     from datamodules.checking import check_data
     from timbrekit.audio import Audio, read_audio, write_audio
@@ -41,6 +42,7 @@ _HOMES = {
     "benchmarks.report": ("report",),
     "benchmarks.result": ("read_result",),
     "benchmarks.single": ("score",),
+    "benchmarks.speed.speed": ("speed",),
     "checkpoints.runs": ("export",),
     "datamodules.checking": ("check_data",),
     "timbrekit.audio": ("Audio", "read_audio", "write_audio"),
@@ -77,6 +79,7 @@ __all__ = [
     "report",
     "score",
     "shift",
+    "speed",
     "stretch",
     "synthesize",
     "transcribe",

@@ -65,7 +65,15 @@ def parser() -> ArgumentParser:
     export.add_argument("--output", required=True, type=Path, metavar="FILE", help="a .safetensors file")
     _data(command("data", "look at a corpus before training on it"))
     _audit(command("audit", "judge the judges: how far the metrics can be trusted"))
+    _speed(command("speed", "each method's speed and memory, and our hot paths beside the plain way"))
     return root
+
+
+def _speed(command: ArgumentParser) -> None:
+    command.add_argument("--methods", default="all", metavar="A,B", help="to time and to score (default: all)")
+    command.add_argument("--seconds", type=float, default=20.0, help="of audio for each method (default: 20)")
+    command.add_argument("--only", choices=("methods", "comparisons"), help="leave out the other half")
+    command.add_argument("--json", action="store_true", help="print one object")
 
 
 def _transfer(command: ArgumentParser) -> None:

@@ -192,6 +192,11 @@ def _audit(given: Namespace) -> None:
         print(json.dumps(accuracy.as_stored()) if given.json else accuracy.table())
 
 
+def _speed(given: Namespace) -> None:
+    speeds = timbrezoo.speed(given.methods, given.seconds, given.only)
+    print(json.dumps(speeds.as_stored(), indent=1, allow_nan=False) if given.json else speeds.tables())
+
+
 def _by_name(pairs: Sequence[tuple[str, Path]], flag: str) -> dict[str, Path]:
     if len(dict(pairs)) < len(pairs):
         raise UserError(f"{flag} has one name twice. Give each a name of its own.")
@@ -233,4 +238,5 @@ _COMMANDS = {
     "export": _export,
     "data": _data,
     "audit": _audit,
+    "speed": _speed,
 }

@@ -1,14 +1,14 @@
 """Metrics on pitch. `wanted` is the notes if they are known, else the audio whose pitches the output should have."""
 
-import warnings
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from mir_eval import melody, multipitch
 
 from benchmarks.metrics.clip import Clip, Sound, as_clip
 from timbrekit import melodia
-from timbrekit.notes import Note, melody_hz, sounding_hz
+from timbrekit.notes import Note, Notes, melody_hz, sounding_hz
 from timbrekit.pitch import SAMPLE_RATE
 
 Wanted = Sound | Sequence[Note]
@@ -53,25 +53,54 @@ def multipitch_f1(
     heard = output.pitches_hz
     if heard is None:
         return None
-    times = np.arange(len(heard)) * melodia.PERIOD
-    expected = wanted.pitches_hz if isinstance(wanted, Clip) else sounding_hz(wanted, times)
+    expected = wanted.pitches_hz if isinstance(wanted, Clip) else _played_hz(tuple(wanted), len(heard))
     if expected is None or not any(map(len, expected)):
         return None
-    # The steps of `multipitch.metrics`, less its resampling, its range checks and the octave rule not asked for.
-    sides = [multipitch.frequencies_to_midi(side) for side in (expected, heard)]
-    sides = [multipitch.midi_to_chroma(side) for side in sides] if any_octave else sides
-    hits = multipitch.compute_num_true_positives(*sides, chroma=any_octave)
-    with warnings.catch_warnings(action="ignore"):  # it warns of an output with no pitches, which simply scores 0
-        precision, recall, _ = multipitch.compute_accuracy(hits, *map(multipitch.compute_num_freqs, sides))
-    return float(2 * precision * recall / (precision + recall)) if hits.any() else 0.0
+    sides = [69 + 12 * np.log2(_by_frame(side) / 440) for side in (expected, heard)]
+    first, second = (side % 12 for side in sides) if any_octave else sides
+    return 2 * _matches(first, second, any_octave) / int(np.isfinite(first).sum() + np.isfinite(second).sum())
 
 
 def jaccard_distance(first_hz: Sequence[np.ndarray], second_hz: Sequence[np.ndarray]) -> float:
     """Frequencies round to MIDI notes, halves upward. Two empty frames score 0, and count."""
-    first, second = (
-        [set(np.floor(69.5 + 12 * np.log2(hz / 440)).tolist()) for hz in side] for side in (first_hz, second_hz)
-    )
-    return float(np.mean([len(a ^ b) / max(len(a | b), 1) for a, b in zip(first, second, strict=True)]))
+    first, second = (_distinct_notes(_by_frame(side)) for side in (first_hz, second_hz))
+    shared = (first[:, :, None] == second[:, None]).sum(axis=(1, 2))
+    either = np.isfinite(first).sum(axis=1) + np.isfinite(second).sum(axis=1) - shared
+    return float(np.mean((either - shared) / np.maximum(either, 1)))
+
+
+def _by_frame(frames: Sequence[np.ndarray]) -> np.ndarray:
+    """(frames, the most that one holds), padded with NaN."""
+    counts = np.array([len(frame) for frame in frames])
+    table = np.full((len(frames), counts.max()), np.nan)
+    table[np.arange(counts.max()) < counts[:, None]] = np.concatenate(frames)
+    return table
+
+
+def _distinct_notes(hz: np.ndarray) -> np.ndarray:
+    notes = np.sort(np.floor(69.5 + 12 * np.log2(hz / 440)), axis=1)
+    notes[:, 1:][notes[:, 1:] == notes[:, :-1]] = np.nan
+    return notes
+
+
+def _matches(expected: np.ndarray, heard: np.ndarray, any_octave: bool) -> int:
+    """mir_eval's count of true positives. Its matching is slow, so it gets only the frames that leave a choice."""
+    one, other = expected[:, :, None], heard[:, None]
+    if any_octave:
+        near = np.minimum(abs(one - other), 12 - abs(one - other)) <= 0.5
+    else:
+        near = (one >= other - 0.5) & (one <= other + 0.5)
+    by_expected, by_heard = near.sum(axis=2), near.sum(axis=1)
+    open_frames = (by_expected > 1).any(axis=1) & (by_heard > 1).any(axis=1)
+    sides = ([frame[np.isfinite(frame)] for frame in side[open_frames]] for side in (expected, heard))
+    settled = np.minimum((by_expected > 0).sum(axis=1), (by_heard > 0).sum(axis=1))[~open_frames]
+    return int(settled.sum() + multipitch.compute_num_true_positives(*sides, chroma=any_octave).sum())
+
+
+@lru_cache(maxsize=1)
+def _played_hz(notes: Notes, frames: int) -> list[np.ndarray]:
+    """Kept, since every output of a case asks for the same."""
+    return sounding_hz(notes, np.arange(frames) * melodia.PERIOD)
 
 
 def _aligned(output: Sound, wanted: Wanted, sample_rate: int) -> tuple[Clip, Clip | Sequence[Note]]:

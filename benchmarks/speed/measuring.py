@@ -1,10 +1,14 @@
 """Taking one measurement so that no other disturbs it."""
 
+import re
 import resource
+import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from multiprocessing import get_context
+from pathlib import Path
 from statistics import median
 from typing import Any, TypeVar
 
@@ -18,15 +22,21 @@ def alone(measure: Callable[..., Figure], *arguments: Any) -> Figure:
 
 
 def peak_mb() -> float:
-    """Of this process, plus its largest worker. Linux counts in kB."""
-    return sum(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)) / 1000
+    """Of this process, plus its largest worker."""
+    own, worker = (resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    with suppress(OSError):  # on Linux the first figure starts from the parent's size
+        own = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text("utf-8"))[0])
+    return (own + worker) * (1 if sys.platform == "darwin" else 1024) / 1e6
+
+
+def timed(work: Callable[[], Figure]) -> tuple[float, Figure]:
+    """The seconds of one run, and its answer."""
+    started = time.perf_counter()
+    answer = work()
+    return time.perf_counter() - started, answer
 
 
 def seconds_of(work: Callable[[], object], repeats: int = 3) -> float:
     """The median, after one run that imports, compiles and fills caches."""
-    taken = []
-    for _ in range(repeats + 1):
-        started = time.perf_counter()
-        work()
-        taken.append(time.perf_counter() - started)
-    return median(taken[1:])
+    work()
+    return median(timed(work)[0] for _ in range(repeats))

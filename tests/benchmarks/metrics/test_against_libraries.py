@@ -133,3 +133,15 @@ def test_multipitch_f1(case, any_octave, prefix):
     scores = mir_eval.multipitch.evaluate(times, played, times, heard)
     expected = mir_eval.util.f_measure(scores[f"{prefix}Precision"], scores[f"{prefix}Recall"])
     assert 0 < expected < 1 and metrics.multipitch_f1(clip, case[2], any_octave=any_octave) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("any_octave", "prefix"), [(False, ""), (True, "Chroma ")])
+def test_multipitch_f1_of_crowded_frames(any_octave, prefix):
+    """On Melodia's grid of 10 cents, where pitches compete for a match and some lie exactly 50 cents apart."""
+    rng, clips, times = np.random.default_rng(0), [Clip(noise()), Clip(noise())], np.arange(500) * 0.016
+    for clip in clips:
+        steps = [rng.integers(-8, 8, count) + 120 * rng.integers(2, size=count) for count in rng.integers(5, size=500)]
+        clip.pitches_hz = [220 * 2 ** (step / 120) for step in steps]
+    scores = mir_eval.multipitch.evaluate(times, clips[1].pitches_hz, times, clips[0].pitches_hz)
+    expected = mir_eval.util.f_measure(scores[f"{prefix}Precision"], scores[f"{prefix}Recall"])
+    assert metrics.multipitch_f1(*clips, any_octave=any_octave) == pytest.approx(expected)

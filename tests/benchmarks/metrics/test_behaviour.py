@@ -59,7 +59,7 @@ def test_falling_silent_loses_the_classifiers_frames():
 
 
 def test_without_essentia_only_its_metrics_are_null(monkeypatch):
-    monkeypatch.setattr(melodia, "_essentia", lambda: None)
+    monkeypatch.setattr(melodia, "essentia", lambda: None)
     assert metrics.pitch_jaccard(DULL, BRIGHT) is metrics.multipitch_f1(DULL, notes_of(MELODY)) is None
 
 

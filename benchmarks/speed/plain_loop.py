@@ -1,0 +1,106 @@
+"""The metrics as a user would write them for one output, on librosa, Essentia and mir_eval, for a one-voice case.
+
+It is careful but plain: within a call each clip gets each analysis once, and nothing is kept between calls. The judges,
+the working level and the gate on rests have no library, so they are ours.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import librosa
+import mir_eval
+import numpy as np
+
+from benchmarks.metrics import functional as metrics
+from benchmarks.metrics.clip import HOP, Clip
+from benchmarks.metrics.keys import Figures
+from timbrekit import melodia, yin
+from timbrekit.level import sounding_frames
+from timbrekit.notes import Notes, melody_hz, sounding_hz
+from timbrekit.pitch import SAMPLE_RATE as RATE
+
+_YIN_FRAME = 1632
+
+
+def plain_figures(clips: Sequence[np.ndarray], others: Sequence[np.ndarray], notes: Notes, target: str) -> Figures:
+    """`clips` are the output, the content, the reference and the truth, and `others` the contents of other pieces."""
+    output, content, reference, truth = map(Clip, clips)
+    heard = output.samples
+    (hz, voiced), (content_hz, content_voiced) = _yin(heard), _yin(content.samples)
+    times = np.arange(len(hz)) * (yin.HOP / RATE)
+    wanted = melody_hz(notes, times)
+    both = (wanted > 0) & (hz > 0)
+    own, *pieces = (_chroma(one) for one in (heard, content.samples, *(Clip(one).samples for one in others)))
+    nearness = [_dtw(1 - own.T @ piece) for piece in pieces]
+    figures: Figures = {
+        "lsd": np.sqrt(np.mean((_mel_db(heard) - _mel_db(truth.samples)) ** 2, axis=1)).mean(),
+        "dtw_f0": _curve_dtw((hz * voiced)[:: HOP // yin.HOP], (content_hz * content_voiced)[:: HOP // yin.HOP]),
+        "dtw_loudness": _curve_dtw(_loudness_db(heard), _loudness_db(content.samples)),
+        "f0_accuracy": mir_eval.melody.evaluate(times, wanted, times, hz)["Raw Pitch Accuracy"],
+        "f0_cents": float(np.median(np.abs(1200 * np.log2(hz[both] / wanted[both])))) if both.any() else None,
+        "chroma_similarity": (own * pieces[0]).sum(axis=0)[content.sounding].mean(),
+        "amt_piece": float(nearness[0] < min(nearness[1:])) if others else None,
+        "timbre_triplet": metrics.timbre_triplet(output, truth),
+        "amt_instrument": metrics.amt_instrument(output, content, reference),
+        "classifier_accuracy": metrics.classifier_accuracy(output, target, content),
+        "amt_naming": metrics.amt_naming(output, target),
+        "pitch_jaccard": None,
+        "multipitch_f1": None,
+    }
+    if melodia.essentia():
+        pitches, true_pitches = _melodia(heard), _melodia(truth.samples)
+        sets = [[set(np.floor(librosa.hz_to_midi(hz) + 0.5)) for hz in side] for side in (pitches, true_pitches)]
+        figures["pitch_jaccard"] = float(np.mean([len(a ^ b) / max(len(a | b), 1) for a, b in zip(*sets, strict=True)]))
+        times = np.arange(len(pitches)) * melodia.PERIOD
+        precision, recall, *_ = mir_eval.multipitch.metrics(times, sounding_hz(notes, times), times, pitches)
+        figures["multipitch_f1"] = mir_eval.util.f_measure(precision, recall)
+    return figures
+
+
+def _mel_db(samples: np.ndarray) -> np.ndarray:
+    scaled = samples / np.sqrt(np.mean(samples**2))
+    return librosa.power_to_db(librosa.feature.melspectrogram(y=scaled, sr=RATE, pad_mode="reflect"))
+
+
+def _chroma(samples: np.ndarray) -> np.ndarray:
+    magnitudes = np.abs(librosa.stft(samples, pad_mode="reflect"))
+    classes = librosa.feature.chroma_stft(S=magnitudes, sr=RATE, norm=2, tuning=0, ctroct=4, octwidth=1.5)
+    return classes * sounding_frames(samples, HOP, gate_db=60)
+
+
+def _loudness_db(samples: np.ndarray) -> np.ndarray:
+    power = np.abs(librosa.stft(samples, n_fft=1024, hop_length=HOP, pad_mode="reflect")) ** 2
+    weights = librosa.db_to_power(librosa.A_weighting(librosa.fft_frequencies(sr=RATE, n_fft=1024).clip(1)))
+    return librosa.power_to_db(weights @ power)
+
+
+def _yin(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Hz, and whether a frame is like itself one period later."""
+    doubled = librosa.resample(samples - samples.mean(), orig_sr=RATE, target_sr=2 * RATE)
+    framing: dict[str, Any] = {"frame_length": _YIN_FRAME, "hop_length": 2 * yin.HOP}
+    hz = librosa.yin(doubled, fmin=yin.LOWEST_HZ, fmax=yin.HIGHEST_HZ, sr=2 * RATE, trough_threshold=0.15, **framing)
+    half, lags = _YIN_FRAME // 2, np.rint(2 * RATE / hz).astype(int)
+    halves = librosa.util.frame(np.pad(doubled, half), frame_length=half, hop_length=1, axis=0)
+    starts = np.arange(len(hz)) * 2 * yin.HOP + (half - lags) // 2
+    first, later = halves[starts], halves[starts + lags]
+    periodic = (first * later).sum(axis=1) > 0.8 * np.linalg.norm(first, axis=1) * np.linalg.norm(later, axis=1)
+    return hz * sounding_frames(samples, yin.HOP, gate_db=60), periodic & sounding_frames(samples, yin.HOP)
+
+
+def _melodia(samples: np.ndarray) -> list[np.ndarray]:
+    essentia, lowered = melodia.essentia(), librosa.resample(samples, orig_sr=RATE, target_sr=melodia.RATE)
+    filtered = essentia.EqualLoudness(sampleRate=melodia.RATE)(lowered)
+    guard = np.random.default_rng(np.count_nonzero(samples > 0)).normal(0, 1e-4, len(filtered))
+    frames = essentia.MultiPitchMelodia(sampleRate=melodia.RATE)((filtered + guard).astype(np.float32))
+    found = [np.array([hz for hz in frame if hz > 0], float) for frame in frames]
+    return (found + [np.zeros(0)] * len(lowered))[: 1 + len(lowered) // melodia.HOP]
+
+
+def _curve_dtw(first: np.ndarray, second: np.ndarray) -> float:
+    one, other = (librosa.util.normalize(curve - curve.min()) for curve in (first, second))
+    return _dtw(np.abs(one[:, None] - other))
+
+
+def _dtw(costs: np.ndarray) -> float:
+    totals, path = librosa.sequence.dtw(C=costs)
+    return float(totals[-1, -1] / len(path))

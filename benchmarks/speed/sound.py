@@ -1,0 +1,86 @@
+"""The CQT, the two Griffin-Lims and WaveNet sampling, each beside the plain way."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import librosa
+import numpy as np
+import torch
+
+from benchmarks.speed.figures import Comparison
+from benchmarks.speed.measuring import seconds_of, timed
+from benchmarks.speed.methods import melodies
+from checkpoints.shipped import shipped_file
+from checkpoints.weights import restore
+from timbrekit.cqt import CQT
+from timbrekit.spectra import as_tensor, griffin_lim
+from zoo.timbretron.spectrogram import HOP, SAMPLE_RATE
+from zoo.timbretron.wavenet.compiled import CompiledSampler
+from zoo.timbretron.wavenet.module import WaveNet
+from zoo.timbretron.wavenet.sampling import Sampler
+
+_SECONDS, _ROUNDS, _DRAWS = 8, 32, 2048
+_FFT, _HOP = 2048, 512
+
+
+def comparisons() -> list[Comparison]:
+    samples = melodies(_SECONDS).at(SAMPLE_RATE)
+    return [*_cqt(samples), _griffin_lim(samples), _sampling("wavenet", 1), _sampling("wavenet-batch", 8)]
+
+
+def _cqt(samples: np.ndarray) -> list[Comparison]:
+    cqt, audio = CQT(), as_tensor(samples)
+    settings: dict[str, Any] = {"sr": cqt.sample_rate, "hop_length": cqt.hop, "fmin": cqt.lowest_hz}
+    settings |= {"bins_per_octave": cqt.per_octave, "filter_scale": cqt.filter_scale}
+    theirs = partial(librosa.cqt, n_bins=cqt.bins, **settings)
+    wanted = np.abs(theirs(y=samples))
+    times = seconds_of(lambda: cqt(audio), 9), seconds_of(lambda: theirs(y=samples), 9)
+    apart = f"magnitudes {100 * _error(cqt(audio).numpy(), wanted):.1f} % apart"
+    inversion = _inversions(
+        lambda rounds: cqt.invert(as_tensor(wanted), len(samples), rounds).numpy(),
+        lambda rounds: librosa.griffinlim_cqt(wanted, n_iter=rounds, length=len(samples), random_state=0, **settings),
+        lambda sound: _error(theirs(y=sound), wanted),
+    )
+    return [
+        Comparison("cqt", f"{_SECONDS} s", "librosa.cqt", *times, apart),
+        Comparison("cqt-inversion", f"{_SECONDS} s, {_ROUNDS} rounds", "librosa.griffinlim_cqt", *inversion),
+    ]
+
+
+def _griffin_lim(samples: np.ndarray) -> Comparison:
+    theirs = partial(librosa.stft, n_fft=_FFT, hop_length=_HOP)
+    wanted = np.abs(theirs(y=samples))
+    figures = _inversions(
+        lambda rounds: griffin_lim(as_tensor(wanted), _HOP, len(samples), rounds).numpy(),
+        lambda rounds: librosa.griffinlim(wanted, n_iter=rounds, hop_length=_HOP, length=len(samples), random_state=0),
+        lambda sound: _error(theirs(y=sound), wanted),
+    )
+    return Comparison("griffin-lim", f"{_SECONDS} s, {_ROUNDS} rounds", "librosa.griffinlim", *figures)
+
+
+def _inversions(
+    ours: Callable[[int], np.ndarray], plain: Callable[[int], np.ndarray], error: Callable[[np.ndarray], float]
+) -> tuple[float, float, str]:
+    """Both start from librosa's magnitudes, and librosa measures how far each ends from them."""
+    ours(1), plain(1)
+    (seconds, sound), (plain_seconds, plain_sound) = (timed(partial(invert, _ROUNDS)) for invert in (ours, plain))
+    return seconds, plain_seconds, f"spectral error {error(sound):.3f} against {error(plain_sound):.3f}"
+
+
+def _sampling(name: str, streams: int) -> Comparison:
+    model, generator = restore(WaveNet, "wavenet", shipped_file("wavenet", "any")), torch.Generator().manual_seed(0)
+    given = (
+        torch.randn(1, _DRAWS // HOP, model.front_end.bins, generator=generator),
+        torch.arange(_DRAWS) // HOP,
+        torch.rand(streams, _DRAWS, generator=generator),
+    )
+    ours, plain = CompiledSampler(model.network), Sampler(model.network)
+    drawn, plain_drawn = (one.draw(one.start(streams), *given) for one in (ours, plain))
+    seconds, plain_seconds = (timed(partial(one.draw, one.start(streams), *given))[0] for one in (ours, plain))
+    same = f"{100 * float((drawn == plain_drawn).float().mean()):.1f} % of samples the same"
+    return Comparison(name, f"{streams} x {_DRAWS} samples", "a torch loop with caches", seconds, plain_seconds, same)
+
+
+def _error(spectrum: np.ndarray, wanted: np.ndarray) -> float:
+    return float(np.linalg.norm(np.abs(spectrum) - wanted) / np.linalg.norm(wanted))

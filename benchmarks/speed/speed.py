@@ -1,0 +1,52 @@
+"""`timbrezoo speed`: every measurement on one thread, in a process of its own."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Literal
+
+from benchmarks.benchmark import method_names
+from benchmarks.speed import methods as transfers
+from benchmarks.speed.figures import Comparison, MethodSpeed, Speeds
+from benchmarks.speed.measuring import alone
+from benchmarks.team import one_thread
+from timbrekit.errors import UserError
+from timbrekit.progress import progress
+from zoo.loading import set_up
+
+_LONGEST_SECONDS = 1800
+
+
+def speed(
+    methods: str | Sequence[str] = "all", seconds: float = 20.0, only: Literal["methods", "comparisons"] | None = None
+) -> Speeds:
+    """Each method's speed and memory, and our hot paths beside the plain way. It takes some minutes.
+
+    It starts processes, so a script must call it under `if __name__ == "__main__":`.
+
+    Args:
+        methods: As for `benchmark`. Their outputs are also those that are scored.
+        seconds: Of the audio that each method transfers.
+        only: Leave out the other half.
+    """
+    if not 1 <= seconds <= _LONGEST_SECONDS:
+        raise UserError(f"--seconds is {seconds:g}. Give a length from 1 to {_LONGEST_SECONDS}.")
+    if not (names := method_names(methods)):
+        raise UserError("--methods names nothing. Name some, or leave it out.")
+    for name in names:
+        set_up(name)  # a wrong name is refused before the minutes of work
+    timings = [] if only == "comparisons" else _methods(names, seconds)
+    return Speeds(seconds, timings, [] if only == "methods" else alone(_comparisons, names))
+
+
+def _methods(names: Sequence[str], seconds: float) -> list[MethodSpeed]:
+    with TemporaryDirectory() as folder:
+        transfers.write_inputs(Path(folder), seconds)
+        return [alone(transfers.measure, name, Path(folder)) for name in progress(names, "timing", "method")]
+
+
+def _comparisons(names: Sequence[str]) -> list[Comparison]:
+    from benchmarks.speed import scoring, sound  # they import librosa, which would count in each method's memory
+
+    with one_thread():
+        return [*sound.comparisons(), *scoring.comparisons(names)]

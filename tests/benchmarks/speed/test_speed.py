@@ -1,0 +1,52 @@
+"""What is measured, and that both ways give the same answers. No test here asks for a speed."""
+
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from benchmarks.metrics.keys import PER_CASE
+from benchmarks.speed.figures import Comparison, MethodSpeed, Speeds
+from benchmarks.speed.measuring import alone, peak_mb
+from benchmarks.speed.scoring import agreement
+from tests.processes import TIMBREZOO, finish
+from timbrezoo.cli import main
+
+
+@pytest.mark.slow
+def test_one_run_measures_the_methods_and_every_hot_path():
+    found = json.loads(finish([*TIMBREZOO, "speed", "--json", "--seconds=2", "--methods=duo-ae,eq-match"])[0])
+    assert [one["name"] for one in found["methods"]] == ["duo-ae", "eq-match"]
+    assert all(one["realtime_factor"] > 0 and 100 < one["peak_mb"] < 10_000 for one in found["methods"])
+    jobs = {one["name"]: one for one in found["comparisons"]}
+    assert jobs.keys() >= {"cqt", "cqt-inversion", "griffin-lim", "wavenet", "scoring"}
+    assert all(one["speedup"] == one["plain_seconds"] / one["seconds"] for one in jobs.values())
+    for name in ("scoring", "scoring-one-process"):
+        assert re.findall(r"\d+", jobs[name]["answers"])[:2] == [str(3 * 12 * len(PER_CASE))] * 2
+
+
+def test_a_figure_that_differs_or_is_missing_does_not_count_as_the_same():
+    ours = dict.fromkeys(PER_CASE, 0.5) | {"lsd": None, "dtw_f0": None}
+    plain = ours | {"lsd": 0.5, "f0_cents": 0.501, "f0_accuracy": 0.5001}
+    assert agreement({"case": [ours]}, {"case": [plain]}).startswith(f"{len(PER_CASE) - 2} of {len(PER_CASE)} ")
+
+
+def test_the_tables_and_the_json_give_the_same_figures():
+    speeds = Speeds(20, [MethodSpeed("ddsp", 8.94, 673.2)], [Comparison("cqt", "8 s", "librosa", 0.004, 0.1, "alike")])
+    assert re.search(r"ddsp +\| 8.9 +\| 673 .*\| 4.0 +\| 100 +\| 25.0 ", speeds.tables(), re.DOTALL)
+    assert speeds.as_stored()["comparisons"][0]["speedup"] == 25
+
+
+@pytest.mark.skipif(not Path("/proc/self/status").exists(), reason="the fault is Linux's")
+def test_a_measurement_does_not_inherit_its_parents_memory():
+    held = np.ones(300_000_000, np.uint8)
+    assert alone(peak_mb) < held.nbytes / 1e6 < peak_mb()
+
+
+@pytest.mark.parametrize(
+    ("flag", "cause"), [("--seconds=nan", "--seconds"), ("--methods=dsp", "dsp"), ("--methods=,", "names nothing")]
+)
+def test_a_mistake_is_refused_before_any_work(flag, cause, capsys):
+    assert main(["speed", flag]) == 2 and cause in capsys.readouterr().err
