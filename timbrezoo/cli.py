@@ -1,5 +1,6 @@
 """The command line. Data goes to standard output; progress, warnings and errors to standard error."""
 
+import gc
 import io
 import json
 import logging
@@ -8,6 +9,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import asdict
+from importlib import import_module
 from pathlib import Path
 
 import timbrezoo
@@ -136,6 +138,7 @@ def _benchmark(given: Namespace) -> None:
         for key in ("limit", "out", "seed", "devices", "num_nodes", "accelerator", "wandb", "soundfont")
     }
     with listening():
+        _import_for_good("benchmarks.benchmark")
         results = timbrezoo.benchmark(given.suite, given.methods, entries, outputs, **flags)
     if is_first_process():
         print(timbrezoo.report(results))
@@ -195,6 +198,17 @@ def _audit(given: Namespace) -> None:
 def _speed(given: Namespace) -> None:
     speeds = timbrezoo.speed(given.methods, given.seconds, given.only)
     print(json.dumps(speeds.as_stored(), indent=1, allow_nan=False) if given.json else speeds.tables())
+
+
+def _import_for_good(module: str) -> None:
+    """Out of the garbage collector's sight, which saves a quarter of the wait for Lightning and of the exit."""
+    if module not in sys.modules:
+        gc.disable()
+        try:
+            import_module(module)
+            gc.freeze()
+        finally:
+            gc.enable()
 
 
 def _by_name(pairs: Sequence[tuple[str, Path]], flag: str) -> dict[str, Path]:
