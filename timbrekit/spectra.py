@@ -76,12 +76,34 @@ def griffin_lim(
     if not start.is_complex():
         turns = torch.rand(start.shape, generator=torch.Generator().manual_seed(0)).to(start.device)
         spectrum = torch.polar(magnitude, 2 * torch.pi * turns)
+    n_fft = 2 * (start.shape[-2] - 1)
+    window = torch.hann_window(n_fft, device=start.device) if window is None else window
+    # With the bins last in memory, and the windows' sum found once, a round costs little more than its two FFTs.
+    magnitude, spectrum = magnitude.mT.contiguous(), spectrum.mT.contiguous()
+    overlap = _overlap_add(window.square().expand(start.shape[-1], -1), hop, length).clamp_min(1e-11)
+
+    def sound(spectrum: Tensor) -> Tensor:
+        return _overlap_add(torch.fft.irfft(spectrum).mul_(window), hop, length).div_(overlap)
+
     previous = torch.zeros_like(spectrum)
     for _ in range(rounds):
-        rebuilt = stft(istft(spectrum, hop, length, window), 2 * (start.shape[-2] - 1), hop, window)
-        spectrum = magnitude * torch.sgn(rebuilt - momentum / (1 + momentum) * previous)
-        previous = rebuilt
-    return istft(spectrum, hop, length, window)
+        rebuilt = stft(sound(spectrum), n_fft, hop, window).mT
+        spectrum, previous = previous, rebuilt  # the older one's memory takes the step ahead
+        torch.view_as_real(spectrum).mul_(-momentum / (1 + momentum)).add_(torch.view_as_real(rebuilt))
+        power = (spectrum.real * spectrum.real).addcmul_(spectrum.imag, spectrum.imag)
+        gains = power.clamp_min_(1e-30).rsqrt_().mul_(magnitude)
+        spectrum.real.mul_(gains)
+        spectrum.imag.mul_(gains)
+    return sound(spectrum)
+
+
+def _overlap_add(frames: Tensor, hop: int, length: int) -> Tensor:
+    """(..., frames, size) to (..., length), with the first frame's middle at sample 0."""
+    *batch, count, size = frames.shape
+    total = frames.new_zeros(*batch, max(count, length // hop) + size // hop + 1, hop)
+    for place, part in enumerate(frames.split(hop, dim=-1)):
+        total[..., place : place + count, : part.shape[-1]] += part
+    return total.flatten(-2)[..., size // 2 : size // 2 + length]
 
 
 def mel_db(audio: Tensor, sample_rate: int, n_fft: int = 2048, hop: int = 512, bands: int = 128) -> Tensor:

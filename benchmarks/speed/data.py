@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from benchmarks.speed.measuring import alone, peak_mb
+from benchmarks.speed.measuring import alone, peak_mb, timed
 from datamodules.checking import check_data
 from timbrekit.tables import text_table
 
@@ -47,9 +47,8 @@ def make_recordings(root: Path, hours: float) -> None:
 
 
 def index(root: Path) -> str:
-    started = time.perf_counter()
-    tracks = len(check_data("lakh", root).tracks)
-    return f"{time.perf_counter() - started:.1f} s for {tracks:,} tracks, {peak_mb():.0f} MB"
+    seconds, listing = timed(lambda: check_data("lakh", root))
+    return f"{seconds:.1f} s for {len(listing.tracks):,} tracks, {peak_mb():.0f} MB"
 
 
 def memory(root: Path) -> str:
@@ -74,9 +73,8 @@ def throughput(root: Path) -> str:
     settings = {key: config["data"][key] for key in ("gain_db", "seconds", "batch_size")}
     loader = TimbreData(str(root), steps_per_epoch=200, **settings).serve(method.needs).train_dataloader()
     optimizer = torch.optim.Adam(method.parameters())
-    started = time.perf_counter()
-    batches = list(loader)
-    making, steps = (time.perf_counter() - started) / len(batches), []
+    seconds, batches = timed(lambda: list(loader))
+    making, steps = seconds / len(batches), []
     for batch in batches[:20]:
         started = time.perf_counter()
         optimizer.zero_grad()

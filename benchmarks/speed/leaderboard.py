@@ -5,7 +5,6 @@ It needs the `dev` extra and Chromium.
 
 import shutil
 import tempfile
-import time
 from argparse import ArgumentParser
 from pathlib import Path
 
@@ -16,7 +15,7 @@ from benchmarks.metrics.keys import PER_CASE
 from benchmarks.ranking import ingredients
 from benchmarks.result import MethodStamp, Result, SuiteStamp
 from benchmarks.rows import Landmarks, Row
-from benchmarks.speed.measuring import alone, peak_mb, seconds_of
+from benchmarks.speed.measuring import alone, peak_mb, seconds_of, timed
 from timbrekit.tables import text_table
 
 
@@ -55,9 +54,7 @@ def _made_up(number: int, cases: int) -> Result:
 
 
 def _build(folder: Path) -> tuple[float, float]:
-    started = time.perf_counter()
-    leaderboard(folder, folder / "site")
-    return time.perf_counter() - started, peak_mb()
+    return timed(lambda: leaderboard(folder, folder / "site"))[0], peak_mb()
 
 
 def _open(page: Path, program: str) -> float:

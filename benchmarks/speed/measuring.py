@@ -39,4 +39,8 @@ def timed(work: Callable[[], Figure]) -> tuple[float, Figure]:
 def seconds_of(work: Callable[[], object], repeats: int = 3) -> float:
     """The median, after one run that imports, compiles and fills caches."""
     work()
+    return median_seconds(work, repeats)
+
+
+def median_seconds(work: Callable[[], object], repeats: int) -> float:
     return median(timed(work)[0] for _ in range(repeats))

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 
 from benchmarks.speed.figures import Comparison
-from benchmarks.speed.measuring import seconds_of, timed
+from benchmarks.speed.measuring import median_seconds, seconds_of
 from benchmarks.speed.methods import melodies
 from checkpoints.shipped import shipped_file
 from checkpoints.weights import restore
@@ -38,9 +38,10 @@ def _cqt(samples: np.ndarray) -> list[Comparison]:
     times = seconds_of(lambda: cqt(audio), 9), seconds_of(lambda: theirs(y=samples), 9)
     apart = f"magnitudes {100 * _error(cqt(audio).numpy(), wanted):.1f} % apart"
     inversion = _inversions(
-        lambda rounds: cqt.invert(as_tensor(wanted), len(samples), rounds).numpy(),
-        lambda rounds: librosa.griffinlim_cqt(wanted, n_iter=rounds, length=len(samples), random_state=0, **settings),
+        lambda: cqt.invert(as_tensor(wanted), len(samples), _ROUNDS).numpy(),
+        lambda: librosa.griffinlim_cqt(wanted, n_iter=_ROUNDS, length=len(samples), random_state=0, **settings),
         lambda sound: _error(theirs(y=sound), wanted),
+        repeats=1,
     )
     return [
         Comparison("cqt", f"{_SECONDS} s", "librosa.cqt", *times, apart),
@@ -49,23 +50,24 @@ def _cqt(samples: np.ndarray) -> list[Comparison]:
 
 
 def _griffin_lim(samples: np.ndarray) -> Comparison:
-    theirs = partial(librosa.stft, n_fft=_FFT, hop_length=_HOP)
+    settings: dict[str, Any] = {"n_fft": _FFT, "hop_length": _HOP, "pad_mode": "reflect"}
+    theirs = partial(librosa.stft, **settings)
     wanted = np.abs(theirs(y=samples))
     figures = _inversions(
-        lambda rounds: griffin_lim(as_tensor(wanted), _HOP, len(samples), rounds).numpy(),
-        lambda rounds: librosa.griffinlim(wanted, n_iter=rounds, hop_length=_HOP, length=len(samples), random_state=0),
+        lambda: griffin_lim(as_tensor(wanted), _HOP, len(samples), _ROUNDS).numpy(),
+        lambda: librosa.griffinlim(wanted, n_iter=_ROUNDS, length=len(samples), random_state=0, **settings),
         lambda sound: _error(theirs(y=sound), wanted),
+        repeats=5,
     )
     return Comparison("griffin-lim", f"{_SECONDS} s, {_ROUNDS} rounds", "librosa.griffinlim", *figures)
 
 
 def _inversions(
-    ours: Callable[[int], np.ndarray], plain: Callable[[int], np.ndarray], error: Callable[[np.ndarray], float]
+    ours: Callable[[], np.ndarray], plain: Callable[[], np.ndarray], error: Callable[[np.ndarray], float], repeats: int
 ) -> tuple[float, float, str]:
     """Both start from librosa's magnitudes, and librosa measures how far each ends from them."""
-    ours(1), plain(1)
-    (seconds, sound), (plain_seconds, plain_sound) = (timed(partial(invert, _ROUNDS)) for invert in (ours, plain))
-    return seconds, plain_seconds, f"spectral error {error(sound):.3f} against {error(plain_sound):.3f}"
+    errors = f"spectral error {error(ours()):.3f} against {error(plain()):.3f}"
+    return median_seconds(ours, repeats), median_seconds(plain, repeats), errors
 
 
 def _sampling(name: str, streams: int) -> Comparison:
@@ -77,7 +79,7 @@ def _sampling(name: str, streams: int) -> Comparison:
     )
     ours, plain = CompiledSampler(model.network), Sampler(model.network)
     drawn, plain_drawn = (one.draw(one.start(streams), *given) for one in (ours, plain))
-    seconds, plain_seconds = (timed(partial(one.draw, one.start(streams), *given))[0] for one in (ours, plain))
+    seconds, plain_seconds = (median_seconds(partial(one.draw, one.start(streams), *given), 3) for one in (ours, plain))
     same = f"{100 * float((drawn == plain_drawn).float().mean()):.1f} % of samples the same"
     return Comparison(name, f"{streams} x {_DRAWS} samples", "a torch loop with caches", seconds, plain_seconds, same)
 

@@ -84,3 +84,11 @@ def test_steady_phases_alone_give_back_a_held_chord():
 def test_salience_peaks_at_the_pitch(pitch, rolloff):
     magnitudes = stft(as_tensor(tone(librosa.midi_to_hz(pitch), rolloff=rolloff)), 2048, 500).abs().T
     assert midi_of_step(salience(magnitudes, RATE)[16].argmax()) == pytest.approx(pitch, abs=0.11)
+
+
+@pytest.mark.parametrize(("hop", "length"), [(256, 12_800), (500, 12_345)])
+def test_griffin_lim_takes_librosas_steps(hop, length):
+    wanted = stft(as_tensor(noise()[:length]), 2048, hop).abs()
+    theirs = librosa.griffinlim(wanted.numpy(), n_iter=4, hop_length=hop, length=length, init=None, pad_mode="reflect")
+    ours = griffin_lim(torch.stack([wanted, 2 * wanted]) + 0j, hop, length, rounds=4)
+    assert np.linalg.norm(ours.numpy() - [theirs, 2 * theirs]) < 0.01 * np.linalg.norm(theirs)
