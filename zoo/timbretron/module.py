@@ -19,6 +19,7 @@ from zoo.timbretron.cyclegan.objective import GanLoss, gradient_penalty, held_th
 from zoo.timbretron.cyclegan.published import FullCritic, PatchCritic, ResnetGenerator, Upsampling
 from zoo.timbretron.spectrogram import FrontEnd, Moments, Transform, at_random_peaks
 from zoo.timbretron.vocoders import BEAMS, Vocoder
+from zoo.timbretron.wavenet.gate import gated
 
 SOURCE, TARGET = DOMAINS = (0, 1)
 
@@ -136,7 +137,8 @@ class TimbreTron(Method):
 
     def transfer(self, content: Tensor, reference: Tensor | None = None) -> Tensor:
         heard = self.front_end(content[None])
-        return self.vocoder(heard if self.towards is None else self.translate(heard, self.towards), len(content))[0]
+        sound = self.vocoder(heard if self.towards is None else self.translate(heard, self.towards), len(content))[0]
+        return sound if self.vocoder.wavenet is None else gated(sound, content.cpu().numpy())
 
     def turn_round(self) -> None:
         self.towards = SOURCE
