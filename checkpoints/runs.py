@@ -8,6 +8,7 @@ from typing import Any
 import torch
 
 from checkpoints.weights import Header, write_weights
+from checkpoints.weights import is_finite as is_finite
 from timbrekit.errors import UserError
 from timbrekit.files import refuse_to_overwrite
 
@@ -58,10 +59,6 @@ def export(run_checkpoint: Path | str, output: Path | str) -> Header:
     header = Header(record.method, record.arguments, {**budget, "data": checkpoint.get("TimbreData", {})})
     write_weights(output, header, checkpoint["state_dict"])
     return header
-
-
-def is_finite(state: Mapping[str, Any]) -> bool:
-    return all(tensor.isfinite().all() for tensor in state.values() if isinstance(tensor, torch.Tensor))
 
 
 def read_run(path: Path) -> Any:

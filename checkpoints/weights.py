@@ -76,9 +76,19 @@ def read_header(path: Path) -> Header:
     try:
         if (found := int(metadata["format"])) > FORMAT:
             raise UserError(f"{path} has format {found}, and this release reads up to {FORMAT}. Upgrade timbrezoo.")
-        return Header(metadata["method"], dict(json.loads(metadata["arguments"])), dict(json.loads(metadata["recipe"])))
-    except (KeyError, ValueError, TypeError) as error:
+        header = Header(metadata["method"], *(dict(json.loads(metadata[key])) for key in ("arguments", "recipe")))
+        names = (header.target, header.source, *(header.soundfont_hashes or ()))
+        if not all(isinstance(name, str | None) for name in names):
+            raise TypeError("the recipe's instruments and SoundFonts must be text")
+    except (KeyError, ValueError, TypeError, AttributeError) as error:
         raise UserError(f"{path} lacks timbrezoo's metadata. Make weights with: timbrezoo export") from error
+    return header
+
+
+def is_finite(state: Mapping[str, Any]) -> bool:
+    import torch
+
+    return all(tensor.isfinite().all() for tensor in state.values() if isinstance(tensor, torch.Tensor))
 
 
 def count_values(path: Path) -> int:
@@ -90,7 +100,6 @@ def count_values(path: Path) -> int:
 def restore(build: Callable[..., Module], name: str, path: Path) -> Module:
     """The model called `name`, built with the file's arguments and holding exactly its tensors, in evaluation mode."""
     import torch
-    from safetensors.torch import load_file
 
     header = read_header(path)
     if header.method != name:
@@ -98,7 +107,7 @@ def restore(build: Callable[..., Module], name: str, path: Path) -> Module:
     try:
         with torch.random.fork_rng(devices=[]), torch.inference_mode(False):
             model = build(**header.arguments)
-            model.load_state_dict(load_file(path), strict=True)
+            model.load_state_dict(_read_tensors(path), strict=True)
     except (TypeError, ValueError, RuntimeError) as error:
         raise UserError(f"{path} does not fit this release's {name} ({first_line(error)}). Export it again.") from error
     return model.eval()
@@ -106,13 +115,21 @@ def restore(build: Callable[..., Module], name: str, path: Path) -> Module:
 
 def load_part(part: "nn.Module", path: Path, prefix: str) -> None:
     """Give `part` exactly those of the file's tensors whose names start with `prefix`."""
-    from safetensors.torch import load_file
-
     header = read_header(path)
-    tensors = {name.removeprefix(prefix): value for name, value in load_file(path).items() if name.startswith(prefix)}
+    tensors = {
+        name.removeprefix(prefix): value for name, value in _read_tensors(path).items() if name.startswith(prefix)
+    }
     try:
         part.load_state_dict(tensors, strict=True)
     except RuntimeError as error:
         raise UserError(
             f"the {header.method} in {path} has no {prefix[:-1]} of this size. Name other weights."
         ) from error
+
+
+def _read_tensors(path: Path) -> dict[str, "Tensor"]:
+    from safetensors.torch import load_file
+
+    if not is_finite(tensors := load_file(path)):
+        raise UserError(f"{path} holds weights that are not finite (NaN or infinity). Export it again.")
+    return tensors

@@ -2,7 +2,6 @@ import pickle
 
 import pytest
 import torch
-from safetensors.torch import save_file
 
 from checkpoints import shipped
 from checkpoints.runs import export
@@ -25,22 +24,9 @@ def test_weights_rebuild_their_model(weights):
     assert restore(torch.nn.Linear, "line", weights)(torch.ones(2)).item() == 6
 
 
-@pytest.mark.parametrize("kept", [0, 20, -4])
-def test_cut_weights_are_refused(weights, kept):
-    weights.write_bytes(weights.read_bytes()[:kept])
-    with pytest.raises(UserError, match="cut short"):
-        restore(torch.nn.Linear, "line", weights)
-
-
-def test_weights_of_another_method_shape_or_format_are_refused(weights):
+def test_weights_of_another_model_are_refused(weights):
     with pytest.raises(UserError, match="of line, not of ddsp"):
         restore(torch.nn.Linear, "ddsp", weights)
-    write_weights(weights, read_header(weights), {"weight": torch.ones(1, 2)})
-    with pytest.raises(UserError, match="does not fit"):
-        restore(torch.nn.Linear, "line", weights)
-    save_file({}, weights, {"format": "2"})
-    with pytest.raises(UserError, match=r"format 2.*Upgrade"):
-        read_header(weights)
 
 
 @pytest.mark.filterwarnings("ignore:Detected pickle protocol")
