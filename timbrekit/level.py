@@ -6,23 +6,41 @@ WORKING_RMS = 0.1  # methods and judges get audio at this level, whatever it was
 SILENT_RMS = 1e-7  # under one step of a 24-bit file
 INAUDIBLE_RMS = 1e-4  # a render this quiet is notes that the SoundFont lacks; turned up, it would be loud noise
 GATE_DB = 40.0  # a frame this far under the loudest is a rest
+_SLIGHT_OFFSET = 0.01  # of the RMS. Any clip has some mean, and taking so little away would only fill its rests
+_BLOCK = 2**18  # samples worked on at once, so that a long clip is never held in float64
 
 
 def rms(samples: np.ndarray) -> float:
     """Root mean square about the mean: a DC offset makes no sound."""
-    return float(np.std(samples, dtype=np.float64)) if len(samples) else 0.0
+    if samples.size <= _BLOCK:
+        return float(np.std(samples, dtype=np.float64)) if samples.size else 0.0
+    mean = samples.mean(dtype=np.float64)
+    return float(np.sqrt(sum(np.square(samples[block] - mean).sum() for block in _blocks(len(samples))) / samples.size))
 
 
 def is_silent(samples: np.ndarray) -> bool:
     return rms(samples) < SILENT_RMS
 
 
+def offset_of(samples: np.ndarray) -> float:
+    """The DC offset, or 0 if it is too slight to matter."""
+    mean = float(samples.mean(dtype=np.float64))
+    return mean if abs(mean) > _SLIGHT_OFFSET * rms(samples) else 0.0
+
+
+def without_offset(samples: np.ndarray) -> np.ndarray:
+    """Do this before resampling, which makes a click of an offset at each end."""
+    return samples - offset if (offset := offset_of(samples)) else samples
+
+
 def frame_rms(samples: np.ndarray, hop: int) -> np.ndarray:
     """`rms` of windows of two hops, centred on samples 0, hop, 2 hop ...: 1 + len // hop values."""
-    frames = 1 + len(samples) // hop
-    blocks = np.pad(samples, (hop, frames * hop - len(samples)), mode="edge").reshape(frames + 1, hop)
-    power = blocks.var(axis=1)
-    return np.sqrt((power[:-1] + power[1:]) / 2 + (np.diff(blocks.mean(axis=1)) / 2) ** 2)
+    whole = len(samples) // hop * hop
+    last = np.append(samples[whole:], np.full(whole + hop - len(samples), samples[-1]))
+    inner = (samples[:whole][block] for block in _blocks(whole, hop))
+    parts = [part.reshape(-1, hop) for part in (np.full(hop, samples[0]), *inner, last)]
+    power, means = (np.concatenate([moment(part, axis=1) for part in parts]) for moment in (np.var, np.mean))
+    return np.sqrt((power[:-1] + power[1:]) / 2 + (np.diff(means) / 2) ** 2)
 
 
 def sounding_frames(samples: np.ndarray, hop: int, gate_db: float = GATE_DB) -> np.ndarray:
@@ -39,14 +57,20 @@ def working_gain(samples: np.ndarray, sample_rate: int) -> float:
 
 
 def at_working_level(samples: np.ndarray, sample_rate: int) -> np.ndarray:
-    return (samples * working_gain(samples, sample_rate)).astype(np.float32)
+    return (samples * working_gain(samples, sample_rate)).astype(np.float32, copy=False)
 
 
 def match_level(samples: np.ndarray, like: np.ndarray) -> np.ndarray:
     """`samples` at the `rms` of `like`. Silence stays silence."""
-    if is_silent(samples):
-        return np.zeros(len(samples), np.float32)
-    return (samples.astype(np.float64) * (rms(like) / rms(samples))).astype(np.float32)
+    return write_at_level(samples, rms(like), np.empty(len(samples), np.float32))
+
+
+def write_at_level(samples: np.ndarray, level: float, into: np.ndarray) -> np.ndarray:
+    """`into`, filled with `samples` at an `rms` of `level`. The two may be one array. Silence stays silence."""
+    if (own := rms(samples)) < SILENT_RMS:
+        into.fill(0)
+        return into
+    return np.multiply(samples, level / own, out=into, dtype=np.float64)
 
 
 def most_sounding_start(samples: np.ndarray, length: int, hop: int = 512) -> int:
@@ -55,3 +79,9 @@ def most_sounding_start(samples: np.ndarray, length: int, hop: int = 512) -> int
         return 0
     counts, frames = np.cumsum(np.r_[0, sounding_frames(samples, hop)]), max(1, length // hop)
     return min(int(np.argmax(counts[frames:] - counts[:-frames])) * hop, len(samples) - length)
+
+
+def _blocks(length: int, unit: int = 1) -> list[slice]:
+    """Slices of whole units that cover `length` samples."""
+    size = max(_BLOCK // unit, 1) * unit
+    return [slice(start, start + size) for start in range(0, length, size)]

@@ -48,7 +48,8 @@ def _best_offset(before: np.ndarray, after: np.ndarray) -> int:
     """Where `before` best fits in the longer `after`. Near-ties go to the middle, which is no slide at all."""
     energy = np.cumsum(np.r_[0, after.astype(np.float64) ** 2])
     norms = np.sqrt(np.maximum(energy[len(before) :] - energy[: -len(before)], 0)) * np.linalg.norm(before)
-    fit = correlate(after, before, "valid") / np.maximum(norms, 1e-12)
+    # In a silent stretch the FFT's rounding is all that there is, and it must not pass for a fit.
+    fit = correlate(after, before, "valid") / np.maximum(norms, max(1e-4 * norms.max(), 1e-12))
     return int(np.argmax(fit - 0.02 * np.abs(np.linspace(-1, 1, len(fit)))))
 
 

@@ -8,10 +8,10 @@ import numpy as np
 from timbrekit.audio import Audio
 from timbrekit.errors import UserError
 from timbrekit.files import check_writable, refuse_to_overwrite, write_atomically
-from timbrekit.level import at_working_level, is_silent
+from timbrekit.level import is_silent
 from timbrekit.spectra import as_tensor
 from zoo.method import Method
-from zoo.playing import as_reference, performing
+from zoo.playing import as_heard, as_reference, performing
 from zoo.registry import cards
 from zoo.transferring import as_audio, as_model, card_of
 
@@ -35,7 +35,7 @@ def encode(
         raise UserError(f"{name} is silent, so there is nothing to encode.")
     model, rate = as_model(method, to, checkpoint), card.sample_rate or audio.sample_rate
     with performing():
-        content = as_tensor(at_working_level(audio.at(rate), rate)).to(model.device)
+        content = as_tensor(as_heard(audio, rate)).to(model.device)
         found = model.codes_of(content, as_reference(model, audio, rate) if card.takes_reference else None)
     return {key: values.cpu().numpy() for key, values in found.items()}
 

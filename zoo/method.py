@@ -59,7 +59,7 @@ class Method(Model):
 
         Both clips are mono, at the card's sample rate and the working level, and on the module's device. `reference`
         is None for a per-target method. The output's level is free: the caller matches it to the content's.
-        An override also takes, by keyword, whatever its `plan` returns.
+        The caller may overwrite `content` afterwards. An override also takes, by keyword, whatever its `plan` returns.
         """
         raise NotImplementedError
 

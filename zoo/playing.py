@@ -1,4 +1,4 @@
-"""Running a method on a user's audio. Rate, level, silence and length are handled here, once, for all methods."""
+"""Running a method on a user's audio. Rate, level, offset, silence and length are handled here, once for all."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,7 +9,17 @@ from torch import Tensor
 
 from timbrekit.audio import Audio, fit_length, resample
 from timbrekit.errors import UserError
-from timbrekit.level import at_working_level, is_silent, match_level, most_sounding_start
+from timbrekit.level import (
+    SILENT_RMS,
+    at_working_level,
+    is_silent,
+    most_sounding_start,
+    offset_of,
+    rms,
+    without_offset,
+    working_gain,
+    write_at_level,
+)
 from timbrekit.spectra import as_tensor
 from zoo.card import Card
 from zoo.chunks import in_chunks
@@ -31,22 +41,42 @@ def play(
     rate = card.sample_rate or content.sample_rate
     example = as_reference(method, reference, rate) if card.takes_reference else None
     other = None if blend is None else as_reference(method, blend, rate)
-    samples = at_working_level(content.at(rate), rate)
-    if is_silent(content.samples) or is_silent(samples):
-        return Audio(np.zeros_like(content.samples), content.sample_rate)
+    if is_silent(content.samples):
+        return Audio(np.zeros(len(content.samples), np.float32), content.sample_rate)
+    request = Request(octave if card.moves_octave else 0, scale, other, amount)
+    output = _transferred(method, content, rate, example, request)
+    return Audio(write_at_level(output, rms(content.samples), output), content.sample_rate)
+
+
+def _transferred(method: Method, content: Audio, rate: int, reference: Tensor | None, request: Request) -> np.ndarray:
+    """Each chunk is resampled on its own, so that beside the input only one array of its length is ever held."""
+    offset = offset_of(content.samples)
+
+    def heard(samples: np.ndarray) -> Tensor:
+        if rate == content.sample_rate:
+            return as_tensor(samples).sub_(offset)
+        return as_tensor(resample(samples - offset if offset else samples, content.sample_rate, rate))
 
     def transfer(chunk: np.ndarray) -> np.ndarray:
-        if is_silent(chunk):
-            return np.zeros_like(chunk)
-        output = method.transfer(as_tensor(chunk).to(method.device), example, **plan)
-        return match_level(checked(output, len(chunk), card.name), chunk)
+        given = heard(chunk).mul_(gain)
+        if (level := rms(given.numpy())) < SILENT_RMS:
+            return np.zeros(len(chunk), np.float32)
+        output = checked(method.transfer(given.to(method.device), reference, **plan), len(given), method.name)
+        return fit_length(resample(write_at_level(output, level, given.numpy()), rate, content.sample_rate), len(chunk))
 
     with performing():
-        request = Request(octave if card.moves_octave else 0, scale, other, amount)
-        plan = method.plan(as_tensor(samples).to(method.device), example, request)
-        output = in_chunks(transfer, samples, rate, card.chunk_seconds)
-    output = fit_length(resample(output, rate, content.sample_rate), len(content.samples))
-    return Audio(match_level(output, content.samples), content.sample_rate)
+        whole = heard(content.samples)
+        gain = working_gain(whole.numpy(), rate)
+        if is_silent(whole.mul_(gain).numpy()):
+            return np.zeros(len(content.samples), np.float32)
+        plan = method.plan(whole.to(method.device), reference, request)
+        del whole
+        return in_chunks(transfer, content.samples, content.sample_rate, method.card.chunk_seconds)
+
+
+def as_heard(audio: Audio, rate: int) -> np.ndarray:
+    """A whole clip as a model takes it: with no offset, at its sample rate and the working level."""
+    return at_working_level(resample(without_offset(audio.samples), audio.sample_rate, rate), rate)
 
 
 @contextmanager
@@ -77,7 +107,7 @@ def as_reference(method: Method, reference: Audio | None, rate: int) -> Tensor:
         raise UserError(f"{method.name} takes the timbre from a clip. Name one with --like.")
     if is_silent(reference.samples):
         raise UserError("the reference is silent, so it has no timbre to take. Name another.")
-    samples = reference.at(rate)
+    samples = resample(without_offset(reference.samples), reference.sample_rate, rate)
     if method.card.reference_seconds is not None:
         length = round(method.card.reference_seconds * rate)
         samples = samples[most_sounding_start(samples, length) :][:length]
@@ -88,6 +118,7 @@ def checked(output: object, length: int, name: str) -> np.ndarray:
     if not isinstance(output, Tensor) or output.shape != (length,):
         found = f"the shape {tuple(output.shape)}" if isinstance(output, Tensor) else type(output).__name__
         raise UserError(f"{name} returned {found} for {length} samples; it must return a tensor as long as its input.")
-    if not output.isfinite().all():
+    samples = output.detach().float().cpu().numpy()
+    if not np.isfinite(samples.sum(dtype=np.float64)):  # which needs no mask as long as the clip
         raise UserError(f"{name} returned samples that are not finite (NaN or infinity).")
-    return output.detach().float().cpu().numpy()
+    return samples

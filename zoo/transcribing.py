@@ -8,13 +8,13 @@ import numpy as np
 from timbrekit.audio import Audio
 from timbrekit.errors import UserError
 from timbrekit.files import check_writable, refuse_to_overwrite
-from timbrekit.level import at_working_level, is_silent
+from timbrekit.level import is_silent
 from timbrekit.rolls import KEYS
 from timbrekit.spectra import as_tensor
 from timbrekit.transcription import Transcription, check_midi_name
 from zoo.loading import set_up
 from zoo.method import Method
-from zoo.playing import as_reference, performing
+from zoo.playing import as_heard, as_reference, performing
 from zoo.registry import cards
 from zoo.transcriber import Transcriber
 from zoo.transferring import as_audio, as_model, card_of, read_reference
@@ -62,7 +62,7 @@ def as_transcriber(method: str | Method, checkpoint: str | Path | None) -> Trans
 def listen(model: Transcriber, content: Audio, reference: Audio | None) -> tuple[Transcription, np.ndarray]:
     """The notes, and (instruments, frames) of each instrument's highest chance on any key."""
     rate, hop = model.needs.sample_rate, model.hop
-    samples = at_working_level(content.at(rate), rate)
+    samples = as_heard(content, rate)
     frames = 1 + len(samples) // hop
     roll = np.zeros((len(model.instruments), KEYS, frames), bool)
     activity = np.zeros((len(model.instruments), frames), np.float32)

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from tests.signals import RATE, decibels, noise, tone
 from timbrekit.audio import Audio
 from timbrekit.errors import UserError
+from timbrekit.level import frame_rms, rms
 from zoo import registry
 from zoo.card import Card
 from zoo.chunks import in_chunks
@@ -40,6 +41,13 @@ def test_chunks_of_an_unchanged_signal_join_into_that_signal(length, seconds):
     assert max(sizes) <= seconds * RATE
 
 
+@pytest.mark.parametrize("end", range(0, 200, 40))
+def test_a_note_that_ends_at_a_join_does_not_move_the_next_chunk(end):
+    sound = noise(7)
+    sound[round(3.375 * RATE) + end + 1 : 5 * RATE] = 0  # the fade starts at 3.375 s
+    np.testing.assert_allclose(in_chunks(lambda chunk: chunk, sound, RATE, 4), sound, atol=1e-5)
+
+
 def test_a_synthesiser_that_restarts_its_phase_leaves_no_dip():
     joined = in_chunks(lambda chunk: tone(221.3, len(chunk) / RATE), tone(100, 20), RATE, 4)
     assert np.ptp(levels_db(joined)[:-1]) < 0.2
@@ -68,6 +76,22 @@ def test_a_method_gets_its_own_rate_the_working_level_and_a_short_reference():
     method.transfer = lambda content, reference: seen.extend([content, reference]) or content
     play(method, Audio(0.01 * tone(440), RATE), CLIP)
     assert [(len(clip), round(float(clip.std()), 2)) for clip in seen] == [(8000, 0.1), (4000, 0.1)]
+
+
+def test_chunks_at_another_rate_join_into_the_input_and_leave_it_alone():
+    method, sizes, sound = Backwards(), [], tone(440, 7.01, 44_100) * np.linspace(0.2, 1, 309_141, dtype=np.float32)
+    method.card = replace(CARD, chunk_seconds=2.0)
+    method.transfer = lambda content, reference: sizes.append(len(content)) or content
+    sound.flags.writeable = False
+    np.testing.assert_allclose(play(method, Audio(sound, 44_100), CLIP).samples[:-200], sound[:-200], atol=1e-3)
+    assert len(sizes) > 3 and max(sizes) <= 2 * RATE
+
+
+def test_a_long_clip_is_measured_in_blocks_as_a_short_one_is_whole():
+    sound = noise(40) * np.linspace(0, 1, 40 * RATE, dtype=np.float32) + np.float32(0.3)
+    assert rms(sound) == pytest.approx(sound.astype(float).std(), rel=1e-9)
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(sound, 300, "edge"), 600)[::300]
+    np.testing.assert_allclose(frame_rms(sound, 300), windows.astype(float).std(axis=1), atol=1e-6)
 
 
 def test_a_method_joins_by_class_path():

@@ -15,11 +15,12 @@ from checkpoints.weights import restore
 from timbrekit.audio import MAX_SECONDS, Audio, check_writable_as_audio, fit_length, resample, write_audio
 from timbrekit.errors import UserError
 from timbrekit.files import check_writable, refuse_to_overwrite
-from timbrekit.level import at_working_level, is_silent, match_level
+from timbrekit.level import is_silent, match_level
 from timbrekit.spectra import as_tensor
 from zoo.chunks import in_chunks
-from zoo.playing import performing
+from zoo.playing import as_heard, performing
 from zoo.timbretron.spectrogram import HOP, SAMPLE_RATE, FrontEnd
+from zoo.timbretron.wavenet.gate import gated
 from zoo.timbretron.wavenet.module import NAME, WaveNet, check_beams
 from zoo.transferring import as_audio
 
@@ -80,7 +81,7 @@ def _load_vocoder(vocoder: str | Path, beams: int) -> WaveNet | None:
 
 
 def _edit(audio: Audio, semitones: float, factor: float, wavenet: WaveNet | None, beams: int) -> Audio:
-    given, length = at_working_level(audio.at(SAMPLE_RATE), SAMPLE_RATE), max(1, round(len(audio.samples) * factor))
+    given, length = as_heard(audio, SAMPLE_RATE), max(1, round(len(audio.samples) * factor))
     front_end = _WHOLE_BAND if wavenet is None else wavenet.front_end
     cqt = replace(front_end.cqt, hop=_FINE_HOP if wavenet is None else HOP)
 
@@ -97,7 +98,8 @@ def _edit(audio: Audio, semitones: float, factor: float, wavenet: WaveNet | None
             magnitudes = (_read(magnitudes.T / gains, np.arange(cqt.bins) - moves) * gains).T
         if wavenet is None:
             return cqt.invert(magnitudes, len(span)).numpy()
-        return wavenet.vocode(front_end.of_magnitudes(magnitudes)[None], len(span), beams)[0].numpy()
+        sound = wavenet.vocode(front_end.of_magnitudes(magnitudes)[None], len(span), beams)[0]
+        return gated(sound, part[math.floor(times[0]) : math.ceil(span.stop / factor) - first]).numpy()
 
     with performing():
         made = in_chunks(edit, range(max(1, round(len(given) * factor))), SAMPLE_RATE, _CHUNK_SECONDS)

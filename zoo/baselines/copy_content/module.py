@@ -10,4 +10,4 @@ class CopyContent(Method):
     card = CARD
 
     def transfer(self, content: Tensor, reference: Tensor | None = None) -> Tensor:
-        return content.clone()
+        return content

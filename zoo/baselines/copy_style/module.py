@@ -1,5 +1,6 @@
+import numpy as np
+import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
 from zoo.baselines.copy_style.card import CARD
 from zoo.method import Method
@@ -12,4 +13,7 @@ class CopyStyle(Method):
 
     def transfer(self, content: Tensor, reference: Tensor | None = None) -> Tensor:
         assert reference is not None
-        return pad(reference, (0, len(content) - len(reference)))
+        # NumPy's zeros take no memory until they are written, and torch's do.
+        output = torch.from_numpy(np.zeros(len(content), np.float32)).to(content.device)
+        output[: len(reference)] = reference[: len(content)]
+        return output

@@ -39,8 +39,9 @@ class EqMatch(Method):
 
     def _spectrum(self, audio: Tensor) -> Tensor:
         """The smoothed power in each bin, as a share of the whole, floored 100 dB under it."""
-        blocks = (audio - audio.mean()).split(_BLOCK)
-        power = torch.stack([power_spectrogram(block, _TAPS, _TAPS // 2).sum(dim=-1) for block in blocks]).sum(dim=0)
+        mean, power = audio.mean(), audio.new_zeros(_TAPS // 2 + 1)
+        for block in audio.split(_BLOCK):
+            power += power_spectrogram(block - mean, _TAPS, _TAPS // 2).sum(dim=-1)
         octaves = torch.arange(len(power), device=audio.device).clamp_min(1).log2()
         windows = torch.softmax(-0.5 * ((octaves[:, None] - octaves) / self.smoothing) ** 2, dim=-1)
         return windows @ (power / power.sum().clamp_min(1e-20)) + 1e-10
