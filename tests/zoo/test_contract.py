@@ -1,7 +1,5 @@
 """What every registered method must do. A new method is tested here as soon as its folder exists."""
 
-from functools import cache
-
 import numpy as np
 import pytest
 import torch
@@ -10,8 +8,9 @@ import yaml
 import timbrezoo
 from checkpoints.runs import read_run
 from checkpoints.weights import read_header
+from tests.methods import REFERENCE, ready, target_of
 from tests.processes import EMBEDDED_SOUNDS
-from tests.signals import RATE, noise, tune
+from tests.signals import RATE, tune
 from timbrekit.audio import Audio
 from timbrekit.spectra import as_tensor
 from zoo.loading import set_up
@@ -21,7 +20,6 @@ from zoo.registry import cards, configs_of, import_method, source_of
 
 EVERY = pytest.mark.parametrize("card", cards().values(), ids=cards())
 TRAINED = [card for card in cards().values() if card.is_trained]
-REFERENCE = Audio(tune([66, 61, 70], each=0.3, rolloff=0.7), RATE)
 ONE_STEP = {
     **EMBEDDED_SOUNDS,
     "examples.count": 0,
@@ -36,12 +34,6 @@ ONE_STEP = {
 }
 
 
-@cache
-def ready(card):
-    setup = set_up(card.name)
-    return setup.load(setup.targets[0] if setup.targets else None)
-
-
 @EVERY
 def test_the_folder_is_complete(card):
     assert import_method(card.class_path).card is card
@@ -52,36 +44,19 @@ def test_the_folder_is_complete(card):
 
 
 @EVERY
-@pytest.mark.parametrize(
-    ("length", "rate"), [(1, 16_000), (800, 16_000), (4800, 16_000), (30_011, 44_100), (7001, 8000)]
-)
-def test_the_output_has_the_inputs_length_rate_and_level(card, length, rate):
-    content = Audio(0.3 * tune([60, 64, 67], rate=rate)[:length], rate)
-    output = play(ready(card), content, REFERENCE)
-    assert (output.samples.shape, output.sample_rate) == ((length,), rate)
-    assert output.samples.std() == pytest.approx(content.samples.std(), rel=1e-3)
-
-
-@EVERY
-def test_silence_gives_silence_and_faint_noise_stays_faint(card):
-    assert not play(ready(card), Audio(np.zeros(RATE, np.float32), RATE), REFERENCE).samples.any()
-    assert np.abs(play(ready(card), Audio(1e-5 * noise(0.5), RATE), REFERENCE).samples).max() < 1e-4
-
-
-@EVERY
 def test_the_method_itself_stays_finite_on_silence(card):
     with torch.no_grad():
-        output = ready(card).transfer(torch.zeros(4000), as_tensor(REFERENCE.samples))
+        output = ready(card.name).transfer(torch.zeros(4000), as_tensor(REFERENCE.samples))
     assert output.shape == (4000,) and output.isfinite().all()
 
 
 @EVERY
 def test_the_same_output_twice_whatever_the_seed_or_mode(card):
     content = Audio(tune([60, 64]), RATE)
-    first = play(ready(card), content, REFERENCE).samples
+    first = play(ready(card.name), content, REFERENCE).samples
     torch.manual_seed(7)
     with torch.inference_mode():
-        np.testing.assert_array_equal(play(ready(card), content, REFERENCE).samples, first)
+        np.testing.assert_array_equal(play(ready(card.name), content, REFERENCE).samples, first)
 
 
 @pytest.mark.parametrize("name", [card.name for card in cards().values() if card.runs_on_meta])
@@ -91,8 +66,7 @@ def test_transfer_leaves_nothing_on_the_cpu(name, monkeypatch):
         return spectrum.real.new_empty(*spectrum.shape[:-2], length)
 
     monkeypatch.setattr(torch, "istft", istft)
-    setup = set_up(name)
-    method = setup.load(setup.targets[0] if setup.targets else None, "meta")
+    method = set_up(name).load(target_of(name), "meta")
     content, reference = torch.empty(8001, device="meta"), torch.empty(5000, device="meta")
     output = method.transfer(content, reference, **method.plan(content, reference, Request()))
     assert (output.shape, output.device.type) == ((8001,), "meta")
