@@ -10,7 +10,7 @@ import numpy as np
 from platformdirs import user_cache_path
 
 from timbrekit.errors import UserError
-from timbrekit.files import write_atomically
+from timbrekit.files import naming_faults, write_atomically
 from timbrekit.hashing import digest, file_digest
 
 
@@ -60,10 +60,8 @@ def file_stamp(path: Path | str) -> str:
 
 def content_hash(path: Path) -> str:
     """The SHA-256 of a file, which is read again only once it has changed."""
-    try:
+    with naming_faults(path):
         return str(cached("hashes", (str(path.resolve()), file_stamp(path)), lambda: np.array([file_digest(path)]))[0])
-    except OSError as error:
-        raise UserError(f"cannot read {path}: {error.strerror}. Check the path.") from error
 
 
 class CachedSeries:

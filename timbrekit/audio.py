@@ -2,30 +2,33 @@
 
 import io
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import reduce
+from operator import methodcaller
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import soundfile
 import soxr
 
+from timbrekit.decoding import Decoder, FFmpeg, Libsndfile, NeedsFFmpeg
 from timbrekit.errors import UserError
-from timbrekit.files import write_atomically
+from timbrekit.files import naming_faults, write_atomically
+from timbrekit.limits import MAX_SECONDS as MAX_SECONDS
+from timbrekit.limits import RATES as RATES
 
 log = logging.getLogger(__name__)
+Found = TypeVar("Found")
 
 SUFFIXES = frozenset(
     {".wav", ".wave", ".flac", ".aif", ".aiff", ".aifc", ".ogg", ".oga", ".opus", ".mp3", ".m4a", ".aac"}
 )
-MAX_SECONDS = 3600
-MAX_VALUES = 400_000_000  # samples x channels: 1.6 GB, which is over an hour of 48 kHz stereo
-RATES = range(1000, 768_001)
 _WRITTEN = {".wav": "WAV", ".flac": "FLAC"}
 _STEPS = 2**23  # written files have 24 bits
-# FFmpeg also opens playlists, which name other files and addresses. Allow it plain sound containers only.
-_CONTAINERS = "wav,w64,aiff,flac,ogg,mp3,aac,mov,matroska,caf"
+_BLOCK = 2**16
+_LOUDEST = 2.0**32  # some programs fill a file of floats with the values of whole-number samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,43 +51,30 @@ def is_audio_file(path: Path) -> bool:
 
 
 def read_audio(path: Path | str) -> Audio:
-    """Read a file by its content, whatever its suffix. One that breaks part way gives what it holds, and a warning."""
-    path = Path(path)
+    """Read a file by its content, whatever its suffix. One that is damaged gives what it holds, and a warning."""
     try:
-        if path.is_dir():
-            raise UserError(f"{path} is a folder. Name an audio file.")
-        if path.stat().st_size == 0:
-            raise UserError(f"{path} is empty (0 bytes).")
-        try:
-            channels, sample_rate = _read_with_libsndfile(path)
-        except soundfile.SoundFileError:
-            channels, sample_rate = _read_with_ffmpeg(path)
-    except OSError as error:
-        raise UserError(f"cannot read {path}: {error.strerror}. Check the path.") from error
-    if channels.size == 0:
-        raise UserError(f"{path} holds no samples.")
-    if not np.isfinite(channels).all():
-        raise UserError(f"{path} holds samples that are not finite (NaN or infinity).")
-    return Audio(to_mono(channels), sample_rate)
+        return _decode(Path(path), _mixed_down)
+    except MemoryError:
+        pass  # leaving the handler frees what was read
+    raise UserError(f"{path} does not fit in the memory that is left. Cut it into parts.")
 
 
 def audio_seconds(path: Path) -> float:
     """A file's length, from its header where that can be trusted. Refuses what `read_audio` would refuse unread."""
-    try:
-        with _open_with_libsndfile(path) as file:
-            return file.frames / file.samplerate
-    except (soundfile.SoundFileError, OSError):
-        return read_audio(path).seconds
+    return _decode(path, methodcaller("seconds"))
 
 
 def write_audio(path: Path | str, audio: Audio) -> None:
     """Write 24-bit WAV or FLAC, by suffix. Audio that would clip is turned down as a whole."""
     path = Path(path)
     check_writable_as_audio(path)
-    whole_numbers = (as_written(audio.samples) * _STEPS).astype(np.int32) << 8
-    buffer = io.BytesIO()
+    if not np.isfinite(_peak(audio.samples)):
+        raise UserError(f"cannot write {path}: the audio holds samples that are not finite (NaN or infinity).")
+    buffer, channels, kind = io.BytesIO(), np.prod(audio.samples.shape[1:], dtype=int), _WRITTEN[path.suffix.lower()]
     try:
-        soundfile.write(buffer, whole_numbers, audio.sample_rate, "PCM_24", format=_WRITTEN[path.suffix.lower()])
+        with soundfile.SoundFile(buffer, "w", audio.sample_rate, int(channels), "PCM_24", format=kind) as file:
+            for _, steps in _in_steps(audio.samples):
+                file.write(steps.astype(np.int32) << 8)
     except soundfile.SoundFileError as error:
         raise UserError(f"cannot write {path} at {audio.sample_rate} Hz. Try .wav.") from error
     write_atomically(path, buffer.getvalue())
@@ -97,19 +87,17 @@ def check_writable_as_audio(path: Path) -> None:
 
 def as_written(samples: np.ndarray) -> np.ndarray:
     """Exactly the samples that would come back from `write_audio` and `read_audio`."""
-    steps = samples.astype(np.float64) * _STEPS
-    steps /= max(1.0, float(np.abs(steps).max(initial=0)) / (_STEPS - 1))
-    return (np.rint(steps) / _STEPS).astype(np.float32)
+    written = np.empty(samples.shape, np.float32)
+    for place, steps in _in_steps(samples):
+        written[place] = steps / _STEPS
+    return written
 
 
 def to_mono(channels: np.ndarray) -> np.ndarray:
     """The mean of (samples, channels), or the loudest channel where the channels would cancel."""
-    if channels.shape[1] == 1:
-        return np.ascontiguousarray(channels[:, 0], dtype=np.float32)
-    mean = channels.mean(axis=1, dtype=np.float32)
-    energies = np.einsum("sc,sc->c", channels, channels)
-    cancels = float(mean @ mean) * len(energies) ** 2 < 0.01 * energies.max()
-    return np.ascontiguousarray(channels[:, energies.argmax()], dtype=np.float32) if cancels else mean
+    mean = _mean(channels)
+    loudest = _instead_of_the_mean(_energies(channels), float(mean @ mean))
+    return mean if loudest is None else np.ascontiguousarray(channels[:, loudest], dtype=np.float32)
 
 
 def resample(samples: np.ndarray, rate: float, new_rate: float) -> np.ndarray:
@@ -125,49 +113,63 @@ def fit_length(samples: np.ndarray, length: int) -> np.ndarray:
     return samples[:length] if len(samples) >= length else np.pad(samples, (0, length - len(samples)))
 
 
-def _check_size(path: Path, samples: int, channels: int, sample_rate: int) -> None:
-    if sample_rate not in RATES:
-        raise UserError(f"{path} claims {sample_rate} Hz; rates from {RATES[0]} to {RATES[-1]} Hz are read.")
-    if samples > MAX_SECONDS * sample_rate or samples * channels > MAX_VALUES:
-        raise UserError(
-            f"{path} is past the limit of {MAX_SECONDS // 60} minutes or {MAX_VALUES:,} samples over all channels. "
-            "Cut it into parts."
-        )
-
-
-@contextmanager
-def _open_with_libsndfile(path: Path) -> Iterator[soundfile.SoundFile]:
-    with path.open("rb") as handle, soundfile.SoundFile(handle.fileno(), closefd=False) as file:
-        if file.frames in (0, 2**63 - 1):  # a header that was never finished, as from a pipe
-            raise soundfile.SoundFileError("length unknown")
-        _check_size(path, file.frames, file.channels, file.samplerate)
-        yield file
-
-
-def _read_with_libsndfile(path: Path) -> tuple[np.ndarray, int]:
-    with _open_with_libsndfile(path) as file:
-        return file.read(dtype="float32", always_2d=True), file.samplerate
-
-
-def _read_with_ffmpeg(path: Path) -> tuple[np.ndarray, int]:
-    import av
-
-    blocks: list[np.ndarray] = []
-    samples = sample_rate = 0
-    to_float = av.AudioResampler(format="flt")
-    try:
-        with path.open("rb") as handle, av.open(handle, "r", options={"format_whitelist": _CONTAINERS}) as container:
-            if not container.streams.audio:
-                raise UserError(f"{path} has no audio track.")
-            for frame in container.decode(audio=0):
-                for converted in to_float.resample(frame):
-                    blocks.append(converted.to_ndarray().reshape(converted.samples, -1))
-                    samples, sample_rate = samples + converted.samples, converted.sample_rate
-                    _check_size(path, samples, blocks[-1].shape[1], sample_rate)
-    except (av.FFmpegError, ValueError) as error:
-        if not blocks:
+def _decode(path: Path, use: Callable[[Decoder], Found]) -> Found:
+    with naming_faults(path):
+        if path.is_dir():
+            raise UserError(f"{path} is a folder. Name an audio file.")
+        if path.stat().st_size == 0:
             raise UserError(
-                f"{path} is damaged, or is not audio that can be read (WAV, FLAC, AIFF, Ogg, MP3, M4A)."
-            ) from error
-        log.warning("%s is damaged after %.2f s; only that much was read", path, samples / sample_rate)
-    return (np.concatenate(blocks) if blocks else np.zeros((0, 1), np.float32)), sample_rate
+                f"{path} is empty (0 bytes)." if path.is_file() else f"{path} is a pipe or a device. Name a file."
+            )
+        try:
+            return use(Libsndfile(path))
+        except NeedsFFmpeg as need:
+            fallback = FFmpeg(path, need)
+        return use(fallback)
+
+
+def _mixed_down(decoder: Decoder) -> Audio:
+    """`to_mono` of a file, with only one channel's worth ever in memory. That grows as it is read: a header may lie."""
+    mono, energies, energy = bytearray(), np.zeros(1), 0.0
+    for block in decoder.blocks():
+        if not _peak(block) <= _LOUDEST:
+            raise UserError(f"{decoder.path} holds samples that are not finite, or absurdly large. Export it again.")
+        mean = _mean(block)
+        energies, energy = energies + _energies(block), energy + float(mean @ mean)
+        mono += mean.data
+    if not mono:
+        raise UserError(f"{decoder.path} holds no samples.")
+    if (loudest := _instead_of_the_mean(energies, energy)) is not None:
+        mono.clear()
+        for block in decoder.blocks():
+            mono += block[:, loudest].tobytes()
+    audio = Audio(np.frombuffer(mono, np.float32), decoder.sample_rate)
+    if decoder.damaged:
+        log.warning("%s is damaged or cut short; the %.2f s that could be read are used", decoder.path, audio.seconds)
+    return audio
+
+
+def _mean(channels: np.ndarray) -> np.ndarray:
+    # Several times as fast as `mean(axis=1)`, which is slow over so short an axis.
+    return reduce(np.add, channels.T.astype(np.float32, copy=False)) / np.float32(channels.shape[1])
+
+
+def _energies(channels: np.ndarray) -> np.ndarray:
+    return np.array([channel @ channel for channel in channels.T])
+
+
+def _instead_of_the_mean(energies: np.ndarray, energy_of_mean: float) -> int | None:
+    """The loudest channel, if the channels cancel."""
+    return int(energies.argmax()) if energy_of_mean * len(energies) ** 2 < 0.01 * energies.max() else None
+
+
+def _peak(samples: np.ndarray) -> float:
+    return max(float(samples.max(initial=0)), -float(samples.min(initial=0)))
+
+
+def _in_steps(samples: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+    """Each block's place, and its samples as the whole numbers of a 24-bit file."""
+    excess = max(1.0, _peak(samples) * _STEPS / (_STEPS - 1))
+    for start in range(0, len(samples), _BLOCK):
+        place = slice(start, start + _BLOCK)
+        yield place, np.rint(samples[place].astype(np.float64) * _STEPS / excess)

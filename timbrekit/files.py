@@ -1,11 +1,11 @@
-"""Writing files so that nothing is lost."""
+"""Reading files within a limit, and writing them so that nothing is lost."""
 
 import json
 import os
 import re
 import uuid
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,26 @@ from typing import Any
 from timbrekit.errors import UserError
 
 _NOT_IN_NAMES = re.compile(r'[/\\:*?"<>|\x00-\x1f\x7f]')
+
+
+@contextmanager
+def naming_faults(path: Path | str) -> Iterator[None]:
+    """Around the reading of a user's file: the system's refusal becomes an error that names it."""
+    try:
+        yield
+    except OSError as error:
+        raise UserError(f"cannot read {path}: {error.strerror}. Check the path.") from error
+    except UnicodeEncodeError as error:
+        raise UserError(f"cannot read {path}: the locale cannot spell its name. Set PYTHONUTF8=1.") from error
+
+
+def read_bytes(path: Path | str, most: int, kind: str) -> bytes:
+    """A whole file of up to `most` bytes. No more is read of a longer one, or of a pipe that never ends."""
+    with naming_faults(path), open(path, "rb") as file:  # noqa: PTH123  (an index of 100,000 files makes no Path objects)
+        data = file.read(most + 1)
+    if len(data) > most:
+        raise UserError(f"{path} is past the limit of {most // 10**6} MB for {kind}. Is it the right file?")
+    return data
 
 
 def write_atomically(path: Path, data: bytes) -> None:

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from timbrekit.errors import UserError
+from timbrekit.files import read_bytes
+from timbrekit.limits import MAX_MIDI_BYTES, MAX_MIDI_SECONDS, MAX_NOTES
 from timbrekit.notes import Note, Notes
 
 SUFFIXES = frozenset({".mid", ".midi", ".kar"})
-MAX_BYTES = 2_000_000
-MAX_NOTES = 200_000
-MAX_SECONDS = 30 * 60
 
 
 @dataclass(frozen=True)
@@ -51,14 +50,7 @@ def read_midi(path: Path) -> MidiScore:
 
 
 def midi_bytes(path: Path | str) -> bytes:
-    try:
-        with open(path, "rb") as file:  # noqa: PTH123  (an index of 100,000 files makes no Path objects)
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise UserError(f"cannot read {path}: {error.strerror}. Check the path.") from error
-    if len(data) > MAX_BYTES:
-        raise UserError(f"{path} is past the limit of {MAX_BYTES // 10**6} MB for a MIDI file.")
-    return data
+    return read_bytes(path, MAX_MIDI_BYTES, "a MIDI file")
 
 
 def parse_midi(data: bytes, name: object) -> MidiScore:
@@ -84,8 +76,10 @@ def parse_midi(data: bytes, name: object) -> MidiScore:
     if not parts:
         raise UserError(f"{name} holds only drums." if tracks else f"{name} holds no notes.")
     seconds = max(part.track.end() for part in parts)
-    if seconds > MAX_SECONDS:  # perhaps only by a stray controller; looking at the notes alone is slower
+    if seconds > MAX_MIDI_SECONDS:  # perhaps only by a stray controller; looking at the notes alone is slower
         seconds = max((note.end for part in parts for note in part.notes), default=0.0)
-    if not 0 < seconds <= MAX_SECONDS:
-        raise UserError(f"{name} claims {seconds / 60:,.0f} minutes of music; from 0 to {MAX_SECONDS // 60} are read.")
+    if not 0 < seconds <= MAX_MIDI_SECONDS:
+        raise UserError(
+            f"{name} claims {seconds / 60:,.0f} minutes of music; the limit is from 0 to {MAX_MIDI_SECONDS // 60}."
+        )
     return MidiScore(parts, seconds)

@@ -8,7 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from timbrekit.errors import UserError
-from timbrekit.files import package_folder
+from timbrekit.files import naming_faults, package_folder
 from timbrekit.hashing import file_digest
 
 DEFAULT = "timgm6mb"
@@ -21,6 +21,7 @@ KNOWN = {
 }
 _SYSTEM_FOLDERS = ("/usr/share/sounds/sf2", "/usr/share/sounds/sf3", "/usr/share/soundfonts")
 _INSTRUMENT, _SAMPLE = 41, 53  # generator numbers in the SoundFont 2 specification
+_MOST_CHUNKS, _MOST_TABLE_BYTES = 16, 16_000_000  # it has three lists, and nine tables of up to 65,536 rows
 
 
 @dataclass(frozen=True)
@@ -80,18 +81,19 @@ _soundfont = cache(SoundFont)  # one object a file, so that each is hashed once
 
 def _read_tables(path: Path) -> dict[bytes, bytes]:
     """The sub-chunks of the `pdta` list. The sample data before it is skipped unread."""
-    with path.open("rb") as file:
+    with naming_faults(path), path.open("rb") as file:
         if struct.unpack("<4s4x4s", file.read(12)) != (b"RIFF", b"sfbk"):
             raise struct.error("no SoundFont header")
-        while True:
+        for _ in range(_MOST_CHUNKS):
             size, kind = struct.unpack("<4xI4s", file.read(12))
             if kind == b"pdta":
                 break
             file.seek(max(size - 4, 0), os.SEEK_CUR)
-        data, tables = file.read(min(size - 4, path.stat().st_size)), {}
-    while data:
-        name, size = struct.unpack_from("<4sI", data)
-        tables[name], data = data[8 : 8 + size], data[8 + size :]
+        data, tables = file.read(min(max(size - 4, 0), _MOST_TABLE_BYTES)), {}
+    for _ in range(_MOST_CHUNKS):
+        if data:
+            name, size = struct.unpack_from("<4sI", data)
+            tables[name], data = data[8 : 8 + size], data[8 + size :]
     return tables
 
 

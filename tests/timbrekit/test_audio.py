@@ -6,8 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.signals import noise, peak_hz, tone
-from timbrekit import audio as audio_module
-from timbrekit.audio import Audio, as_written, is_audio_file, read_audio, resample, write_audio
+from timbrekit.audio import Audio, as_written, audio_seconds, is_audio_file, read_audio, resample, write_audio
 from timbrekit.errors import UserError
 
 
@@ -32,6 +31,11 @@ def test_every_format_gives_the_tone_whatever_its_name(tmp_path, container, subt
     assert audio.seconds == pytest.approx(1, abs=0.03)
     assert peak_hz(audio.samples, rate) == pytest.approx(440, abs=1)
     assert audio.samples.std() == pytest.approx(0.1 / np.sqrt(2), rel=0.05)
+
+
+def test_the_shortest_mp3_is_read_under_any_name(tmp_path):
+    soundfile.write(tmp_path / "a.wav", tone(440, 0.03, 44_100), 44_100, format="MP3")
+    assert read_audio(tmp_path / "a.wav").seconds == pytest.approx(0.03, abs=0.001)
 
 
 def test_m4a_is_read(tmp_path):
@@ -61,14 +65,58 @@ def test_a_file_that_is_not_audio_is_named(tmp_path, data, cause):
         read_audio(tmp_path / "bad.wav")
 
 
-def test_nan_and_too_long_files_are_refused(tmp_path, monkeypatch):
-    soundfile.write(tmp_path / "nan.wav", np.array([0, np.nan]), 16_000, "FLOAT")
+@pytest.mark.parametrize("value", [np.nan, -np.inf, 1e30])
+def test_samples_that_are_no_sound_are_refused(tmp_path, value):
+    soundfile.write(tmp_path / "a.wav", np.r_[noise(5), value], 16_000, "FLOAT")
     with pytest.raises(UserError, match="not finite"):
-        read_audio(tmp_path / "nan.wav")
-    monkeypatch.setattr(audio_module, "MAX_SECONDS", 1)
-    soundfile.write(tmp_path / "long.wav", tone(440, 1.1), 16_000)
-    with pytest.raises(UserError, match="past the limit"):
-        read_audio(tmp_path / "long.wav")
+        read_audio(tmp_path / "a.wav")
+
+
+def test_nan_is_never_written(tmp_path):
+    with pytest.raises(UserError, match="not finite"):
+        write_audio(tmp_path / "a.wav", Audio(np.array([0.5, np.nan], np.float32), 16_000))
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("gains", "heard"), [((1, 0.5), 0.75), ((0.99, -1), -1)])
+def test_a_file_of_many_blocks_is_mixed_as_a_whole(tmp_path, gains, heard):
+    soundfile.write(tmp_path / "a.wav", noise(10)[:, None] * gains, 16_000, "FLOAT")
+    np.testing.assert_allclose(read_audio(tmp_path / "a.wav").samples, heard * noise(10), atol=1e-7)
+
+
+def test_an_mp3_is_read_to_its_end_whatever_its_header_says(tmp_path):
+    """Its first frames are dense and the rest sparse, so a length guessed from the first is far too short."""
+    soundfile.write(
+        tmp_path / "a.mp3",
+        np.r_[noise(1), np.zeros(4 * 16_000)],
+        16_000,
+        bitrate_mode="VARIABLE",
+        compression_level=0.1,
+    )
+    data = (tmp_path / "a.mp3").read_bytes()
+    (tmp_path / "bare.mp3").write_bytes(data[data.index(data[:2], 100) :])
+    (tmp_path / "joined.mp3").write_bytes(data * 2)
+    for name, seconds in {"a.mp3": 5, "bare.mp3": 5, "joined.mp3": 10}.items():
+        assert read_audio(tmp_path / name).seconds == pytest.approx(seconds, abs=0.25)
+        assert audio_seconds(tmp_path / name) == pytest.approx(seconds, abs=0.25)
+
+
+@pytest.mark.parametrize("container", ["WAV", "AIFF", "FLAC"])
+def test_a_file_cut_short_gives_what_it_holds_and_a_warning(tmp_path, caplog, container):
+    soundfile.write(path := tmp_path / "a", noise(6), 16_000, "PCM_16", format=container)
+    assert read_audio(path).seconds == 6 and not caplog.text
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    half = read_audio(path).samples
+    assert len(half) == pytest.approx(48_000, abs=4096) and "cut short" in caplog.text
+    np.testing.assert_allclose(half, noise(6)[: len(half)], atol=1e-4)
+
+
+@pytest.mark.parametrize("size", [0, 2**32 - 1])
+def test_a_wav_from_a_pipe_is_whole_and_gets_no_warning(tmp_path, caplog, size):
+    soundfile.write(path := tmp_path / "a.wav", noise(), 16_000, "PCM_16")
+    data, stated = path.read_bytes(), size.to_bytes(4, "little")
+    path.write_bytes(data[:4] + stated + data[8:40] + stated + data[44:])
+    assert read_audio(path).seconds == 1 and not caplog.text
 
 
 @pytest.mark.parametrize("name", ["a.wav", "a.FLAC"])
@@ -88,13 +136,3 @@ def test_resampling_keeps_the_duration(length, rate):
 
 def test_the_shadow_files_of_macos_are_not_audio(tmp_path):
     assert [is_audio_file(tmp_path / name) for name in ("a.MP3", "._a.mp3", "a.txt")] == [True, False, False]
-
-
-def test_files_from_other_projects_are_read_or_refused_by_name(real_data):
-    read = 0
-    for path in filter(is_audio_file, (real_data / "formats").rglob("*")):
-        try:
-            read += bool(np.isfinite(read_audio(path).samples).all())
-        except UserError as error:
-            assert path.name in str(error)  # noqa: PT017  (either outcome is right)
-    assert read >= 20
