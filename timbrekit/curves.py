@@ -1,22 +1,19 @@
 """Curves that a user draws for a model to play: one quality of the sound in Hz, and perhaps the loudness."""
 
-import logging
-import re
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from timbrekit.audio import MAX_SECONDS
+from timbrekit.columns import HERTZ, Table
 from timbrekit.errors import UserError
-from timbrekit.tables import number_in, read_rows
+from timbrekit.limits import MAX_SECONDS
+from timbrekit.note_files import F0_COLUMNS
 
-log = logging.getLogger(__name__)
 QUALITIES = {"f0": (20, 4000), "centroid": (20, 20_000), "bandwidth": (20, 20_000)}  # with their limits
 PLAIN_DB, SILENT_DB = -20.0, -120.0
-_COLUMNS = {name: name for name in ("time", "loudness", *QUALITIES)} | {"seconds": "time", "frequency": "f0"}
+_COLUMNS = {name: name + HERTZ for name in QUALITIES} | F0_COLUMNS | {"loudness": "loudness( db| dba)?"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +44,7 @@ class Curves:
             raise UserError(f"time, {name} and loudness must be numbers, and equally many.") from None
         if times.ndim != 1 or len(times) < 2 or not np.isfinite([times, hz, decibels]).all():
             raise UserError("curves need two points or more, all of them finite.")
-        if times[0] < 0 or (np.diff(times) < 0).any() or not times[0] < times[-1] <= MAX_SECONDS:
+        if times[0] < 0 or (times[1:] < times[:-1]).any() or not times[0] < times[-1] <= MAX_SECONDS:
             raise UserError(f"the times must rise, from 0 or more to at most {MAX_SECONDS} seconds.")
         low, high = QUALITIES[name]
         if (wrong := hz[(hz != 0) & ((hz < low) | (hz > high))]).size:
@@ -61,7 +58,7 @@ class Curves:
         before = (np.searchsorted(self.times, times, "right") - 1).clip(0, len(self.times) - 2)
         span = np.maximum(self.times[before + 1] - self.times[before], 1e-9)
         share = ((times - self.times[before]) / span).clip(0, 1) * (self.hz[before + 1] > 0)
-        sounding = np.flatnonzero(self.hz)
+        sounding = np.flatnonzero(self.hz) if self.hz.any() else np.zeros(1, int)
         held = self.hz[sounding[np.searchsorted(sounding, np.arange(len(self.hz))).clip(max=len(sounding) - 1)]]
         hz, decibels = (row[before] + share * (row[before + 1] - row[before]) for row in (held, self.loudness_db))
         return hz, np.where((self.hz[before] > 0) & (times >= self.times[0]), decibels, SILENT_DB)
@@ -72,35 +69,11 @@ class Curves:
 
 def read_curves(path: Path) -> Curves:
     """A table whose header names the arguments of `Curves.of`. With no header, its two columns are time and f0."""
-    rows = read_rows(path)
-    start = next((place for place, (_, cells) in enumerate(rows) if "time" in _names(cells)), None)
-    if start is None:
-        names: Sequence[str | None] = ("time", "f0")
-        rows = [(line, " ".join(cells).split()) for line, cells in rows]
-    else:
-        header, rows = rows[start][1], rows[start + 1 :]
-        names = _names(header)
-        if unknown := [cell for cell, name in zip(header, names, strict=True) if cell and not name]:
-            log.warning("%s: not using the column %s; known are %s", path, ", ".join(unknown), ", ".join(_COLUMNS))
-    columns: dict[str, list[float]] = {name: [] for name in names if name}
-    if len(columns) < len([name for name in names if name]):
-        raise UserError(f"{path} has one column twice. Keep one.")
-    for line, cells in rows:
-        try:
-            if any(cells[len(names) :]):
-                raise ValueError
-            for name, cell in zip(names, [*cells, *[""] * len(names)], strict=False):
-                if name:
-                    columns[name].append(number_in(cell.replace("\N{MINUS SIGN}", "-")))
-        except ValueError:
-            wanted = ", ".join(columns) + (", as a file with no header must" if start is None else "")
-            raise UserError(f"{path}, line {line}, does not hold one number for each of {wanted}.") from None
+    table = Table.read(path, _COLUMNS)
+    table.warn_of_unknown_columns(list(_COLUMNS))
+    table = table if table.header else table.without_header(*F0_COLUMNS)
+    columns = table.numbers(*filter(None, table.names))
     try:
         return Curves.of(**columns)
     except UserError as error:
         raise UserError(f"{path}: {error}") from None
-
-
-def _names(cells: Sequence[str]) -> list[str | None]:
-    """`Time (s)` and `f0_hz` are understood. Any other column is None, and is passed over."""
-    return [_COLUMNS.get(re.sub(r"[\s_(\[]+(s|sec|seconds|hz|db)[)\]]?$", "", cell.lower())) for cell in cells]

@@ -122,7 +122,7 @@ def is_borrowed(player: Instrument, soundfont: SoundFont) -> bool:
 
 def _spelling(name: str) -> str:
     """Blind to case, separators and the order of words."""
-    return "".join(sorted(re.split(r"[\s_-]+", name.casefold())))
+    return "".join(sorted(re.split(r"[\s_.-]+", unicodedata.normalize("NFKC", name).casefold())))
 
 
 _BY_PROGRAM = {program: row for row in INSTRUMENTS for program in row.programs}

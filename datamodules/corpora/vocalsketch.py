@@ -8,8 +8,11 @@ from datamodules.corpora.options import Request
 from datamodules.splits import split_of
 from datamodules.tracks import Listing
 from timbrekit.audio import is_audio_file
-from timbrekit.errors import UserError
-from timbrekit.tables import read_rows
+from timbrekit.columns import Table
+from timbrekit.tables import as_label
+from timbrekit.text import plain_words
+
+_COLUMNS = {"filename": "file ?name", "participant_id": "participant ?id"}
 
 
 def read(root: Path, request: Request) -> Listing:
@@ -22,21 +25,22 @@ def read(root: Path, request: Request) -> Listing:
         if folder == "excluded":
             listing.skip(path, "the corpus's authors excluded it.")
         elif folder == "included":
-            piece = participants.get(path.name) or path.stem.rpartition(" - ")[0] or path.stem
+            piece = participants.get(plain_words(path.name)) or path.stem.rpartition(" - ")[0] or path.stem
             with listing.skipping(path):
                 listing.tracks.append(recorded(path, "voice", piece, split_of(piece)))
     return listing
 
 
 def _participants(files: Sequence[Path], listing: Listing) -> dict[str, str]:
+    """By the `plain_words` of each file's name."""
     found = {}
     # "vocal_imita": the second table's name is misspelt after that.
-    for table in (path for path in files if path.name.startswith("vocal_imita") and path.suffix.lower() == ".csv"):
-        with listing.skipping(table):
-            (_, header), *rows = read_rows(table) or [(0, [])]
-            if not {"filename", "participant_id"} <= set(header):
-                raise UserError(f"{table} lacks the column filename or participant_id.")
-            for row in (dict(zip(header, cells, strict=False)) for _, cells in rows):
-                if row.get("participant_id"):
-                    found[row.get("filename", "")] = f"participant {row['participant_id']}"
+    for path in (one for one in files if one.name.lower().startswith("vocal_imita") and one.suffix.lower() == ".csv"):
+        with listing.skipping(path):
+            table = Table.read(path, _COLUMNS)
+            table.require(*_COLUMNS)
+            for _, cells in table.rows:
+                row = dict(zip(table.names, cells, strict=False))
+                if person := as_label(row.get("participant_id", "")):
+                    found[plain_words(row.get("filename", ""))] = f"participant {person}"
     return found
