@@ -24,6 +24,7 @@ from timbrekit.batches import Needs
 from timbrekit.effects import Effects
 from timbrekit.errors import UserError
 from timbrekit.instruments import canonical_name
+from timbrekit.limits import MAX_BATCH_SECONDS, MAX_CROP_SECONDS
 from timbrekit.rolls import note_table
 
 log = logging.getLogger(__name__)
@@ -77,9 +78,18 @@ class TimbreData(LightningDataModule):
         seed: int = 0,
     ) -> None:
         super().__init__()
-        if not corpus or min(seconds, batch_size, steps_per_epoch, held_out_batches) <= 0:
+        if not (corpus and seconds > 0 and min(batch_size, steps_per_epoch, held_out_batches) > 0):
             raise UserError(
                 "data needs a corpus, and seconds, batch_size, steps_per_epoch and held_out_batches above 0."
+            )
+        if seconds > MAX_CROP_SECONDS or batch_size > MAX_BATCH_SECONDS / max(seconds, 0.1):
+            raise UserError(
+                f"{batch_size} crops of {seconds:g} s are past the limit of {MAX_CROP_SECONDS} s for a crop or "
+                f"{MAX_BATCH_SECONDS:,} s for a batch. Lower data.seconds or data.batch_size."
+            )
+        if min(num_workers, seed) < 0 or not (0 <= gain_db <= 120 and 0 <= bleed <= 1):
+            raise UserError(
+                "data needs num_workers and seed of 0 or more, gain_db from 0 to 120, and bleed from 0 to 1."
             )
         self.places = [Place.of(text) for text in dict.fromkeys([corpus] if isinstance(corpus, str) else corpus)]
         self.request = Request(_names(instruments), render, lakh, vocalset)

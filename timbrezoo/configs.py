@@ -1,16 +1,27 @@
-"""Short names for the shipped configs, so that `--config ddsp/small` works from any folder."""
+"""Configs for the Lightning CLI: short names for the shipped ones, and a user's own as any editor saved them."""
 
 import json
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
+
+import jsonargparse
+from jsonargparse._loaders_dumpers import loaders
 
 import benchmarks.judges
 import zoo.timbretron.wavenet
 from timbrekit.errors import UserError, unknown_name
-from timbrekit.tables import read_text
+from timbrekit.yaml_text import load_yaml, read_yaml_text
 from zoo.registry import cards, configs_of
 
 _FLAGS = ("--config", "-c")
+_CLASSES = ("model", "optimizer", "lr_scheduler")  # settings that name a class, and may be null
+# jsonargparse buries the cause of a bad value in an account of every type that it tried.
+_ABOUT_UNIONS = re.compile(
+    r"^ *(Does not validate against|Subtypes:|Errors:|Given value type|.*'NoneType'>$).*\n?", re.M
+)
 
 
 def shipped_configs() -> dict[str, Path]:
@@ -32,10 +43,64 @@ def with_config_paths(arguments: Sequence[str]) -> list[str]:
     return found
 
 
+@contextmanager
+def checked_reading() -> Iterator[None]:
+    """While jsonargparse parses, its files are read by us, and all YAML is held to the limits.
+
+    It has no hook for reading, and opens files in more places than `--config`: `--data FILE`, or `data: FILE` in a
+    config. It also takes the first fault for a sign that the text was meant as another type, so that one is kept.
+    """
+    faults: list[UserError] = []
+    method = "read_text" if hasattr(jsonargparse.Path, "read_text") else "get_content"  # its name before 4.49
+    stock_read, stock_load = getattr(jsonargparse.Path, method), loaders["yaml"]
+
+    def read(path: jsonargparse.Path) -> str:
+        return stock_read(path) if str(path) == "-" else noted(read_yaml_text, Path(path.absolute), stock_load)
+
+    def load(text: str) -> Any:
+        return noted(load_yaml, text, f"the value {text[:40]!r}", stock_load)
+
+    def noted(step: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return step(*arguments)
+        except UserError as error:
+            faults.append(error)
+            raise
+
+    setattr(jsonargparse.Path, method, read)
+    loaders["yaml"] = load
+    try:
+        yield
+    except Exception:
+        if faults:
+            raise faults[0] from None
+        raise
+    finally:
+        setattr(jsonargparse.Path, method, stock_read)
+        loaders["yaml"] = stock_load
+
+
+def check_sections(parser: jsonargparse.ArgumentParser, settings: jsonargparse.Namespace) -> None:
+    """jsonargparse lets any value stand for a group of settings, such as the null of `data:` with nothing under it."""
+    for name in parser.groups or ():
+        if name not in _CLASSES and name in settings and not isinstance(settings[name], jsonargparse.Namespace):
+            raise UserError(f"`{name}:` in the config has no settings under it. Indent them below it, or delete it.")
+
+
+@contextmanager
+def blaming_settings(command: str, *kinds: type[Exception]) -> Iterator[None]:
+    """Errors of these kinds are how the libraries refuse a setting."""
+    try:
+        yield
+    except kinds as error:
+        if isinstance(error.__cause__, UserError):  # jsonargparse wraps what a constructor raises
+            raise error.__cause__ from None
+        raise UserError(f"{_ABOUT_UNIONS.sub('', str(error)).strip()}\nSee: timbrezoo {command} --help") from error
+
+
 def _config_path(name: str) -> str:
     if Path(name).is_file():
-        text = read_text(Path(name))  # the Lightning CLI reads plain UTF-8 only, but takes a config's text as well
-        return name if text.encode() == Path(name).read_bytes() else text
+        return name
     configs = shipped_configs()
     if name in cards():  # its small config, or for a method that has none, its defaults
         return str(configs.get(f"{name}/small", json.dumps({"model": {"class_path": cards()[name].class_path}})))

@@ -15,6 +15,7 @@ from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
 from lightning.pytorch.loggers import CSVLogger, Logger, WandbLogger
 from lightning.pytorch.plugins import TorchCheckpointIO
 from lightning.pytorch.strategies import DDPStrategy
+from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from benchmarks.callback import HarnessMetrics
 from benchmarks.examples import Examples
@@ -22,7 +23,7 @@ from benchmarks.tracking import check_wandb
 from checkpoints.runs import RunRecord, read_run
 from datamodules.datamodule import TimbreData
 from timbrekit.errors import UserError
-from timbrezoo.configs import with_config_paths
+from timbrezoo.configs import blaming_settings, check_sections, checked_reading, with_config_paths
 from timbrezoo.requeue import Notice, is_first_process, listening
 from timbrezoo.run_folder import RunFolder, home_of, newest_checkpoint
 from timbrezoo.safety import Guard, WholeCheckpoints
@@ -66,6 +67,19 @@ class _CLI(LightningCLI):
         parser.add_lightning_class_args(HarnessMetrics, "harness")
         parser.add_lightning_class_args(Examples, "examples")
         parser.set_defaults({f"checkpoint.{key}": value for key, value in _KEEP_THE_LAST.items()})
+
+    def parse_arguments(self, parser: LightningArgumentParser, args: Any) -> None:
+        with checked_reading():
+            super().parse_arguments(parser, args)
+        check_sections(self._parser(self.config.subcommand), self.config[self.config.subcommand])
+
+    def _set_seed(self) -> None:
+        with blaming_settings(self._arguments[0], ValueError):
+            super()._set_seed()
+
+    def instantiate_classes(self) -> None:
+        with blaming_settings(self._arguments[0], ValueError):
+            super().instantiate_classes()
 
     def _parse_ckpt_path(self) -> None:
         """Lightning would take the model's arguments from the checkpoint: check first that it is one of ours."""
@@ -135,14 +149,8 @@ def run(arguments: Sequence[str]) -> LightningCLI:
         for message in _NOISE:
             warnings.filterwarnings("ignore", message)
         warnings.filterwarnings("ignore", category=DeprecationWarning, module="lightning")
-        try:
+        with blaming_settings(arguments[0], ArgumentError, MisconfigurationException):
             return _CLI(notice, with_config_paths(arguments))
-        except ValueError as error:
-            if isinstance(error.__cause__, UserError):  # jsonargparse wraps what a constructor raises
-                raise error.__cause__ from None
-            raise
-        except ArgumentError as error:
-            raise UserError(f"{str(error).strip()}\nSee: timbrezoo {arguments[0]} --help") from error
 
 
 def fit(config: str | Path, options: Mapping[str, Any] | None = None) -> Path | None:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from timbrekit.errors import UserError
+from timbrekit.limits import MAX_CROP_SECONDS, MAX_RENDERED_TRACKS
 from timbrekit.render import Renderer
 from timbrekit.soundfonts import DEFAULT
 
@@ -33,8 +34,11 @@ class RenderOptions:
     alone: float = 0.0
 
     def __post_init__(self) -> None:
-        if not self.soundfonts or self.tracks < 1 or not 1 <= self.seconds <= 600:
-            raise UserError("render needs at least one SoundFont, at least one track, and from 1 to 600 seconds.")
+        if not (self.soundfonts and 1 <= self.tracks <= MAX_RENDERED_TRACKS and 1 <= self.seconds <= MAX_CROP_SECONDS):
+            raise UserError(
+                f"render needs at least one SoundFont, from 1 to {MAX_RENDERED_TRACKS:,} tracks, "
+                f"and from 1 to {MAX_CROP_SECONDS} seconds."
+            )
 
 
 @dataclass(frozen=True)
