@@ -12,8 +12,8 @@ from timbrekit.level import is_silent
 from timbrekit.spectra import as_tensor
 from zoo.method import Method
 from zoo.playing import as_heard, as_reference, performing
-from zoo.registry import cards
-from zoo.transferring import as_audio, as_model, card_of
+from zoo.registry import names_of_those
+from zoo.resolving import as_audio, as_model, card_of
 
 LONGEST_SECONDS = 600
 
@@ -26,7 +26,7 @@ def encode(
     The arguments are those of `transfer`.
     """
     if not (card := card_of(method)).encodes:
-        able = ", ".join(name for name, other in cards().items() if other.encodes)
+        able = names_of_those(lambda other: other.encodes)
         raise UserError(f"{card.name} has no codes. These have: {able}.")
     name, audio = "the audio" if isinstance(audio, Audio) else audio, as_audio(audio)
     if audio.seconds > LONGEST_SECONDS:

@@ -102,9 +102,13 @@ def check_request(
         raise UserError(f"--amount is {amount}, but it is the second reference's share: give a number from 0 to 1.")
 
 
+def no_reference(card: Card) -> UserError:
+    return UserError(f"{card.name} takes the timbre from a clip. Name one with --like.")
+
+
 def as_reference(method: Method, reference: Audio | None, rate: int) -> Tensor:
     if reference is None:
-        raise UserError(f"{method.name} takes the timbre from a clip. Name one with --like.")
+        raise no_reference(method.card)
     if is_silent(reference.samples):
         raise UserError("the reference is silent, so it has no timbre to take. Name another.")
     samples = resample(without_offset(reference.samples), reference.sample_rate, rate)

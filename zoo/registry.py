@@ -1,6 +1,7 @@
 """Finding methods and their configs. Cards are read without importing torch."""
 
 import logging
+from collections.abc import Callable
 from functools import cache
 from importlib import import_module
 from importlib.metadata import entry_points
@@ -35,6 +36,11 @@ def cards() -> dict[str, Card]:
         else:
             found[card.name] = card
     return found
+
+
+def names_of_those(able: Callable[[Card], object]) -> str:
+    """The methods to suggest in place of one that cannot do what was asked."""
+    return ", ".join(name for name, card in cards().items() if able(card))
 
 
 def find_card(name: str) -> Card:

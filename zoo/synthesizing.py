@@ -17,8 +17,8 @@ from zoo.card import Card
 from zoo.chunks import in_chunks
 from zoo.method import Method, Request
 from zoo.playing import check_request, checked, performing
-from zoo.registry import cards
-from zoo.transferring import as_model, card_of
+from zoo.registry import names_of_those
+from zoo.resolving import as_model, card_of
 
 log = logging.getLogger(__name__)
 _HOP = 256
@@ -76,7 +76,7 @@ def synthesize_file(
 def _check(card: Card, curves: Curves, scale: int | None) -> None:
     check_request(card, scale=scale)
     if curves.quality not in card.curves:
-        able = ", ".join(name for name, other in cards().items() if curves.quality in other.curves)
+        able = names_of_those(lambda other: curves.quality in other.curves)
         raise UserError(f"{card.name} cannot be played from a curve of {curves.quality}. These can: {able}.")
 
 

@@ -15,9 +15,9 @@ from timbrekit.transcription import Transcription, check_midi_name
 from zoo.loading import set_up
 from zoo.method import Method
 from zoo.playing import as_heard, as_reference, performing
-from zoo.registry import cards
+from zoo.registry import names_of_those
+from zoo.resolving import as_audio, as_model, card_of, read_reference
 from zoo.transcriber import Transcriber
-from zoo.transferring import as_audio, as_model, card_of, read_reference
 
 log = logging.getLogger(__name__)
 _WINDOW, _MARGIN = 312, 16  # frames: the paper's 10 s, and what is heard at each end of them but not kept
@@ -88,5 +88,5 @@ def _windows(frames: int) -> list[tuple[int, int, int]]:
 
 def _refuse_other_methods(method: str | Method) -> None:
     if not (card := card_of(method)).transcribes:
-        able = ", ".join(name for name, other in cards().items() if other.transcribes)
+        able = names_of_those(lambda other: other.transcribes)
         raise UserError(f"{card.name} does not transcribe. These do: {able}.")

@@ -7,38 +7,14 @@ from pathlib import Path
 from timbrekit.audio import Audio, check_writable_as_audio, is_audio_file, read_audio, write_audio
 from timbrekit.errors import UserError
 from timbrekit.files import check_writable, refuse_to_overwrite
-from timbrekit.level import is_silent
 from timbrekit.progress import progress
-from zoo.card import Card
 from zoo.loading import set_up
 from zoo.method import Method, Octave
-from zoo.playing import check_request, play
-from zoo.registry import find_card
+from zoo.playing import check_request, no_reference, play
+from zoo.resolving import as_audio, as_model, read_reference
+from zoo.resolving import load as load
 
 log = logging.getLogger(__name__)
-
-
-def load(
-    method: str,
-    to: str | None = None,
-    checkpoint: str | Path | None = None,
-    device: str = "cpu",
-    soundfont: str | Path | None = None,
-) -> Method:
-    """A method's LightningModule in evaluation mode.
-
-    Args:
-        method: A name from `timbrezoo list`, `name+variant`, or a class path.
-        to: The target instrument, for a method with a model for each.
-        checkpoint: Exported weights to use instead of the shipped ones: a file, or a folder with one for each target.
-        device: As torch names it.
-        soundfont: For a variant that renders: a file or a short name, instead of the embedded one.
-    """
-    return (
-        set_up(method, None if checkpoint is None else Path(checkpoint), device)
-        .rendering_with(soundfont)
-        .load(to, device)
-    )
 
 
 def transfer(
@@ -90,7 +66,7 @@ def transfer_files(
     for path in outputs:
         check_writable(path)
     if card.takes_reference and like is None:
-        raise UserError(f"{card.name} takes the timbre from a clip. Name one with --like.")
+        raise no_reference(card)
     if like and card.kind == "per-target":
         log.warning("%s has a model for each instrument, and does not use --like", card.name)
     if to and card.kind != "per-target":
@@ -110,12 +86,6 @@ def transfer_files(
     return written, failed
 
 
-def read_reference(path: Path, flag: str) -> Audio:
-    if is_silent((reference := read_audio(path)).samples):
-        raise UserError(f"{path} is silent, so it has no timbre to take. Name another clip with {flag}.")
-    return reference
-
-
 def _output_paths(inputs: Sequence[Path], output: str) -> list[Path]:
     """One input goes to the named file. Several go into the named folder, each under its own stem."""
     place = Path(output)
@@ -132,15 +102,3 @@ def _output_paths(inputs: Sequence[Path], output: str) -> list[Path]:
             )
         taken[source.stem.casefold()] = source
     return [place / f"{source.stem}.wav" for source in inputs]
-
-
-def card_of(method: str | Method) -> Card:
-    return find_card(method.partition("+")[0]) if isinstance(method, str) else method.card
-
-
-def as_model(method: str | Method, to: str | None, checkpoint: str | Path | None) -> Method:
-    return load(method, to, checkpoint) if isinstance(method, str) else method
-
-
-def as_audio(given: Audio | str | Path) -> Audio:
-    return given if isinstance(given, Audio) else read_audio(given)

@@ -19,10 +19,10 @@ from timbrekit.level import is_silent, match_level
 from timbrekit.spectra import as_tensor
 from zoo.chunks import in_chunks
 from zoo.playing import as_heard, performing
+from zoo.resolving import as_audio
 from zoo.timbretron.spectrogram import HOP, SAMPLE_RATE, FrontEnd
 from zoo.timbretron.wavenet.gate import gated
 from zoo.timbretron.wavenet.module import NAME, WaveNet, check_beams
-from zoo.transferring import as_audio
 
 GRIFFIN_LIM = "griffin-lim"
 MOST_SEMITONES, MOST_STRETCH = 36, 8
