@@ -1,17 +1,16 @@
 """DDSP's training and synthesis."""
 
-from dataclasses import replace
 from typing import Literal
 
 import torch
 from lightning.pytorch.utilities.types import OptimizerLRScheduler
 from torch import Tensor, nn
 
-from timbrekit.batches import Clips, Needs
-from timbrekit.errors import UserError
+from timbrekit.batches import Clips
 from zoo.ddsp.card import CARD
 from zoo.ddsp.network import Decoder
 from zoo.layers.pitch_driven import PitchDriven
+from zoo.layers.precision import full_precision
 from zoo.layers.spectral_loss import spectral_loss
 from zoo.layers.synthesis import Reverb, filtered_noise, harmonics
 
@@ -60,17 +59,11 @@ class DDSP(PitchDriven):
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
-        if follow_loudness and loudness != "power":
-            raise UserError("follow_loudness needs loudness: power. Change one of them.")
-        self._needs = replace(super().needs, hop=hop, crepe=crepe, crepe_hop=crepe_hop, loudness=loudness)
+        self.listen_for(hop, crepe, crepe_hop, loudness, follow_loudness)
         self.hop, self.follow_loudness, self.log_floor = hop, follow_loudness, log_floor
         self.learning_rate, self.decay_a_step = learning_rate, decay ** (1 / decay_steps)
-        self.decoder = Decoder(width, harmonics, noise_bands, pitch_waves, self._needs.sample_rate)
+        self.decoder = Decoder(width, harmonics, noise_bands, pitch_waves, self.needs.sample_rate)
         self.reverb = Reverb(reverb_taps) if reverb_taps else nn.Identity()
-
-    @property
-    def needs(self) -> Needs:
-        return self._needs
 
     def losses(self, batch: Clips) -> dict[str, Tensor]:
         return {"spectral": spectral_loss(self.rebuild(batch), batch.audio, floor=self.log_floor)}
@@ -79,7 +72,7 @@ class DDSP(PitchDriven):
         controls = self.decoder(f0_hz, loudness_db)
         gain = 10 ** ((loudness_db[..., None] - _UNITY_GAIN_DB) / 20) if self.follow_loudness else 1.0
         same_noise = None if self.training else torch.Generator().manual_seed(0)
-        with torch.autocast("cpu", enabled=False), torch.autocast("cuda", enabled=False):
+        with full_precision():
             tone = harmonics(f0_hz, gain * controls.harmonics, self.hop, self.needs.sample_rate)
             return self.reverb(tone + filtered_noise(gain * controls.noise, self.hop, same_noise))[:, :samples]
 

@@ -1,14 +1,17 @@
 """What methods that synthesise from f0 and loudness share, so that they differ only in the synthesis."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, Literal
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from timbrekit.batches import Clips
+from timbrekit.batches import Clips, Needs
 from timbrekit.controls import f0_at, loudness_of, track_pitch
+from timbrekit.crepe import Capacity
 from timbrekit.curves import Curves
+from timbrekit.errors import UserError
 from timbrekit.loudness import a_weighting_db
 from timbrekit.pitch import PitchCurve
 from timbrekit.spectra import as_tensor
@@ -20,11 +23,24 @@ _GUIDE_HARMONICS = 24
 
 
 class PitchDriven(Method):
-    """A subclass gives `synthesize`, and `needs` with a `hop`."""
+    """A subclass gives `synthesize`, and calls `listen_for` or gives `needs` with a `hop`."""
 
     def __init__(self) -> None:
         super().__init__()
         self.pitch_range = Register()
+        self._needs = super().needs
+
+    @property
+    def needs(self) -> Needs:
+        return self._needs
+
+    def listen_for(
+        self, hop: int, crepe: Capacity, crepe_hop: int, loudness: Literal["power", "mean_bin"], follow_loudness: bool
+    ) -> None:
+        """Set how the curves are measured, in training and in transfer alike."""
+        if follow_loudness and loudness != "power":
+            raise UserError("follow_loudness needs loudness: power. Change one of them.")
+        self._needs = replace(self._needs, hop=hop, crepe=crepe, crepe_hop=crepe_hop, loudness=loudness)
 
     def synthesize(self, f0_hz: Tensor, loudness_db: Tensor, samples: int) -> Tensor:
         """(batch, samples) of audio from curves of (batch, 1 + samples // hop)."""

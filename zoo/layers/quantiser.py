@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 
 import torch
-from torch import Tensor, distributed, nn
+from torch import Tensor, nn
 from torch.nn.functional import embedding, mse_loss
 
 from timbrekit.errors import UserError
+from zoo.layers.precision import full_precision
+from zoo.layers.ranks import as_on_first_rank, summed_over_ranks
 
 _NEVER = 2**40  # the idle time of a code that still waits for its first value
 _MEMORY = 0.99  # so `usage` reflects about the last hundred batches
@@ -79,7 +81,7 @@ class Quantiser(nn.Module):
 
     @torch.no_grad()
     def _nearest(self, flat: Tensor) -> Tensor:
-        with torch.autocast("cpu", enabled=False), torch.autocast("cuda", enabled=False):
+        with full_precision():
             return torch.addmm(self.codebook.square().sum(1), flat, self.codebook.T, alpha=-2).argmin(1)
 
     def _count(self, indices: Tensor) -> Tensor:
@@ -87,9 +89,7 @@ class Quantiser(nn.Module):
         return torch.zeros_like(self.usage).index_add_(0, flat, torch.ones_like(flat, dtype=self.usage.dtype))
 
     def _observe(self, indices: Tensor) -> None:
-        counts = self._count(indices)
-        if distributed.is_available() and distributed.is_initialized():
-            distributed.all_reduce(counts)
+        counts = summed_over_ranks(self._count(indices))
         self.idle.add_(1).mul_(counts == 0)
         self.usage.lerp_(counts / counts.sum(), 1 - _MEMORY)
 
@@ -98,8 +98,7 @@ class Quantiser(nn.Module):
         dead = self.idle >= (self.restart_after or _NEVER)
         fresh = flat[torch.randperm(max(len(flat), len(dead)), device=flat.device)[: len(dead)] % len(flat)]
         fresh = fresh + 1e-3 * flat.abs().mean() * torch.randn_like(fresh)  # of two equal codes one would never win
-        if distributed.is_available() and distributed.is_initialized():
-            distributed.broadcast(fresh, 0)
+        fresh = as_on_first_rank(fresh)
         self.codebook.data.copy_(torch.where(dead[:, None], fresh, self.codebook))
         self.idle.mul_(~dead)
         self.usage.mul_(~dead)

@@ -5,6 +5,8 @@ import math
 import torch
 from torch import Tensor, nn
 
+from zoo.layers.ranks import summed_over_ranks
+
 _SURVEY_SECONDS = 12
 _WORTH_MOVING = 0.15  # the share of a tune that each octave of shift must bring into range
 
@@ -39,9 +41,7 @@ class Register(nn.Module):
     def observe(self, f0_hz: Tensor) -> None:
         pitches = hz_to_midi(f0_hz.float()).round().long().flatten()
         seen = torch.zeros_like(self.counts).index_add_(0, pitches, torch.ones_like(pitches))
-        if torch.distributed.is_available() and torch.distributed.is_initialized():
-            torch.distributed.all_reduce(seen)
-        self.counts += seen
+        self.counts += summed_over_ranks(seen)
 
     @property
     def limits(self) -> tuple[int, int]:

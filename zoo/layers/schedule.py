@@ -1,8 +1,17 @@
 """The optimiser of short runs."""
 
+from typing import Literal
+
 import torch
 from lightning import LightningModule
 from lightning.pytorch.utilities.types import OptimizerLRScheduler
+
+Schedule = Literal["constant", "one_cycle"]
+
+
+def adam(model: LightningModule, rate: float, schedule: Schedule) -> OptimizerLRScheduler:
+    """With no weight decay: at `rate` throughout, or with that as the peak of `one_cycle`."""
+    return one_cycle(model, rate, 0.0) if schedule == "one_cycle" else torch.optim.Adam(model.parameters(), rate)
 
 
 def one_cycle(model: LightningModule, peak_rate: float, weight_decay: float) -> OptimizerLRScheduler:

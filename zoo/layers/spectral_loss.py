@@ -7,6 +7,7 @@ from torch import Tensor
 from torch.nn.functional import l1_loss, mse_loss
 
 from timbrekit.spectra import mel_filters, power_spectrogram
+from zoo.layers.precision import full_precision
 
 FFT_SIZES = (2048, 1024, 512, 256, 128, 64)
 _BAND_FLOOR = 1e-5  # of power: about 75 dB under a note at the working level
@@ -36,6 +37,6 @@ def spectral_loss(
 def band_loss(made: Tensor, wanted: Tensor, sample_rate: int) -> Tensor:
     """The mean squared difference of the log mel bands of two STFTs' magnitudes, shaped (..., bins)."""
     filters = mel_filters(sample_rate, 2 * (made.shape[-1] - 1), 128).to(made.device).T
-    with torch.autocast("cpu", enabled=False), torch.autocast("cuda", enabled=False):
+    with full_precision():
         ours, theirs = ((magnitudes.square() @ filters + _BAND_FLOOR).log() / 2 for magnitudes in (made, wanted))
     return mse_loss(ours, theirs)

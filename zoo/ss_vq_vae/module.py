@@ -12,7 +12,7 @@ from timbrekit.errors import UserError
 from timbrekit.salience import midi_of_step, step_of_midi
 from zoo.layers.disguise import disguise
 from zoo.layers.quantiser import Quantiser
-from zoo.layers.schedule import one_cycle
+from zoo.layers.schedule import Schedule, adam
 from zoo.layers.spectral_loss import band_loss
 from zoo.method import Method, Request
 from zoo.ss_vq_vae.card import CARD
@@ -71,7 +71,7 @@ class SSVQVAE(Method):
         rounds: int = 32,
         steady_phases: bool = False,
         learning_rate: float = 4e-4,
-        schedule: Literal["constant", "one_cycle"] = "constant",
+        schedule: Schedule = "constant",
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
@@ -145,9 +145,7 @@ class SSVQVAE(Method):
         return audio_of(rebuilt[0].expm1() ** self.sharpening, samples, self.rounds, self.steady_phases)
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
-        if self.schedule == "one_cycle":
-            return one_cycle(self, self.learning_rate, weight_decay=0.0)
-        return torch.optim.Adam(self.parameters(), self.learning_rate)
+        return adam(self, self.learning_rate, self.schedule)
 
     def _misfit(self, rebuilt: Tensor, wanted: Tensor) -> dict[str, Tensor]:
         terms = {"reconstruction": mse_loss(rebuilt, wanted.log1p())}

@@ -4,6 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from zoo.layers.precision import full_precision
 from zoo.layers.synthesis import harmonics
 from zoo.timbre_painting.scales import RATES
 
@@ -43,7 +44,7 @@ def voiced_frames(confidence: np.ndarray) -> np.ndarray:
 
 
 def _sines(f0_hz: Tensor, amplitudes: Tensor, hop: int, scale: int) -> Tensor:
-    with torch.autocast("cpu", enabled=False), torch.autocast("cuda", enabled=False):
+    with full_precision():
         return harmonics(f0_hz, amplitudes, hop * RATES[scale] // RATES[-1], RATES[scale])
 
 

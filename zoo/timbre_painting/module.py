@@ -12,7 +12,7 @@ from lightning.pytorch.core.optimizer import LightningOptimizer
 from lightning.pytorch.utilities.types import OptimizerLRScheduler
 from torch import Tensor, nn
 
-from timbrekit.batches import Clips, Needs
+from timbrekit.batches import Clips
 from timbrekit.controls import loudness_of
 from timbrekit.curves import Curves
 from timbrekit.errors import UserError
@@ -110,21 +110,15 @@ class TimbrePainting(PitchDriven):
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
-        if follow_loudness and loudness != "power":
-            raise UserError("follow_loudness needs loudness: power. Change one of them.")
+        self.listen_for(hop, crepe, crepe_hop, loudness, follow_loudness)
         if len(steps) != len(RATES) or len(clips) != len(RATES) or min(*steps, *clips) < 1 or hop < 8 or hop % 8:
             raise UserError("steps and clips each need four numbers from 1 up, and hop must be a multiple of 8.")
         self.automatic_optimization = False
-        self._needs = replace(super().needs, hop=hop, crepe=crepe, crepe_hop=crepe_hop, loudness=loudness)
         self.painter = Painter(
             hop, width, conditioning, layers, cycle, pitch_waves, overtones, residual, follow_loudness, sharp_resampling
         )
         self.critics = nn.ModuleList(Discriminator(critic_width, critic_layers) for _ in RATES)
         self.register_buffer("reached", torch.tensor(0))  # the finest scale that has had any training
-
-    @property
-    def needs(self) -> Needs:
-        return self._needs
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
         """Adam keeps no state for weights that have had no gradient, so each scale's optimisers start afresh."""

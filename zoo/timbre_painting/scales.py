@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 
 from timbrekit.torchaudio_import import torchaudio
+from zoo.layers.precision import full_precision
 
 RATES = (2000, 4000, 8000, 16_000)
 TOP = len(RATES) - 1
@@ -14,7 +15,7 @@ BLOCK = FRAME * RATES[-1] // RATES[0]  # sound is made in whole multiples of thi
 def rescale(audio: Tensor, scale: int, to: int, sharp: bool) -> Tensor:
     """An octave at a time. `sharp` gives up the top tenth of the band, so that no partial there gets a mirror image."""
     width, rolloff = (32, 0.92) if sharp else (6, 0.99)
-    with torch.autocast("cpu", enabled=False), torch.autocast("cuda", enabled=False):
+    with full_precision():
         for _ in range(abs(to - scale)):
             audio = torchaudio.functional.resample(audio.float(), *((1, 2) if to > scale else (2, 1)), width, rolloff)
     return audio

@@ -5,12 +5,13 @@ from typing import Literal
 
 import numpy as np
 import torch
-from torch import Tensor, distributed, nn
+from torch import Tensor, nn
 
 from timbrekit.cqt import CQT
 from timbrekit.errors import UserError
 from timbrekit.phases import with_steady_phases
 from timbrekit.spectra import griffin_lim, stft
+from zoo.layers.ranks import summed_over_ranks
 
 SAMPLE_RATE, HOP = 16_000, 256
 Transform = Literal["cqt", "stft"]
@@ -80,9 +81,7 @@ class Moments(nn.Module):
     @torch.no_grad()
     def observe(self, values: Tensor) -> None:
         seen = torch.stack([values.new_ones(()), values.mean(), values.square().mean()]).double()
-        if distributed.is_available() and distributed.is_initialized():
-            distributed.all_reduce(seen)
-        self.sums += seen
+        self.sums += summed_over_ranks(seen)
 
     @property
     def mean(self) -> Tensor:

@@ -9,6 +9,7 @@ from timbrekit.salience import STEPS, hz_of_step, salience
 from timbrekit.spectra import istft, stft
 from timbrekit.torchaudio_import import torchaudio
 from zoo.layers.disguise import disguise
+from zoo.layers.precision import full_precision
 
 SAMPLE_RATE, WINDOW, HOP = 22_050, 2048, 512
 BINS = WINDOW // 2 + 1
@@ -26,7 +27,7 @@ def waveform_frames(audio: Tensor, octave: int = 0) -> Tensor:
 def salience_frames(frames: Tensor, colour_db: float = 0.0) -> Tensor:
     """Each frame's salience over pitch, sharpened, with its peak at 1. It knows no level, and little of the timbre."""
     magnitudes = torch.fft.rfft(frames).abs()
-    with torch.autocast("cpu", enabled=False), torch.autocast("cuda", enabled=False):
+    with full_precision():
         curve = salience(disguise(magnitudes, colour_db) if colour_db else magnitudes, SAMPLE_RATE).relu()
     return avg_pool1d((curve / (curve.amax(-1, keepdim=True) + 1e-9)).clamp_min(0.01) ** _SHARPNESS, _POOL)
 

@@ -19,7 +19,7 @@ from timbrekit.level import WORKING_RMS
 from timbrekit.spectra import as_tensor
 from zoo.layers.quantiser import Quantised, Quantiser
 from zoo.layers.register import Register, survey
-from zoo.layers.schedule import one_cycle
+from zoo.layers.schedule import Schedule, adam
 from zoo.layers.spectral_loss import spectral_loss
 from zoo.method import Method, Request
 from zoo.vq_timbre import frames as framing
@@ -90,7 +90,7 @@ class VQTimbre(Method):
         perceptual_file: str | None = None,
         perceptual_weight: float = 0.2,
         learning_rate: float = 2e-4,
-        schedule: Literal["constant", "one_cycle"] = "constant",
+        schedule: Schedule = "constant",
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
@@ -215,6 +215,4 @@ class VQTimbre(Method):
         return self.quantiser
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
-        if self.schedule == "one_cycle":
-            return one_cycle(self, self.learning_rate, weight_decay=0.0)
-        return torch.optim.Adam(self.parameters(), self.learning_rate)
+        return adam(self, self.learning_rate, self.schedule)

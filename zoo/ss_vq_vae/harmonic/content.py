@@ -6,6 +6,7 @@ from torch.nn.functional import avg_pool1d, max_pool1d, pad
 
 from timbrekit.salience import STEPS, STEPS_A_SEMITONE, salience
 from zoo.layers.dense import dense
+from zoo.layers.precision import full_precision
 from zoo.ss_vq_vae.harmonic.notes import FLOOR, bins_of, earlier, height, nearest_bin, read
 from zoo.ss_vq_vae.spectrogram import SAMPLE_RATE
 
@@ -45,7 +46,7 @@ class ContentEncoder(nn.Module):
 @torch.no_grad()
 def _candidates(magnitudes: Tensor, count: int) -> tuple[Tensor, Tensor, Tensor]:
     """The peaks of each frame's salience, their heights beside the highest, and features that ignore the key."""
-    with torch.autocast("cpu", enabled=False), torch.autocast("cuda", enabled=False):
+    with full_precision():
         curve = salience(magnitudes, SAMPLE_RATE)
     curve = curve / (curve.amax(-1, keepdim=True).relu() + 0.1)
     pitches = curve.where(curve >= max_pool1d(curve, 11, 1, 5), -1).topk(count).indices

@@ -5,6 +5,7 @@ from torch import Tensor, nn
 
 from zoo.layers.dense import dense
 from zoo.layers.partials import band_positions, band_weights, lobes, power_of, skirts
+from zoo.layers.precision import full_precision
 from zoo.ss_vq_vae.harmonic import notes
 from zoo.ss_vq_vae.harmonic.notes import BANDS, HARMONICS
 from zoo.ss_vq_vae.harmonic.style import HEADS, SUMMARY, Style
@@ -33,7 +34,7 @@ class Decoder(nn.Module):
         above = notes.height(pitches) - style.summary[:, None, None, -1:]
         hidden = self.from_note(torch.cat([notes.story(vectors, pitches), above], dim=-1)) * (1 + scale) + shift
         outputs = self.head(self.body(hidden)).float()
-        with torch.autocast("cpu", enabled=False), torch.autocast("cuda", enabled=False):
+        with full_precision():
             return _draw(outputs, notes.log_presence(vectors)[..., None], notes.harmonic_bins(pitches), style)
 
 

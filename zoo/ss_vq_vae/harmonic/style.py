@@ -8,6 +8,7 @@ from torch.nn.functional import max_pool1d
 
 from zoo.layers.dense import dense
 from zoo.layers.partials import band_positions, band_weights
+from zoo.layers.precision import full_precision
 from zoo.ss_vq_vae.harmonic import notes
 from zoo.ss_vq_vae.harmonic.notes import BANDS, FLOOR, HARMONICS, earlier, read
 from zoo.ss_vq_vae.spectrogram import BINS
@@ -72,7 +73,7 @@ class StyleEncoder(nn.Module):
         weights = presence[..., None].square() * logits.sigmoid()
         weights = weights / (weights.sum((1, 2), keepdim=True) + 1e-9)
         summary = (weights[..., None] * learnt.unflatten(-1, (HEADS, -1))).sum((1, 2))
-        with torch.autocast("cpu", enabled=False), torch.autocast("cuda", enabled=False):
+        with full_precision():
             bands = band_weights(BINS, BANDS, levels.device)
             noise = weights.sum(2).mT @ (-max_pool1d(-levels, 5, 1, 2) @ (bands / bands.sum(1, keepdim=True)).T)
             profiles = _profiles(weights.flatten(1, 2), *(part.flatten(1, 2) for part in (partials, clear, nearest)))

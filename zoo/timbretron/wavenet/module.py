@@ -1,6 +1,6 @@
 """The WaveNet's training, and its use as a vocoder."""
 
-from typing import Any, Literal
+from typing import Any
 
 import torch
 from lightning.pytorch.utilities.types import OptimizerLRScheduler
@@ -10,7 +10,7 @@ from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
 from timbrekit.batches import Clips, Needs
 from timbrekit.errors import UserError
-from zoo.layers.schedule import one_cycle
+from zoo.layers.schedule import Schedule, adam
 from zoo.model import Model
 from zoo.timbretron.spectrogram import HOP, SAMPLE_RATE, FrontEnd, Moments, Transform, at_random_peaks
 from zoo.timbretron.wavenet.compiled import sampler_for
@@ -52,7 +52,7 @@ class WaveNet(Model):
         least_peak: float = 0.1,
         average: float = 0.999,
         learning_rate: float = 1e-4,
-        schedule: Literal["constant", "one_cycle"] = "constant",
+        schedule: Schedule = "constant",
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
@@ -97,9 +97,7 @@ class WaveNet(Model):
         return search.run(beams)[:, :samples]
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
-        if self.schedule == "one_cycle":
-            return one_cycle(self, self.learning_rate, weight_decay=0.0)
-        return torch.optim.Adam(self.parameters(), self.learning_rate)
+        return adam(self, self.learning_rate, self.schedule)
 
     def optimizer_step(self, *arguments: Any, **options: Any) -> None:
         """The average moves here, and not at the batch's end, by when a checkpoint may have been written."""

@@ -11,6 +11,7 @@ from zoo.layers.disentangling.keyed.encoders import TIMBRE_SIZE
 from zoo.layers.disentangling.keyed.stack import height
 from zoo.layers.disentangling.network import BINS, FFT, SAMPLE_RATE
 from zoo.layers.partials import band_positions, band_weights, lobes, power_of, skirts
+from zoo.layers.precision import full_precision
 
 _VOICES, _HARMONICS, _BANDS = 8, 64, 48
 _AHEAD, _BEHIND, _RING = 3, 44, 6  # frames: that a note is known before and after, and that it may ring on for
@@ -33,7 +34,7 @@ class Editor(nn.Module):
         scale, shift = self.from_timbre(summary_of(timbre))[:, None, None].chunk(2, dim=-1)
         hidden = self.from_note(story) + self.instrument(cells // KEYS) + self.cell(cells)
         outputs = self.body(hidden * (1 + scale) + shift).float()
-        with torch.autocast("cpu", enabled=False), torch.autocast("cuda", enabled=False):
+        with full_precision():
             return _draw(outputs, cells % KEYS, sounds[..., None]).log1p()
 
 

@@ -10,6 +10,7 @@ from torch.nn.functional import avg_pool1d
 from timbrekit.rolls import KEYS
 from timbrekit.spectra import power_spectrogram
 from zoo.layers.disentangling.network import BINS, FFT, HOP, SAMPLE_RATE
+from zoo.layers.precision import full_precision
 
 # Places where a lower note would show, of which a key might be only a harmonic; then the key's own harmonics.
 _BELOW = (1 / 2, 3 / 2, 5 / 2, 1 / 3, 2 / 3, 4 / 3, 1 / 4, 3 / 4)
@@ -21,7 +22,7 @@ _FLOOR = 0.005  # a magnitude about 80 dB under a note at the working level
 
 def log_spectra(audio: Tensor) -> Tensor:
     """(batch, frames, 2, steps) on a grid that is even in pitch: the level, and how far it stands out of its band."""
-    with torch.autocast("cpu", enabled=False), torch.autocast("cuda", enabled=False):
+    with full_precision():
         power = power_spectrogram(audio, FFT, HOP).mT + _FLOOR**2
         around = avg_pool1d(power.log(), 13, 1, 6, count_include_pad=False).exp()
         filters = _filters().to(audio.device)
