@@ -33,7 +33,7 @@ class AudioFile:
 
     @property
     def identity(self) -> object:
-        return "file", 1, content_hash(self.path)
+        return "file", 2, content_hash(self.path)
 
     @property
     def played(self) -> Sequence[tuple[SoundFont, int]]:

@@ -1,5 +1,6 @@
 """Decoding an audio file a block at a time, within the limits: with libsndfile, or else with FFmpeg."""
 
+import os
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -20,6 +21,7 @@ _BLOCK = 2**16
 # FFmpeg also opens playlists, which name other files and addresses. Allow it plain sound containers only.
 _CONTAINERS = "wav,w64,aiff,flac,ogg,mp3,aac,mov,matroska,caf"
 _CUT_SHORT = re.compile(r"^ *(?:data|SSND) : (\d+) \(should be (\d+)\)", re.MULTILINE)  # in libsndfile's log
+_NO_SAMPLES = "holds no samples that can be read."
 _STREAMED = 0x7F00_0000  # a program that writes to a pipe cannot know the size, and states a huge one
 
 
@@ -84,12 +86,14 @@ class Libsndfile(Decoder):
 
     @contextmanager
     def _open(self) -> Iterator[soundfile.SoundFile]:
+        if _starts_as_mp3(self.path):  # merely opening a damaged one would make libsndfile write to the terminal
+            raise NeedsFFmpeg(_NO_SAMPLES, is_mp3=True)
         try:
             with self.path.open("rb") as handle, _Unseeking(handle.fileno(), closefd=False) as file:
                 # libsndfile stops at the length that it expects. A header written to a pipe has none, and that of an
                 # MP3 may be a guess from its first frame, or cover only the first of several files that were joined.
                 if file.frames in (0, 2**63 - 1) or file.format == "MP3":
-                    raise NeedsFFmpeg("holds no samples that can be read.", file.format == "MP3")
+                    raise NeedsFFmpeg(_NO_SAMPLES, file.format == "MP3")
                 self.sample_rate = file.samplerate
                 self._check(file.frames, file.channels)
                 yield file
@@ -162,6 +166,16 @@ class FFmpeg(Decoder):
                 yield from container.demux(audio=0)
         except (av.FFmpegError, ValueError, IndexError):
             self.damaged = True
+
+
+def _starts_as_mp3(path: Path) -> bool:
+    """With a frame of MPEG layer III, perhaps after an ID3 tag."""
+    with path.open("rb") as file:
+        head = file.read(10)
+        if head.startswith(b"ID3"):
+            file.seek(sum(byte << 7 * place for place, byte in enumerate(reversed(head[6:]))), os.SEEK_CUR)
+            head = file.read(2)
+    return int.from_bytes(head[:2]) & 0xFFE6 == 0xFFE2
 
 
 def _fault(complaint: str) -> str:

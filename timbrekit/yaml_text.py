@@ -15,14 +15,14 @@ from timbrekit.text import read_text
 
 _PARSER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 # Text copied from a page has no-break spaces, which YAML takes for letters.
-_STRUCTURAL_BLANKS = re.compile(r"(?:^|(?<=[:,-]))[ \xa0]+", re.MULTILINE)
+_STRUCTURAL_BLANKS = re.compile(r"^[ \xa0-]+|(?<=[:,])[ \xa0]+", re.MULTILINE)
 _TABS = re.compile(r"^\t+", re.MULTILINE)
 
 
 def read_yaml_text(path: Path, load: Callable[[str], Any] = yaml.safe_load) -> str:
     """The text of a config, which is within the limits, and which `load` turns into a mapping or a list."""
     text = read_text(path, MAX_CONFIG_BYTES, "a config")
-    text = _STRUCTURAL_BLANKS.sub(lambda blanks: " " * len(blanks[0]), text)
+    text = _STRUCTURAL_BLANKS.sub(lambda blanks: blanks[0].replace("\xa0", " "), text)
     text = "\n".join(line if line.strip() else "" for line in text.split("\n"))
     if not re.search(r"^\t* +[^ #]", text, re.MULTILINE):  # among spaces, a tab's width would be a guess
         text = _TABS.sub(lambda tabs: "  " * len(tabs[0]), text)

@@ -53,7 +53,7 @@ def _pair(sound: Path, midi: Path) -> Mixture:
     score = read_midi(midi)
     names = tuple(dict.fromkeys(name_of_program(part.program) for part in score.parts))
     track = recorded(sound, ensemble_name(names), sound.stem, split_of(sound.stem))
-    identity = (1, content_hash(sound), content_hash(midi))
+    identity = (2, content_hash(sound), content_hash(midi))
     alignment = Alignment(*cached("alignments", identity, partial(_measure, sound, score)).tolist())
     if alignment.fault:
         raise UserError(f"{sound} does not line up with {midi}: {alignment.fault}.")

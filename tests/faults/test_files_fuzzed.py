@@ -148,7 +148,8 @@ def check_result(path):
 
 def check_weights(path):
     header = read_header(path)
-    assert isinstance(header.method, str) and isinstance(header.arguments, dict) and isinstance(header.recipe, dict)
+    names = header.target, header.source, *(header.soundfont_hashes or ())
+    assert all(isinstance(name, str | None) for name in names)
 
 
 def check_answers(path):

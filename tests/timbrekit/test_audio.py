@@ -38,6 +38,13 @@ def test_the_shortest_mp3_is_read_under_any_name(tmp_path):
     assert read_audio(tmp_path / "a.wav").seconds == pytest.approx(0.03, abs=0.001)
 
 
+@pytest.mark.parametrize("tag", [b"", b"ID3\3\0\0\0\0\1\2" + bytes(130)])
+def test_half_an_mp3_is_read_with_no_chatter_from_its_decoder(tmp_path, capfd, tag):
+    soundfile.write(path := tmp_path / "a.mp3", noise(4), 16_000)
+    path.write_bytes(tag + path.read_bytes()[: path.stat().st_size // 2])
+    assert read_audio(path).seconds == pytest.approx(2, abs=0.2) and not capfd.readouterr().err
+
+
 def test_m4a_is_read(tmp_path):
     with av.open(tmp_path / "a.m4a", "w") as container:
         stream = container.add_stream("aac", rate=44_100, layout="mono")
