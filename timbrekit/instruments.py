@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from timbrekit.errors import unknown_name
@@ -118,6 +119,11 @@ def is_borrowed(player: Instrument, soundfont: SoundFont) -> bool:
     own = samples.get(player.programs[0])
     earlier = INSTRUMENTS[: INSTRUMENTS.index(instrument(player.name))]
     return own is not None and any(own <= samples.get(other.programs[0], frozenset()) for other in earlier)
+
+
+def soundfonts_for(player: Instrument | None, soundfonts: Sequence[SoundFont]) -> Sequence[SoundFont]:
+    """Those in which it has samples of its own, or all if it has them in none."""
+    return [font for font in soundfonts if not (player and is_borrowed(player, font))] or soundfonts
 
 
 def _spelling(name: str) -> str:

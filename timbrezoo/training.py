@@ -2,7 +2,6 @@
 
 import json
 import logging
-import os
 import warnings
 from argparse import ArgumentError
 from collections.abc import Mapping, Sequence
@@ -12,7 +11,6 @@ from typing import Any
 from lightning import Trainer
 from lightning.pytorch.callbacks import ModelCheckpoint
 from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
-from lightning.pytorch.loggers import CSVLogger, Logger, WandbLogger
 from lightning.pytorch.plugins import TorchCheckpointIO
 from lightning.pytorch.strategies import DDPStrategy
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
@@ -24,7 +22,8 @@ from checkpoints.runs import RunRecord, read_run
 from datamodules.datamodule import TimbreData
 from timbrekit.errors import UserError
 from timbrezoo.configs import blaming_settings, check_sections, checked_reading, with_config_paths
-from timbrezoo.requeue import Notice, is_first_process, listening
+from timbrezoo.loggers import loggers_for
+from timbrezoo.requeue import Notice, listening
 from timbrezoo.run_folder import RunFolder, home_of, newest_checkpoint
 from timbrezoo.safety import Guard, WholeCheckpoints
 from zoo.method import Method
@@ -95,7 +94,9 @@ class _CLI(LightningCLI):
         folder = RunFolder.choose(home, settings.run and Path(settings.run), self._arguments)
         settings.ckpt_path = self._checkpoint_to_load(settings.ckpt_path, folder, home)
         settings.checkpoint.dirpath = settings.checkpoint.dirpath or str(folder.checkpoint.parent)
-        trainer = super().instantiate_trainer(default_root_dir=folder.path, logger=_loggers(settings, folder), **kwargs)
+        trainer = super().instantiate_trainer(
+            default_root_dir=folder.path, logger=loggers_for(settings, folder), **kwargs
+        )
         trainer.callbacks.insert(0, Guard(self._notice, folder.checkpoint))  # type: ignore[attr-defined]
         if type(trainer.strategy.checkpoint_io) is TorchCheckpointIO:
             trainer.strategy.checkpoint_io = WholeCheckpoints()
@@ -175,23 +176,6 @@ def last_checkpoint(trainer: Trainer) -> Path | None:
 
 def _needs_weights(command: str | None) -> UserError:
     return UserError(f"{command} needs trained weights. Name a checkpoint with --ckpt_path, or its folder with --run.")
-
-
-def _loggers(settings: Any, folder: RunFolder) -> list[Logger] | bool:
-    """CSV always, unless logging is off; then any that the user named, and wandb if asked for."""
-    chosen = settings.trainer.logger
-    if chosen is False:
-        return False
-    loggers: list[Logger] = [] if chosen in (None, True) else chosen if isinstance(chosen, list) else [chosen]
-    if settings.wandb:
-        name = "/".join(folder.path.parts[-2:])
-        loggers.append(WandbLogger(name, folder.path, project=settings.wandb))
-    if is_first_process():
-        folder.keep_earlier_log()
-        for logger in loggers:
-            if isinstance(logger, WandbLogger) and not (logger.version or os.environ.get("WANDB_RUN_ID")):
-                logger._wandb_init["id"] = logger._id = folder.tracking_id()
-    return [CSVLogger(folder.path, name="", version=""), *loggers]
 
 
 def _is_no_advertisement(record: logging.LogRecord) -> bool:

@@ -8,7 +8,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from benchmarks.suites.case import Case, Scores, Suite
-from benchmarks.suites.rendered import GAP_SECONDS, RELEASE_SECONDS, is_playable, render, shuffled_pieces
+from benchmarks.suites.rendered import (
+    GAP_SECONDS,
+    RELEASE_SECONDS,
+    from_place,
+    is_playable,
+    other_tunes,
+    render,
+    shuffled_pieces,
+)
 from benchmarks.suites.sounds import Mixed
 from datamodules.corpora.bach import detached, highest_first, voices_of
 from datamodules.corpora.bach_scores import Piece
@@ -32,10 +40,9 @@ def ensemble_suite(name: str, split: Split, soundfont: SoundFont) -> Suite:
 def _case(split: Split, number: int, pool: Sequence[Piece], soundfont: SoundFont) -> Case:
     rng = generator("suite", "ensemble", split, number)
     sources, targets = _players(number, rng)
-    queue = [pool[(number + step) % len(pool)] for step in range(len(pool))]
+    queue = from_place(pool, number)
     piece, lines = _first_that_fits(queue, list(zip(sources, targets, strict=True)), rng)
-    others = [other for other in queue[len(pool) // 2 :] + queue if other.tune != piece.tune]
-    _, example = _first_that_fits(others, [(player,) for player in targets], rng)
+    _, example = _first_that_fits(other_tunes(queue, piece), [(player,) for player in targets], rng)
     scores = Scores(_parts(sources, lines), _parts(targets, example), _parts(targets, lines))
     content, reference, truth = (
         Mixed(tuple(render(notes, instrument(name), SECONDS, soundfont) for name, notes in parts))

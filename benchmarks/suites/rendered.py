@@ -101,10 +101,9 @@ def _case(family: Family, split: Split, number: int, question: Question, earlier
     rng = generator("suite", family.name, split, number)
     source, target = instrument(question.source), instrument(question.target)
     pool = shuffled_pieces(family.name, split, question.chorale)
-    queue = [pool[(earlier + step) % len(pool)] for step in range(len(pool))]
+    queue = from_place(pool, earlier)
     piece, notes = _first_that_fits(queue, question, family.seconds, rng)
-    others = [other for other in queue[len(pool) // 2 :] + queue if other.tune != piece.tune]
-    _, example = _first_that_fits(others, question, family.seconds, rng, near=_centre(notes))
+    _, example = _first_that_fits(other_tunes(queue, piece), question, family.seconds, rng, near=_centre(notes))
 
     return Case(
         id=f"{number:03d}-{source.name}-to-{target.name}".replace(" ", "-"),
@@ -123,6 +122,16 @@ def shuffled_pieces(family: str, split: Split, chorale: bool) -> list[Piece]:
     """One setting of each melody, shuffled."""
     settings = list({piece.tune: piece for piece in pieces(split) if piece.is_chorale == chorale}.values())
     return [settings[index] for index in generator("pool", family, split).permutation(len(settings))]
+
+
+def from_place(pool: Sequence[Piece], place: int) -> list[Piece]:
+    """All of the pool, going round from `place`."""
+    return [pool[(place + step) % len(pool)] for step in range(len(pool))]
+
+
+def other_tunes(queue: list[Piece], piece: Piece) -> list[Piece]:
+    """Where to look for a reference: from the far side of the queue, which the contents nearby do not use."""
+    return [other for other in queue[len(queue) // 2 :] + queue if other.tune != piece.tune]
 
 
 def _first_that_fits(

@@ -15,7 +15,15 @@ from datamodules.splits import Split
 from datamodules.tracks import Listing, Mixture, Parts, Track, ensemble_name
 from timbrekit.expression import perform
 from timbrekit.hashing import generator
-from timbrekit.instruments import ENSEMBLE, INSTRUMENTS, RESERVED, Instrument, find_instrument, instrument, is_borrowed
+from timbrekit.instruments import (
+    ENSEMBLE,
+    INSTRUMENTS,
+    RESERVED,
+    Instrument,
+    find_instrument,
+    instrument,
+    soundfonts_for,
+)
 from timbrekit.midi import Part
 from timbrekit.notes import Note, Notes, delay, excerpt, transpose
 from timbrekit.render import Rendering
@@ -117,8 +125,7 @@ def _solo(player: Instrument, piece: Piece, number: int, options: RenderOptions,
 
 
 def _rendering(notes: Notes, player: Instrument, number: int, options: RenderOptions) -> Rendering:
-    fonts = [find_soundfont(name) for name in options.soundfonts]
-    fonts = [font for font in fonts if not is_borrowed(player, font)] or fonts
+    fonts = soundfonts_for(player, [find_soundfont(name) for name in options.soundfonts])
     turn, soundfont = divmod(number, len(fonts))
     program = player.programs[turn % len(player.programs) if options.every_program else 0]
     return Rendering(Part(notes, program), options.seconds, fonts[soundfont], options.renderer)

@@ -13,7 +13,7 @@ from datamodules.corpora.midi_parts import CELL_SECONDS, FEWEST_ONSETS, PlayedPa
 from datamodules.corpora.options import Request
 from datamodules.splits import split_of
 from datamodules.tracks import Listing, Track
-from timbrekit.instruments import RESERVED, instrument_of_program, is_borrowed, name_of_program
+from timbrekit.instruments import RESERVED, instrument_of_program, name_of_program, soundfonts_for
 from timbrekit.midi_files import SUFFIXES
 from timbrekit.soundfonts import SoundFont, find_soundfont
 
@@ -74,8 +74,7 @@ def _programs(own: int, swap: bool, instruments: tuple[str, ...]) -> list[int]:
 
 @cache
 def _fonts_for(program: int, fonts: tuple[SoundFont, ...]) -> Sequence[SoundFont]:
-    player = instrument_of_program(program)
-    return [font for font in fonts if not (player and is_borrowed(player, font))] or fonts
+    return soundfonts_for(instrument_of_program(program), fonts)
 
 
 def _songs(paths: Sequence[str], entries: Sequence[Indexed]) -> dict[str, str]:
