@@ -41,11 +41,10 @@ def test_chunks_of_an_unchanged_signal_join_into_that_signal(length, seconds):
     assert max(sizes) <= seconds * RATE
 
 
-@pytest.mark.parametrize("end", range(0, 200, 40))
-def test_a_note_that_ends_at_a_join_does_not_move_the_next_chunk(end):
-    sound = noise(7)
-    sound[round(3.375 * RATE) + end + 1 : 5 * RATE] = 0  # the fade starts at 3.375 s
-    np.testing.assert_allclose(in_chunks(lambda chunk: chunk, sound, RATE, 4), sound, atol=1e-5)
+def test_a_note_that_ends_at_a_join_does_not_move_the_next_chunk():
+    rate, sound = 48_000, noise(21)  # 7 s, at a rate where the correlation goes by FFT
+    sound[round(3.375 * rate) + 100 : 5 * rate] = 0  # the fade starts at 3.375 s
+    np.testing.assert_allclose(in_chunks(lambda chunk: chunk, sound, rate, 4), sound, atol=1e-5)
 
 
 def test_a_synthesiser_that_restarts_its_phase_leaves_no_dip():
