@@ -13,8 +13,9 @@ from benchmarks.entries import Entry
 from benchmarks.hearing import Hearing
 from benchmarks.result import MethodStamp
 from benchmarks.suites.case import Case, Suite
-from timbrekit.audio import RATES, Audio, to_mono
+from timbrekit.audio import Audio, to_mono
 from timbrekit.errors import UserError
+from timbrekit.limits import RATES
 
 Function = Callable[..., Any]
 _MOST_CHANNELS = 8

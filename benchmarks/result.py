@@ -13,7 +13,7 @@ from benchmarks.ranking import Estimate, summarise
 from benchmarks.rows import Row, Status
 from timbrekit.errors import UserError, first_line
 from timbrekit.files import write_atomically
-from timbrekit.tables import read_text
+from timbrekit.text import read_text
 
 FORMAT = 1
 PUBLISHED = Path(__file__).with_name("results")

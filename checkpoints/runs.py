@@ -7,8 +7,7 @@ from typing import Any
 
 import torch
 
-from checkpoints.weights import Header, write_weights
-from checkpoints.weights import is_finite as is_finite
+from checkpoints.weights import Header, is_finite, write_weights
 from timbrekit.errors import UserError
 from timbrekit.files import refuse_to_overwrite
 

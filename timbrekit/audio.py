@@ -16,8 +16,6 @@ import soxr
 from timbrekit.decoding import Decoder, FFmpeg, Libsndfile, NeedsFFmpeg
 from timbrekit.errors import UserError
 from timbrekit.files import naming_faults, write_atomically
-from timbrekit.limits import MAX_SECONDS as MAX_SECONDS
-from timbrekit.limits import RATES as RATES
 
 log = logging.getLogger(__name__)
 Found = TypeVar("Found")

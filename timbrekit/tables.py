@@ -11,7 +11,7 @@ from pathlib import Path
 from timbrekit.errors import UserError
 from timbrekit.files import write_atomically
 from timbrekit.limits import MAX_CELLS, MAX_LINE_LENGTH, MAX_LINES
-from timbrekit.text import read_text as read_text
+from timbrekit.text import read_text
 
 Row = tuple[int, list[str]]  # a line number, and the cells
 

@@ -1,4 +1,4 @@
-"""A user's text, however an editor saved it."""
+"""A user's text: read however an editor saved it, and made plain to compare or to show."""
 
 import codecs
 import logging
@@ -37,6 +37,11 @@ def read_text(path: Path, most: int = MAX_TEXT_BYTES, kind: str = "a text file")
 def plain_words(text: str) -> str:
     """For comparing names: blind to case, punctuation, spacing, and how accents are stored."""
     return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", text).casefold()))
+
+
+def one_line(text: str) -> str:
+    """With single spaces, in place of line breaks and of whatever could steer a terminal or has no place in XML."""
+    return " ".join("".join(char if char.isprintable() else " " for char in text).split())
 
 
 def _decoded(data: bytes, path: Path) -> str:

@@ -26,10 +26,11 @@ if TYPE_CHECKING:
     from timbrezoo.listing import list_methods
     from timbrezoo.training import fit
     from zoo.encoding import encode
+    from zoo.resolving import load
     from zoo.synthesizing import synthesize
     from zoo.timbretron.editing import shift, stretch
     from zoo.transcribing import transcribe
-    from zoo.transferring import load, transfer
+    from zoo.transferring import transfer
 
 _HOMES = {
     "benchmarks.benchmark": ("benchmark", "cases"),
@@ -54,7 +55,8 @@ _HOMES = {
     "zoo.synthesizing": ("synthesize",),
     "zoo.timbretron.editing": ("shift", "stretch"),
     "zoo.transcribing": ("transcribe",),
-    "zoo.transferring": ("load", "transfer"),
+    "zoo.resolving": ("load",),
+    "zoo.transferring": ("transfer",),
 }
 __all__ = [
     "Audio",

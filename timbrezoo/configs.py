@@ -51,14 +51,13 @@ def checked_reading() -> Iterator[None]:
     config. It also takes the first fault for a sign that the text was meant as another type, so that one is kept.
     """
     faults: list[UserError] = []
-    method = "read_text" if hasattr(jsonargparse.Path, "read_text") else "get_content"  # its name before 4.49
-    stock_read, stock_load = getattr(jsonargparse.Path, method), loaders["yaml"]
+    stock_read, stock_load = jsonargparse.Path.read_text, loaders["yaml"]
 
     def read(path: jsonargparse.Path) -> str:
         return stock_read(path) if str(path) == "-" else noted(read_yaml_text, Path(path.absolute), stock_load)
 
     def load(text: str) -> Any:
-        return noted(load_yaml, text, f"the value {text[:40]!r}", stock_load)
+        return _without_empty_arguments(noted(load_yaml, text, f"the value {text[:40]!r}", stock_load))
 
     def noted(step: Callable[..., Any], *arguments: Any) -> Any:
         try:
@@ -67,7 +66,7 @@ def checked_reading() -> Iterator[None]:
             faults.append(error)
             raise
 
-    setattr(jsonargparse.Path, method, read)
+    jsonargparse.Path.read_text = read  # type: ignore[method-assign, assignment]
     loaders["yaml"] = load
     try:
         yield
@@ -76,7 +75,7 @@ def checked_reading() -> Iterator[None]:
             raise faults[0] from None
         raise
     finally:
-        setattr(jsonargparse.Path, method, stock_read)
+        jsonargparse.Path.read_text = stock_read  # type: ignore[method-assign]
         loaders["yaml"] = stock_load
 
 
@@ -96,6 +95,15 @@ def blaming_settings(command: str, *kinds: type[Exception]) -> Iterator[None]:
         if isinstance(error.__cause__, UserError):  # jsonargparse wraps what a constructor raises
             raise error.__cause__ from None
         raise UserError(f"{_ABOUT_UNIONS.sub('', str(error)).strip()}\nSee: timbrezoo {command} --help") from error
+
+
+def _without_empty_arguments(value: Any) -> Any:
+    """`init_args:` with every line under it commented out means the class's defaults."""
+    if isinstance(value, list):
+        return [_without_empty_arguments(one) for one in value]
+    if isinstance(value, dict):
+        return {key: _without_empty_arguments(one) for key, one in value.items() if (key, one) != ("init_args", None)}
+    return value
 
 
 def _config_path(name: str) -> str:

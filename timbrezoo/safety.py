@@ -10,7 +10,7 @@ from lightning import Callback, LightningModule, Trainer
 from lightning.pytorch.plugins import TorchCheckpointIO
 from torch import Tensor
 
-from checkpoints.runs import is_finite
+from checkpoints.weights import is_finite
 from timbrekit.errors import UserError
 from timbrekit.files import write_atomically
 from timbrezoo.requeue import Notice, leave

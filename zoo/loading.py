@@ -14,6 +14,7 @@ from checkpoints.weights import SUFFIX, Header, read_header, restore
 from timbrekit.errors import UserError, unknown_name
 from timbrekit.instruments import canonical_name
 from timbrekit.soundfonts import SoundFont, find_soundfont
+from timbrekit.yaml_text import read_yaml_text
 from zoo.card import Card, Variant
 from zoo.method import Method
 from zoo.registry import cards, configs_of, find_card, import_method
@@ -104,7 +105,7 @@ def set_up(name: str, weights: Path | None = None, device: str = "cpu") -> Setup
     if variant and variant not in configs:
         raise unknown_name(f"config of {card.name}", variant, configs)
     config = configs.get(variant or ("small" if torch.device(device).type == "cpu" else "paper"))
-    arguments = yaml.safe_load(config.read_text(encoding="utf-8"))["model"].get("init_args", {}) if config else {}
+    arguments = yaml.safe_load(read_yaml_text(config))["model"].get("init_args", {}) if config else {}
     return Setup(card, variant or None, arguments)
 
 

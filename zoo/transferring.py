@@ -12,7 +12,6 @@ from zoo.loading import set_up
 from zoo.method import Method, Octave
 from zoo.playing import check_request, no_reference, play
 from zoo.resolving import as_audio, as_model, read_reference
-from zoo.resolving import load as load
 
 log = logging.getLogger(__name__)
 

@@ -1,5 +1,5 @@
 # The shipped frame classifier: timbrezoo fit --config judges/classifier
-# Needs FluidSynth and four SoundFonts beside the embedded one; docs/judges.md names the packages.
+# Needs FluidSynth and four SoundFonts beside the embedded one; docs/training.md names the packages.
 seed_everything: 0
 model:
   class_path: benchmarks.judges.classifier.Classifier

@@ -9,7 +9,7 @@ from benchmarks.leaderboard.board import Board
 from benchmarks.ranking import Estimate
 from benchmarks.standings import ORACLE, Standing
 from benchmarks.templating import render
-from timbrekit.printable import one_line
+from timbrekit.text import one_line
 
 _LEFT, _TOP, _SIDE, _BELOW = 66, 20, 340, 48  # pixels
 _LINE, _LONGEST_LABEL = 17, 26

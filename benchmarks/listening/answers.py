@@ -11,8 +11,8 @@ from benchmarks.listening import turk
 from benchmarks.listening.key import Key, Trial
 from benchmarks.listening.questions import KINDS
 from timbrekit.errors import UserError
-from timbrekit.printable import one_line
 from timbrekit.tables import number_in, read_rows
+from timbrekit.text import one_line
 
 log = logging.getLogger(__name__)
 COLUMNS = ("test", "listener", "trial", "question", "answer")
@@ -40,6 +40,8 @@ def read_answers(key: Key, files: Iterable[Path]) -> list[Answer]:
         except UserError as error:
             faults.append(str(error))
             continue
+        if not rows:
+            faults.append(f"{path} holds no answer.")
         bad = []
         for line, row in rows:
             try:
@@ -53,7 +55,7 @@ def read_answers(key: Key, files: Iterable[Path]) -> list[Answer]:
         if bad:
             faults.append(f"{path}: {len(bad)} of {len(rows)} answers cannot be used; {bad[0]}.")
     if not found:
-        raise UserError(f"no answer could be read. {faults[0] if faults else 'The files hold none.'}")
+        raise UserError(f"no answer could be read. {faults[0] if faults else 'No file was given.'}")
     for fault in faults:
         log.warning("%s The rest is read.", fault)
     if changed:

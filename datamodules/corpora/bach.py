@@ -39,6 +39,8 @@ def read(request: Request) -> Listing:
     """Of the instruments asked for, those that the table has. No score is parsed until its sound is needed."""
     asked = [name for name in request.instruments if find_instrument(name)]
     soloists = asked if request.instruments else [row.name for row in INSTRUMENTS if row.name not in RESERVED]
+    for name in request.render.soundfonts if soloists else ():
+        find_soundfont(name)  # a missing one is the run's fault, not each track's
     listing = Listing()
     for split in get_args(Split) if soloists else ():
         listing.tracks += bach_tracks(soloists, split, request.render, request.written_for)

@@ -90,3 +90,10 @@ def test_reserved_instruments_are_left_out_unless_named_and_then_warned_of(caplo
     assert "banjo" not in TimbreData().serve(Needs("clips", 16_000)).instruments
     TimbreData(instruments="banjo").serve(Needs("clips", 16_000))
     assert "banjo" in caplog.text and "unseen" in caplog.text
+
+
+def test_a_missing_soundfont_is_refused_once_and_not_for_each_track(caplog):
+    data = TimbreData("bach", "flute", render=RenderOptions(["timgm6mb", "absent.sf2"], tracks=2))
+    with pytest.raises(UserError, match=r"no SoundFont 'absent\.sf2'"):
+        data.serve(Needs("clips", 16_000))
+    assert not caplog.records

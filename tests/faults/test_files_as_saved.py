@@ -189,3 +189,15 @@ def test_a_bad_setting_gets_a_message_and_no_traceback(tmp_path, monkeypatch, ca
     Path("c.yaml").write_text(f"model: zoo.ddsp.module.DDSP\n{lines}\n")
     assert main(["fit", "--config", "c.yaml"]) == 2
     assert cause in capsys.readouterr().err
+
+
+def test_a_class_whose_arguments_are_all_commented_out_takes_its_defaults(tmp_path, capsys):
+    (config := tmp_path / "c.yaml").write_text(
+        "model:\n  class_path: zoo.ddsp.module.DDSP\n  init_args:\n    # hop: 1\n"
+    )
+    printed = []
+    for arguments in (["--config", str(config)], ["--model", "zoo.ddsp.module.DDSP"]):
+        with pytest.raises(SystemExit, match="0"):
+            main(["fit", *arguments, "--print_config"])
+        printed.append(capsys.readouterr().out)
+    assert printed[0] == printed[1] and "DDSP" in printed[0]

@@ -12,10 +12,11 @@ from torch.nn.functional import pad
 
 from checkpoints.shipped import shipped_file
 from checkpoints.weights import restore
-from timbrekit.audio import MAX_SECONDS, Audio, check_writable_as_audio, fit_length, resample, write_audio
+from timbrekit.audio import Audio, check_writable_as_audio, fit_length, resample, write_audio
 from timbrekit.errors import UserError
 from timbrekit.files import check_writable, refuse_to_overwrite
 from timbrekit.level import is_silent, match_level
+from timbrekit.limits import MAX_SECONDS
 from timbrekit.spectra import as_tensor
 from zoo.chunks import in_chunks
 from zoo.playing import as_heard, performing

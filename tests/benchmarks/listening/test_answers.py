@@ -240,3 +240,8 @@ def test_the_page_says_when_listeners_heard_other_outputs_and_keeps_their_text_a
     stored.write_text(stored.read_text().replace("5.0", '"five"'))
     assert "kazoo" not in timbrezoo.leaderboard(tmp_path / "results", tmp_path / "site").read_text()
     assert stored.name in caplog.text
+
+
+def test_a_file_with_no_answer_is_named(read):
+    with pytest.raises(UserError, match=r"0\.csv"):
+        read(HEADER + "\n")
