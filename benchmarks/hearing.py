@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.judges.probe import Probe
 from benchmarks.metrics import functional as metrics
-from benchmarks.metrics.clip import Clip
+from benchmarks.metrics.clip import ORDINARY_OFFSET, Clip
 from benchmarks.metrics.keys import PER_CASE, Figures
 from benchmarks.ranking import ingredients
 from benchmarks.rows import Landmarks
@@ -16,7 +16,7 @@ from benchmarks.suites.case import Case
 from timbrekit.audio import Audio, as_written, fit_length
 from timbrekit.errors import UserError
 from timbrekit.hashing import digest
-from timbrekit.level import is_silent, match_level
+from timbrekit.level import is_silent, match_level, without_offset
 from zoo.loading import set_up
 from zoo.method import Method
 from zoo.playing import play
@@ -68,7 +68,8 @@ class Hearing:
                 f"{name} lasts {output.seconds:.2f} s and the content {self.content.seconds:.2f} s; "
                 f"they may differ by {LENGTH_TOLERANCE} s at most."
             )
-        samples = fit_length(output.samples, max(1, round(self.content.seconds * output.sample_rate)))
+        length = max(1, round(self.content.seconds * output.sample_rate))
+        samples = fit_length(without_offset(output.samples, ORDINARY_OFFSET), length)  # else padding makes a step
         if is_silent(samples):
             raise SilentOutput(f"{name} is silent, but the content is not.")
         return Audio(as_written(match_level(samples, self.content.samples)), output.sample_rate)

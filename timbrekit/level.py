@@ -22,15 +22,15 @@ def is_silent(samples: np.ndarray) -> bool:
     return rms(samples) < SILENT_RMS
 
 
-def offset_of(samples: np.ndarray) -> float:
-    """The DC offset, or 0 if it is too slight to matter."""
+def offset_of(samples: np.ndarray, slight: float = _SLIGHT_OFFSET) -> float:
+    """The DC offset, or 0 if it is within `slight` times the RMS."""
     mean = float(samples.mean(dtype=np.float64))
-    return mean if abs(mean) > _SLIGHT_OFFSET * rms(samples) else 0.0
+    return mean if abs(mean) > slight * rms(samples) else 0.0
 
 
-def without_offset(samples: np.ndarray) -> np.ndarray:
+def without_offset(samples: np.ndarray, slight: float = _SLIGHT_OFFSET) -> np.ndarray:
     """Do this before resampling, which makes a click of an offset at each end."""
-    return samples - offset if (offset := offset_of(samples)) else samples
+    return samples - offset if (offset := offset_of(samples, slight)) else samples
 
 
 def frame_rms(samples: np.ndarray, hop: int) -> np.ndarray:

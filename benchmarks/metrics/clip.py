@@ -12,7 +12,7 @@ from benchmarks.judges import shipped
 from benchmarks.judges.classifier import FRAME_HOP
 from timbrekit.audio import fit_length, resample
 from timbrekit.errors import UserError
-from timbrekit.level import at_working_level, is_silent, sounding_frames
+from timbrekit.level import at_working_level, is_silent, sounding_frames, without_offset
 from timbrekit.loudness import loudness_db
 from timbrekit.melodia import track_melodia
 from timbrekit.pitch import SAMPLE_RATE, PitchCurve
@@ -20,17 +20,21 @@ from timbrekit.spectra import as_tensor, chroma, mel_db
 from timbrekit.yin import track_yin
 
 HOP = 512
+ORDINARY_OFFSET = 0.1  # of the RMS. Recordings have up to half of this, and keep it, as in the papers' formulas
 _LOUDNESS_RANGE_DB = 80.0
 
 
 class Clip:
-    """Mono audio, held at 16 kHz and the working level, so that rate and level cannot move a metric."""
+    """Mono audio, held at 16 kHz and the working level, so that rate and level cannot move a metric.
+
+    A DC offset past `ORDINARY_OFFSET` is taken away.
+    """
 
     def __init__(self, audio: np.ndarray | Tensor, sample_rate: int = SAMPLE_RATE) -> None:
         samples = audio.detach().float().cpu().numpy() if isinstance(audio, Tensor) else np.asarray(audio)
         if samples.ndim != 1 or len(samples) == 0 or not np.isfinite(samples).all():
             raise UserError(f"a metric takes finite mono audio shaped (samples,); this is shaped {samples.shape}.")
-        samples = resample(samples, sample_rate, SAMPLE_RATE)
+        samples = resample(without_offset(samples, ORDINARY_OFFSET), sample_rate, SAMPLE_RATE)
         self.is_silent = is_silent(samples)
         self.samples = np.zeros_like(samples) if self.is_silent else at_working_level(samples, SAMPLE_RATE)
 

@@ -75,7 +75,6 @@ def test_four_sample_rates_score_nearly_the_same(key):
     assert found == [nearly(key, figure(key, *two_timbres(RATE)))] * 3
 
 
-@pytest.mark.xfail(strict=True, reason="Clip does not take the offset away")
 def test_a_dc_offset_changes_no_metric():
     found = {key: figure(key, two_timbres(44_100, 0.5)[0], two_timbres(44_100)[1]) for key in KEYS}
     assert found == {key: nearly(key, figure(key, *two_timbres(44_100))) for key in KEYS}

@@ -53,3 +53,13 @@ def test_an_output_changed_in_place_is_scored_afresh_though_its_size_and_date_ar
     assert Path("theirs/a.wav").stat().st_size == before.st_size
     assert figures("theirs", "results") == figures("other", "elsewhere") != first
     assert figures("theirs", "results")["f0_accuracy"] == pytest.approx(0, abs=0.1)
+
+
+def test_a_short_output_with_a_dc_offset_scores_as_the_clean_one(clips):
+    def figures(name, offset):
+        write_audio(f"{name}/a.wav", Audio(tune([60, 64, 67, 72], rolloff=0.8)[: -RATE // 10] + offset, RATE))
+        result, _ = timbrezoo.benchmark("t.csv", outputs={name: name})
+        return [result.cases[0].metrics[key] for key in ("lsd", "dtw_loudness", "timbre_triplet", "f0_accuracy")]
+
+    Path("t.csv").write_text("id,content,reference,truth,target\na,content.wav,reference.wav,truth.wav,violin")
+    assert figures("offset", 0.4) == pytest.approx(figures("clean", 0), abs=0.02)
