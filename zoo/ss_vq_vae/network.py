@@ -21,10 +21,9 @@ class Content:
 
 
 class Network(nn.Module):
-    """Magnitudes are (batch, frames, bins). A style is (batch, `style_size`)."""
+    """Magnitudes are (batch, frames, bins). A style is (batch, size)."""
 
     quantiser: Quantiser
-    style_size: int
     frames_a_code: int
 
     def encode(self, magnitudes: Tensor) -> Content:
@@ -50,7 +49,7 @@ class BinNetwork(Network):
 
     def __init__(self, width: int, quantiser: Quantiser) -> None:
         super().__init__()
-        self.quantiser, self.style_size = quantiser, width
+        self.quantiser = quantiser
         size = quantiser.codebook.shape[1]
         self.content_encoder = nn.Sequential(
             nn.Conv1d(BINS, width, 4, 2, 2),

@@ -6,14 +6,14 @@ from zoo.layers.quantiser import Quantiser
 from zoo.ss_vq_vae.harmonic.content import ContentEncoder
 from zoo.ss_vq_vae.harmonic.decoder import Decoder
 from zoo.ss_vq_vae.harmonic.notes import log_presence
-from zoo.ss_vq_vae.harmonic.style import STYLE_SIZE, StyleEncoder
+from zoo.ss_vq_vae.harmonic.style import StyleEncoder
 from zoo.ss_vq_vae.network import Content, Network
 
 
 class HarmonicNetwork(Network):
     """A frame's content is `voices` codes, each at a pitch. Most of them are rests."""
 
-    frames_a_code, style_size = 1, STYLE_SIZE
+    frames_a_code = 1
 
     def __init__(self, width: int, quantiser: Quantiser, voices: int) -> None:
         super().__init__()
