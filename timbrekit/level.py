@@ -14,8 +14,12 @@ def rms(samples: np.ndarray) -> float:
     """Root mean square about the mean: a DC offset makes no sound."""
     if samples.size <= _BLOCK:
         return float(np.std(samples, dtype=np.float64)) if samples.size else 0.0
-    mean = samples.mean(dtype=np.float64)
-    return float(np.sqrt(sum(np.square(samples[block] - mean).sum() for block in _blocks(len(samples))) / samples.size))
+    mean, energy = samples.mean(dtype=np.float64), 0.0
+    scratch = np.empty(samples[:_BLOCK].shape)  # fresh memory for each block would cost more than the sums
+    for block in (samples[place] for place in _blocks(len(samples))):
+        centred = np.subtract(block, mean, out=scratch[: len(block)])
+        energy += np.square(centred, out=centred).sum()
+    return float(np.sqrt(energy / samples.size))
 
 
 def is_silent(samples: np.ndarray) -> bool:
