@@ -21,6 +21,7 @@ Capacity = Literal["tiny", "full"]
 WINDOW = 1024
 BIN_CENTS = 1997.3794 + 20.0 * np.arange(360)  # above 10 Hz
 VOICED_ABOVE = 0.3
+_FFT = 160  # the second layer's 128 places and its longer padding
 _LEAP_COST = 4.0  # in nats: a clear note of three frames is worth a leap there and back, one stray frame is not
 
 
@@ -61,7 +62,7 @@ def standardised(frames: Tensor) -> Tensor:
 def feature_maps(frames: Tensor, capacity: Capacity, layers: int) -> Tensor:
     """(frames, channels, 1, time) after the max-pool of the last of `layers`.
 
-    These are torchcrepe's sums, laid out so that a CPU does them five times faster: time runs along the last axis,
+    These are torchcrepe's sums, laid out so that a CPU does them several times faster: time runs along the last axis,
     channels are last in memory, and the first layer's stride of four becomes four channels.
     """
     network = _network(capacity, frames.device)
@@ -71,16 +72,33 @@ def feature_maps(frames: Tensor, capacity: Capacity, layers: int) -> Tensor:
         weight, bias = convolution.get_parameter("weight"), convolution.get_parameter("bias")
         if layer == 1:
             maps = conv2d(maps, weight.reshape(len(weight), 1, -1, 4).permute(0, 3, 1, 2), bias)
+            maps = norm(torch.maximum(maps[..., ::2], maps[..., 1::2]).relu())  # this norm keeps the order
         else:
-            maps = conv2d(pad(maps, (31, 32)), weight.mT, bias)
-        maps = max_pool2d(norm(maps.relu()), (1, 2))
+            maps = _second_layer(maps, capacity) if layer == 2 else conv2d(pad(maps, (31, 32)), weight.mT)
+            maps = max_pool2d(norm((maps + bias[:, None, None]).relu()), (1, 2))
     return maps
+
+
+def _second_layer(maps: Tensor, capacity: Capacity) -> Tensor:
+    """Its 64 taps on so many channels are quicker through the FFT. What wraps round falls outside the part kept."""
+    with torch.autocast(maps.device.type, enabled=False):
+        spectra = torch.fft.rfft(maps[:, :, 0].float(), _FFT).permute(2, 0, 1).contiguous()
+        sums = torch.fft.irfft((spectra @ _second_filters(capacity, maps.device)).permute(1, 2, 0), _FFT)
+    return sums[:, :, None, 32:].contiguous(memory_format=torch.channels_last)
+
+
+@cache
+def _second_filters(capacity: Capacity, device: torch.device) -> Tensor:
+    """(bins, inputs, outputs)."""
+    with torch.inference_mode(False):  # they may later meet a gradient
+        taps = _network(capacity, device).get_parameter("conv2.weight")[..., 0].flip(-1)
+        return torch.fft.rfft(taps, _FFT).permute(2, 1, 0).contiguous()
 
 
 def _salience(samples: np.ndarray, hop: int, capacity: Capacity) -> np.ndarray:
     frames = pad(as_tensor(samples), (WINDOW // 2, WINDOW // 2)).unfold(0, WINDOW, hop)
     with torch.autocast("cpu", enabled=False):
-        return torch.cat([activations(standardised(part), capacity) for part in frames.split(32)]).numpy()
+        return torch.cat([activations(standardised(part), capacity) for part in frames.split(16)]).numpy()
 
 
 def _best_path(scores: np.ndarray) -> np.ndarray:

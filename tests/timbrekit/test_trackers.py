@@ -41,10 +41,11 @@ def test_yin_is_librosas(sound):
     np.testing.assert_allclose(yin.track_yin(sound).hz, expected, rtol=1e-3)
 
 
-def test_our_layout_of_crepe_gives_torchcrepes_activations():
+@pytest.mark.parametrize("capacity", ["tiny", "full"])
+def test_our_layout_of_crepe_gives_torchcrepes_activations(capacity):
     frames = torch.randn(4, crepe.WINDOW, generator=torch.Generator().manual_seed(0))
-    wanted = crepe._network("tiny", frames.device)(frames)
-    torch.testing.assert_close(crepe.activations(frames, "tiny"), wanted, atol=1e-5, rtol=0)
+    wanted = crepe._network(capacity, frames.device)(frames)
+    torch.testing.assert_close(crepe.activations(frames, capacity), wanted, atol=1e-5, rtol=0)
 
 
 def test_melodia_hears_both_notes_of_a_third_and_nothing_in_silence():
