@@ -1,1 +1,9 @@
-"""Metrics, judges, suites, the runner and its results."""
+"""The benchmark harness: suites of cases, metrics and judges, the runner, and what is built from its results.
+
+The code is in the folders, whose layers `pyproject.toml` lists. `results/` holds the published results, and
+`templates/` the pages' templates.
+"""
+
+from timbrekit.compat import serve_former_imports
+
+serve_former_imports()

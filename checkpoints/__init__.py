@@ -1,1 +1,4 @@
-"""The shipped weights, and the code that reads and writes exported weights."""
+"""Model weights on disk: run checkpoints, exported weights, and the weights that ship with the package.
+
+Reading any of them runs no code from the file. Nothing here imports Lightning.
+"""

@@ -9,7 +9,7 @@ import torch
 
 from checkpoints.weights import Header, is_finite, write_weights
 from timbrekit.errors import UserError
-from timbrekit.files import refuse_to_overwrite
+from timbrekit.io.files import refuse_to_overwrite
 
 RUN_KEY = "timbrezoo"
 FORMAT = 1

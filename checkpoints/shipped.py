@@ -9,8 +9,8 @@ from pathlib import Path
 
 from checkpoints.weights import SUFFIX
 from timbrekit.errors import UserError
-from timbrekit.files import write_json
 from timbrekit.hashing import file_digest
+from timbrekit.io.files import write_json
 
 FOLDER = Path(__file__).with_name("shipped_weights")
 MANIFEST = Path(__file__).with_name("manifest.json")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from safetensors import SafetensorError, safe_open
 
 from timbrekit.errors import UserError, first_line
-from timbrekit.files import write_atomically
+from timbrekit.io.files import write_atomically
 
 if TYPE_CHECKING:
     from torch import Tensor, nn

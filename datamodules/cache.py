@@ -10,8 +10,8 @@ import numpy as np
 from platformdirs import user_cache_path
 
 from timbrekit.errors import UserError
-from timbrekit.files import naming_faults, write_atomically
 from timbrekit.hashing import digest, file_digest
+from timbrekit.io.files import naming_faults, write_atomically
 
 
 class CacheError(UserError):

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any, get_args
 
 from datamodules.corpora.names import CORPORA
-from datamodules.corpora.options import Request
+from datamodules.corpora.options import CorpusQuery
 from datamodules.corpora.reading import Place
 from datamodules.splits import Split
 from datamodules.tracks import Listing, Track
 from timbrekit.errors import unknown_name
-from timbrekit.tables import text_table
+from timbrekit.io.tables import text_table
 
 _SKIPPED_SHOWN = 50
 
@@ -20,7 +20,7 @@ def check_data(corpus: str, root: str | Path) -> Listing:
     """The corpus's tracks and mixtures, and the files that were skipped. Audio is judged by its header alone."""
     if corpus not in CORPORA:
         raise unknown_name("corpus", corpus, CORPORA)
-    return Place(corpus, Path(root)).read(Request())
+    return Place(corpus, Path(root)).read(CorpusQuery())
 
 
 def as_stored(listing: Listing) -> dict[str, Any]:

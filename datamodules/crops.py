@@ -14,12 +14,12 @@ from datamodules.pool import Pool
 from datamodules.preparing import Prepared
 from timbrekit.audio import fit_length, resample
 from timbrekit.batches import Aligned, Clips, Domains, Needs, Pairs
-from timbrekit.controls import f0_at, loudness_of
 from timbrekit.effects import Chain, Effects
 from timbrekit.level import WORKING_RMS, rms
 from timbrekit.pitch import SAMPLE_RATE
-from timbrekit.rolls import piano_roll
+from timbrekit.pitch.conditioning import f0_at, loudness_of
 from timbrekit.spectra import as_tensor
+from timbrekit.symbolic.piano_roll import piano_roll
 
 Batch = TypeVar("Batch", Clips, Pairs, Domains, Aligned)
 _TRIES = 16  # for a crop that is not a rest

@@ -11,12 +11,12 @@ from lightning import LightningDataModule
 from torch.utils.data import DataLoader
 
 from datamodules.cache import CachedSeries
-from datamodules.corpora.options import LakhOptions, RenderOptions, Request, VocalSetOptions
+from datamodules.corpora.options import CorpusQuery, LakhOptions, RenderOptions, VocalSetOptions
 from datamodules.corpora.reading import Place
-from datamodules.counter import Counter
 from datamodules.crops import AlignedCrops, Cropping, Crops, Scored, collate
 from datamodules.pool import Pool
 from datamodules.preparing import Cleaning, prepare
+from datamodules.sampler import ExampleSampler
 from datamodules.selection import Selection, select
 from datamodules.splits import Split
 from datamodules.tracks import Mixture, Track
@@ -24,8 +24,8 @@ from timbrekit.batches import Needs
 from timbrekit.effects import Effects
 from timbrekit.errors import UserError
 from timbrekit.instruments import canonical_name
-from timbrekit.limits import MAX_BATCH_SECONDS, MAX_CROP_SECONDS
-from timbrekit.rolls import note_table
+from timbrekit.io.limits import MAX_BATCH_SECONDS, MAX_CROP_SECONDS
+from timbrekit.symbolic.piano_roll import note_table
 
 log = logging.getLogger(__name__)
 _SPLITS_OF_STAGE: dict[str, tuple[Split, ...]] = {"fit": ("train", "val"), "validate": ("val",)}
@@ -92,7 +92,7 @@ class TimbreData(LightningDataModule):
                 "data needs num_workers and seed of 0 or more, gain_db from 0 to 120, and bleed from 0 to 1."
             )
         self.places = [Place.of(text) for text in dict.fromkeys([corpus] if isinstance(corpus, str) else corpus)]
-        self.request = Request(_names(instruments), render, lakh, vocalset)
+        self.request = CorpusQuery(_names(instruments), render, lakh, vocalset)
         self.source_instruments, self.cleaning = _names(source_instruments), cleaning
         self.effects, self.held_out_effects, self.gain_db, self.bleed = effects, held_out_effects, gain_db, bleed
         self.seconds, self.batch_size, self.num_workers, self.seed = seconds, batch_size, num_workers, seed
@@ -210,7 +210,7 @@ class TimbreData(LightningDataModule):
         if crops is None:
             return []
         resumed = partial(getattr, self.trainer and self.trainer.lightning_module, "batches_seen", 0)
-        sampler = Counter(batches, self.batch_size, *self._place, resumed if split == "train" else int)
+        sampler = ExampleSampler(batches, self.batch_size, *self._place, resumed if split == "train" else int)
         return DataLoader(
             crops, batch_size=self.batch_size, sampler=sampler, num_workers=self.num_workers, collate_fn=collate
         )

@@ -9,12 +9,12 @@ from datamodules.cache import CachedSeries, cached, content_hash
 from datamodules.sources import cached_audio
 from datamodules.tracks import Track
 from timbrekit.batches import Needs
-from timbrekit.controls import track_pitch
 from timbrekit.errors import UserError
 from timbrekit.hashing import digest
 from timbrekit.level import INAUDIBLE_RMS, frame_rms, sounding_frames, working_gain
-from timbrekit.note_files import read_f0
 from timbrekit.pitch import SAMPLE_RATE, PitchCurve
+from timbrekit.pitch.conditioning import track_pitch
+from timbrekit.symbolic.annotations import read_f0
 
 _SHORTEST_REST = 0.25  # seconds: a shorter gap is articulation, and stays
 _JUDGED_SECONDS = 4.0

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from shlex import quote
 
 from datamodules.corpora.names import BACH, CORPORA
-from datamodules.corpora.options import Request
+from datamodules.corpora.options import CorpusQuery
 from datamodules.corpora.reading import Place
 from datamodules.tracks import Listing, Mixture, Track
 from timbrekit.batches import Needs
@@ -28,7 +28,7 @@ class Selection:
     mixtures: list[Mixture]
 
 
-def select(places: Sequence[Place], request: Request, sources: Sequence[str], needs: Needs) -> Selection:
+def select(places: Sequence[Place], request: CorpusQuery, sources: Sequence[str], needs: Needs) -> Selection:
     """`request.instruments` are those that the user named, if any."""
     named = list(request.instruments)
     _check_request(places, named, needs)
@@ -74,7 +74,7 @@ def _check_request(places: Sequence[Place], named: Sequence[str], needs: Needs) 
             raise unknown_name("class", name, needs.instruments)
 
 
-def _read(place: Place, request: Request) -> Listing:
+def _read(place: Place, request: CorpusQuery) -> Listing:
     listing = place.scan(request)
     if request.instruments and not listing.tracks and place.name in (BACH, "lakh"):
         return listing  # it cannot play these; another corpus may have them

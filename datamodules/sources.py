@@ -11,8 +11,8 @@ import numpy as np
 from datamodules.cache import CachedSeries, content_hash
 from timbrekit.audio import read_audio
 from timbrekit.hashing import digest
+from timbrekit.io.soundfonts import SoundFont
 from timbrekit.level import at_working_level
-from timbrekit.soundfonts import SoundFont
 
 
 class Source(Protocol):

@@ -9,7 +9,7 @@ from datamodules.cache import CacheError
 from datamodules.sources import Source
 from datamodules.splits import Split
 from timbrekit.errors import UserError
-from timbrekit.notes import Notes
+from timbrekit.symbolic.notes import Notes
 
 Parts = list[tuple[str, Notes]]  # each instrument's notes, in the time of the sound
 

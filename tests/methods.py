@@ -6,8 +6,8 @@ import pytest
 
 from tests.signals import RATE, tune
 from timbrekit.audio import Audio
-from zoo.loading import set_up
-from zoo.playing import play
+from zoo.inference.pipeline import run_transfer
+from zoo.loading import resolve_method
 from zoo.registry import cards
 
 REFERENCE = Audio(tune([66, 61, 70], each=0.3, rolloff=0.7), RATE)
@@ -22,13 +22,13 @@ EVERY_VARIANT_TOO = pytest.mark.parametrize(
 
 
 def target_of(name):
-    return next(iter(set_up(name).targets or []), None)
+    return next(iter(resolve_method(name).targets or []), None)
 
 
 @cache
 def ready(name):
-    return set_up(name).load(target_of(name))
+    return resolve_method(name).load(target_of(name))
 
 
 def played(name, samples, rate=RATE, reference=REFERENCE):
-    return play(ready(name), Audio(samples, rate), reference, octave=0).samples
+    return run_transfer(ready(name), Audio(samples, rate), reference, octave=0).samples

@@ -139,7 +139,7 @@ class Rivals(Model):
 
 
 if __name__ == "__main__":  # many commands in one process group, which saves importing torch for each
-    from timbrezoo.training import run
+    from timbrezoo.training.lightning_cli import run
 
     for arguments in json.loads(Path(sys.argv[1]).read_text()):
         run(arguments)

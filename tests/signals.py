@@ -3,7 +3,7 @@
 import librosa
 import numpy as np
 
-from timbrekit.notes import Note
+from timbrekit.symbolic.notes import Note
 
 RATE = 16_000
 

@@ -11,7 +11,7 @@ import pytest
 import timbrezoo
 from timbrekit.audio import read_audio
 from timbrezoo.arguments import LIGHTNING_COMMANDS, parser
-from timbrezoo.configs import shipped_configs
+from timbrezoo.training.configs import shipped_configs
 from zoo.registry import cards
 
 ROOT = Path(__file__).parents[1]

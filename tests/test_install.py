@@ -67,8 +67,8 @@ def test_the_wheel_holds_every_file_of_the_packages_and_nothing_else(installed):
 @pytest.mark.slow
 def test_it_finds_its_own_configs_and_builds_the_published_leaderboard(installed, run):
     code = (
-        "import json, benchmarks.result, timbrezoo.configs as configs;"
-        "print(json.dumps({'published': benchmarks.result.PUBLISHED} | configs.shipped_configs(), default=str))"
+        "import json, benchmarks.records.result, timbrezoo.training.configs as configs;"
+        "print(json.dumps({'published': benchmarks.records.result.PUBLISHED} | configs.shipped_configs(), default=str))"
     )
     found = json.loads(run("-c", code))
     assert {"ddsp/small", "timbretron/paper", "wavenet/small", "judges/triplet"} < found.keys()

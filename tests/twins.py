@@ -11,7 +11,7 @@ import numpy as np
 import soundfile
 
 from datamodules.corpora.bach import read as read_bach
-from datamodules.corpora.options import RenderOptions, Request
+from datamodules.corpora.options import CorpusQuery, RenderOptions
 from tests.signals import RATE, tune
 from timbrekit.instruments import instrument
 
@@ -168,7 +168,7 @@ def lakh(root, layout="clean_midi", songs=24):
 
 def musescore(root, offsets=(0.0,) * 8, players=("piano", "violin")):
     """Bach ensembles as pairs, each score early by its offset. Beside them are two orphans."""
-    request = Request(players, RenderOptions(tracks=len(offsets), seconds=8))
+    request = CorpusQuery(players, RenderOptions(tracks=len(offsets), seconds=8))
     for number, (mixture, offset) in enumerate(zip(read_bach(request).mixtures, offsets, strict=False)):
         parts = [
             (

@@ -1,1 +1,8 @@
-"""Sound and scores: audio files, spectra, pitch, loudness, MIDI, rendering and effects. No Lightning here."""
+"""Audio and symbolic music: files, spectra, pitch, MIDI, rendering and effects. Nothing here imports Lightning.
+
+The modules at the top hold the types and functions of the public interface, and what all the folders share.
+"""
+
+from timbrekit.compat import serve_former_imports
+
+serve_former_imports()

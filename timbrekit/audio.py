@@ -13,9 +13,9 @@ import numpy as np
 import soundfile
 import soxr
 
-from timbrekit.decoding import Decoder, FFmpeg, Libsndfile, NeedsFFmpeg
 from timbrekit.errors import UserError
-from timbrekit.files import naming_faults, write_atomically
+from timbrekit.io.audio_decoders import Decoder, FFmpeg, Libsndfile, NeedsFFmpeg
+from timbrekit.io.files import naming_faults, write_atomically
 
 log = logging.getLogger(__name__)
 Found = TypeVar("Found")

@@ -15,7 +15,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from timbrekit.errors import UserError
-from timbrekit.phases import hilltops, steady_turns
+from timbrekit.spectra.phase_init import hilltops, steady_turns
 
 _REACH = 3  # of a filter's band, in cycles a window: the Hann window's main lobe and its first side lobes
 _AT_ONCE = 2**17  # values of a clip. Larger temporaries cost more in fresh memory than in sums

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from timbrekit.columns import HERTZ, Table
 from timbrekit.errors import UserError
-from timbrekit.limits import MAX_SECONDS
-from timbrekit.note_files import F0_COLUMNS
+from timbrekit.io.columns import HERTZ, Table
+from timbrekit.io.limits import MAX_SECONDS
+from timbrekit.symbolic.annotations import F0_COLUMNS
 
 QUALITIES = {"f0": (20, 4000), "centroid": (20, 20_000), "bandwidth": (20, 20_000)}  # with their limits
 PLAIN_DB, SILENT_DB = -20.0, -120.0

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from timbrekit.errors import unknown_name
-from timbrekit.soundfonts import SoundFont
+from timbrekit.io.soundfonts import SoundFont
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from timbrekit.audio import Audio, read_audio
 from timbrekit.cqt import CQT
 from timbrekit.errors import UserError
-from timbrekit.files import check_writable, refuse_to_overwrite, write_atomically
+from timbrekit.io.files import check_writable, refuse_to_overwrite, write_atomically
 from timbrekit.spectra import as_tensor
 
 LONGEST_SECONDS = 120

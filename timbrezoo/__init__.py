@@ -6,17 +6,19 @@ They are imported on first use, so that `timbrezoo --help` need not wait for tor
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from timbrekit.compat import serve_former_imports
+
 if TYPE_CHECKING:
-    from benchmarks.benchmark import benchmark, cases
-    from benchmarks.comparison import compare
+    from benchmarks.analysis.reconstruction import reconstruct
+    from benchmarks.analysis.timbre_probe import probe
     from benchmarks.leaderboard.building import leaderboard
     from benchmarks.listening.analysis import read_listening_test
     from benchmarks.listening.making import make_listening_test
-    from benchmarks.probing import probe
-    from benchmarks.reconstruction import reconstruct
-    from benchmarks.report import report
-    from benchmarks.result import read_result
-    from benchmarks.single import score
+    from benchmarks.records.result import read_result
+    from benchmarks.reporting.comparison import compare
+    from benchmarks.reporting.tables import report
+    from benchmarks.runner.api import benchmark, cases
+    from benchmarks.scoring.single_output import score
     from benchmarks.speed.speed import speed
     from checkpoints.runs import export
     from datamodules.checking import check_data
@@ -24,25 +26,27 @@ if TYPE_CHECKING:
     from timbrekit.errors import UserError
     from timbrekit.rainbowgram import rainbowgram
     from timbrezoo.listing import list_methods
-    from timbrezoo.training import fit
-    from zoo.encoding import encode
-    from zoo.resolving import load
-    from zoo.synthesizing import synthesize
+    from timbrezoo.training.lightning_cli import fit
+    from zoo.inference.encode import encode
+    from zoo.inference.synthesize import synthesize
+    from zoo.inference.transcribe import transcribe
+    from zoo.inference.transfer import transfer
+    from zoo.loading import load
     from zoo.timbretron.editing import shift, stretch
-    from zoo.transcribing import transcribe
-    from zoo.transferring import transfer
+
+serve_former_imports()
 
 _HOMES = {
-    "benchmarks.benchmark": ("benchmark", "cases"),
-    "benchmarks.comparison": ("compare",),
+    "benchmarks.runner.api": ("benchmark", "cases"),
+    "benchmarks.reporting.comparison": ("compare",),
     "benchmarks.leaderboard.building": ("leaderboard",),
     "benchmarks.listening.analysis": ("read_listening_test",),
     "benchmarks.listening.making": ("make_listening_test",),
-    "benchmarks.probing": ("probe",),
-    "benchmarks.reconstruction": ("reconstruct",),
-    "benchmarks.report": ("report",),
-    "benchmarks.result": ("read_result",),
-    "benchmarks.single": ("score",),
+    "benchmarks.analysis.timbre_probe": ("probe",),
+    "benchmarks.analysis.reconstruction": ("reconstruct",),
+    "benchmarks.reporting.tables": ("report",),
+    "benchmarks.records.result": ("read_result",),
+    "benchmarks.scoring.single_output": ("score",),
     "benchmarks.speed.speed": ("speed",),
     "checkpoints.runs": ("export",),
     "datamodules.checking": ("check_data",),
@@ -50,13 +54,13 @@ _HOMES = {
     "timbrekit.errors": ("UserError",),
     "timbrekit.rainbowgram": ("rainbowgram",),
     "timbrezoo.listing": ("list_methods",),
-    "timbrezoo.training": ("fit",),
-    "zoo.encoding": ("encode",),
-    "zoo.synthesizing": ("synthesize",),
+    "timbrezoo.training.lightning_cli": ("fit",),
+    "zoo.inference.encode": ("encode",),
+    "zoo.inference.synthesize": ("synthesize",),
     "zoo.timbretron.editing": ("shift", "stretch"),
-    "zoo.transcribing": ("transcribe",),
-    "zoo.resolving": ("load",),
-    "zoo.transferring": ("transfer",),
+    "zoo.inference.transcribe": ("transcribe",),
+    "zoo.loading": ("load",),
+    "zoo.inference.transfer": ("transfer",),
 }
 __all__ = [
     "Audio",

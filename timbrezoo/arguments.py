@@ -172,7 +172,7 @@ def _benchmark(command: ArgumentParser) -> None:
     ):
         command.add_argument(flag, action="append", default=[], type=_named_path, metavar=f"NAME={value}", help=summary)
     _choice_of_cases(command)
-    _team(command)
+    _devices(command)
     command.add_argument("--num-nodes", type=_count, metavar="N", help="default: as many as torchrun or srun started")
     command.add_argument("--accelerator", default="cpu", help="where methods run: cpu (default), gpu or auto")
     command.add_argument("--soundfont", metavar="FILE", help="for entries that render; never the suite's own")
@@ -226,7 +226,7 @@ def _audit(command: ArgumentParser) -> None:
     metrics.add_argument("--suite", default="solo", help="an embedded suite (default: solo)")
     metrics.add_argument("--limit", type=_count, metavar="N", help="only the first N cases")
     metrics.add_argument("--out", default="results/audit", type=Path, metavar="DIR", help="default: results/audit")
-    _team(metrics)
+    _devices(metrics)
     judges = subjects.add_parser("judges", help="how often the classifier and the triplet network are right")
     judges.add_argument(
         "folder",
@@ -238,7 +238,7 @@ def _audit(command: ArgumentParser) -> None:
     judges.add_argument("--json", action="store_true", help="print one object")
 
 
-def _team(command: ArgumentParser) -> None:
+def _devices(command: ArgumentParser) -> None:
     command.add_argument("--devices", type=_count, metavar="N", help="processes on each node, of one thread each")
 
 

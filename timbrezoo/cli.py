@@ -15,7 +15,7 @@ from pathlib import Path
 import timbrezoo
 from timbrekit.errors import UserError
 from timbrezoo.arguments import LIGHTNING_COMMANDS, parser
-from timbrezoo.requeue import is_first_process, listening
+from timbrezoo.training.requeue import is_first_process, listening
 
 _PACKAGES = ("timbrezoo", "benchmarks", "zoo", "datamodules", "checkpoints", "timbrekit")
 
@@ -29,7 +29,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # a file's name need not fit the terminal's encoding
     try:
         if arguments and arguments[0] in LIGHTNING_COMMANDS:
-            from timbrezoo.training import run
+            from timbrezoo.training.lightning_cli import run
 
             run(arguments)
         else:
@@ -60,7 +60,7 @@ def _list(given: Namespace) -> None:
 
 
 def _transfer(given: Namespace) -> None:
-    from zoo.transferring import transfer_files
+    from zoo.inference.transfer import transfer_files
 
     if given.amount is not None and given.blend is None:
         raise UserError("--amount is the share of a second reference. Name one with --blend.")
@@ -77,7 +77,7 @@ def _transfer(given: Namespace) -> None:
 
 
 def _transcribe(given: Namespace) -> None:
-    from zoo.transcribing import transcribe_file
+    from zoo.inference.transcribe import transcribe_file
 
     transcribe_file(given.method, given.input, given.output, given.like, given.checkpoint)
     print(given.output)
@@ -89,14 +89,14 @@ def _probe(given: Namespace) -> None:
 
 
 def _synthesize(given: Namespace) -> None:
-    from zoo.synthesizing import synthesize_file
+    from zoo.inference.synthesize import synthesize_file
 
     synthesize_file(given.method, given.curves, given.output, given.to, given.checkpoint, given.scale)
     print(given.output)
 
 
 def _encode(given: Namespace) -> None:
-    from zoo.encoding import encode_file
+    from zoo.inference.encode import encode_file
 
     encode_file(given.method, given.input, given.output, given.to, given.checkpoint)
     print(given.output)
@@ -116,7 +116,7 @@ def _rainbowgram(given: Namespace) -> None:
 
 
 def _reconstruct(given: Namespace) -> None:
-    from benchmarks.reconstruction import reconstruction_table
+    from benchmarks.analysis.reconstruction import reconstruction_table
 
     figures = timbrezoo.reconstruct(given.method, given.to, given.checkpoint, given.corpus)
     print(
@@ -125,7 +125,7 @@ def _reconstruct(given: Namespace) -> None:
 
 
 def _score(given: Namespace) -> None:
-    from benchmarks.report import scores_table
+    from benchmarks.reporting.tables import scores_table
 
     scores = timbrezoo.score(given.output, given.content, given.reference, given.truth, given.to, given.polyphonic)
     print(json.dumps(scores, allow_nan=False) if given.json else scores_table(scores))
@@ -138,7 +138,7 @@ def _benchmark(given: Namespace) -> None:
         for key in ("limit", "out", "seed", "devices", "num_nodes", "accelerator", "wandb", "soundfont")
     }
     with listening():
-        _import_for_good("benchmarks.benchmark")
+        _import_for_good("benchmarks.runner.api")
         results = timbrezoo.benchmark(given.suite, given.methods, entries, outputs, **flags)
     if is_first_process():
         print(timbrezoo.report(results))
@@ -159,7 +159,7 @@ def _listen(given: Namespace) -> None:
 
 
 def _compare(given: Namespace) -> None:
-    from benchmarks.comparison import comparison_table
+    from benchmarks.reporting.comparison import comparison_table
 
     print(comparison_table(given.first, given.second))
 
@@ -183,9 +183,9 @@ def _data(given: Namespace) -> None:
 def _audit(given: Namespace) -> None:
     if given.subject == "metrics":
         from benchmarks.audit.changes import audit_metrics, audit_table
-        from benchmarks.team import Team
+        from benchmarks.runner.distributed import ProcessGroup
 
-        results = audit_metrics(given.suite, given.out, given.limit, Team(given.devices))
+        results = audit_metrics(given.suite, given.out, given.limit, ProcessGroup(given.devices))
         if is_first_process():
             print(audit_table(results))
     else:

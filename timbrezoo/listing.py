@@ -5,7 +5,7 @@ from typing import Any
 
 from benchmarks.suites.names import EMBEDDED, VALIDATION
 from checkpoints.shipped import shipped_targets
-from timbrekit.tables import text_table
+from timbrekit.io.tables import text_table
 from zoo.registry import cards, configs_of
 
 

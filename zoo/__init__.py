@@ -1,1 +1,8 @@
-"""The methods, their contract and their registry."""
+"""The methods, each in a folder of its own with its card, configs and page.
+
+The modules at the top are the contract that a method meets, and the way to find and load one.
+"""
+
+from timbrekit.compat import serve_former_imports
+
+serve_former_imports()

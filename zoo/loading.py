@@ -13,15 +13,15 @@ from checkpoints.shipped import shipped_file, shipped_names, shipped_targets
 from checkpoints.weights import SUFFIX, Header, read_header, restore
 from timbrekit.errors import UserError, unknown_name
 from timbrekit.instruments import canonical_name
-from timbrekit.soundfonts import SoundFont, find_soundfont
-from timbrekit.yaml_text import read_yaml_text
+from timbrekit.io.soundfonts import SoundFont, find_soundfont
+from timbrekit.io.yaml_text import read_yaml_text
 from zoo.card import Card, Variant
 from zoo.method import Method
 from zoo.registry import cards, configs_of, find_card, import_method
 
 
 @dataclass(frozen=True)
-class Setup:
+class MethodSpec:
     """A method with its settings or weights chosen.
 
     Args:
@@ -78,7 +78,7 @@ class Setup:
             method.adapt(self.variant, helper)
         return method.eval().to(device)
 
-    def rendering_with(self, soundfont: str | Path | None) -> "Setup":
+    def rendering_with(self, soundfont: str | Path | None) -> "MethodSpec":
         """By path or short name. None keeps the embedded one."""
         if soundfont is None:
             return self
@@ -88,28 +88,53 @@ class Setup:
         return replace(self, soundfont=find_soundfont(soundfont))
 
 
-def set_up(name: str, weights: Path | None = None, device: str = "cpu") -> Setup:
+def load(
+    method: str,
+    to: str | None = None,
+    checkpoint: str | Path | None = None,
+    device: str = "cpu",
+    soundfont: str | Path | None = None,
+) -> Method:
+    """A method's LightningModule in evaluation mode.
+
+    Args:
+        method: A name from `timbrezoo list`, `name+variant`, or a class path.
+        to: The target instrument, for a method with a model for each.
+        checkpoint: Exported weights to use instead of the shipped ones: a file, or a folder with one for each target.
+        device: As torch names it.
+        soundfont: For a variant that renders: a file or a short name, instead of the embedded one.
+    """
+    return (
+        resolve_method(method, None if checkpoint is None else Path(checkpoint), device)
+        .rendering_with(soundfont)
+        .load(to, device)
+    )
+
+
+def resolve_method(name: str, weights: Path | None = None, device: str = "cpu") -> MethodSpec:
     """`name` is a method, `method+variant` or a class path. `weights` is a file, or a folder of one a target."""
     base, _, variant = name.partition("+")
     card = find_card(base)
     if variant and card.is_trained:
-        return _as_variant(set_up(base, weights, device), _find_variant(card, variant), weights)
+        return _as_variant(resolve_method(base, weights, device), _find_variant(card, variant), weights)
     if weights is not None:
-        return set_up_weights(weights, card)
+        return resolve_weights(weights, card)
     if card.is_trained:
         files = {target: shipped_file(card.name, name) for target, name in shipped_targets(card.name).items()}
         if not files:
             raise UserError(f"{card.name} ships no weights; give your own.\n{_how_to_train(card, 'violin')}")
-        return Setup(card, weights={key if card.kind == "per-target" else None: path for key, path in files.items()})
+        return MethodSpec(
+            card, weights={key if card.kind == "per-target" else None: path for key, path in files.items()}
+        )
     configs = configs_of(card) if card.name in cards() or variant else {}
     if variant and variant not in configs:
         raise unknown_name(f"config of {card.name}", variant, configs)
     config = configs.get(variant or ("small" if torch.device(device).type == "cpu" else "paper"))
     arguments = yaml.safe_load(read_yaml_text(config))["model"].get("init_args", {}) if config else {}
-    return Setup(card, variant or None, arguments)
+    return MethodSpec(card, variant or None, arguments)
 
 
-def set_up_weights(place: Path, card: Card | None = None) -> Setup:
+def resolve_weights(place: Path, card: Card | None = None) -> MethodSpec:
     """A user's exported weights. Without a `card`, the files name the method, which must be registered."""
     headers = _headers_in(place)
     if not headers:
@@ -133,7 +158,7 @@ def set_up_weights(place: Path, card: Card | None = None) -> Setup:
     for path, header in headers.items():
         if header.source and card.kind == "per-target":
             weights.setdefault(header.source, path)
-    return Setup(card, weights=weights, shipped=False)
+    return MethodSpec(card, weights=weights, shipped=False)
 
 
 def _find_variant(card: Card, name: str) -> Variant:
@@ -145,17 +170,17 @@ def _find_variant(card: Card, name: str) -> Variant:
     return variants[name]
 
 
-def _as_variant(setup: Setup, variant: Variant, place: Path | None) -> Setup:
+def _as_variant(spec: MethodSpec, variant: Variant, place: Path | None) -> MethodSpec:
     """A helper among the user's weights goes before the shipped one."""
     if variant.helper is None:
-        return replace(setup, variant=variant.name, soundfont=find_soundfont() if variant.renders else None)
+        return replace(spec, variant=variant.name, soundfont=find_soundfont() if variant.renders else None)
     own = [path for path, header in (_headers_in(place) if place else {}).items() if header.method == variant.helper]
     if len(own) > 1:
         raise UserError(f"{own[0]} and {own[1]} are both a {variant.helper}. Keep one.")
     if not own and not shipped_names(variant.helper):
-        raise UserError(f"{setup.name}+{variant.name} needs a {variant.helper}. Put one in the folder of its weights.")
+        raise UserError(f"{spec.name}+{variant.name} needs a {variant.helper}. Put one in the folder of its weights.")
     path = own[0] if own else shipped_file(variant.helper, "any")
-    return replace(setup, variant=variant.name, helpers={variant.helper: path})
+    return replace(spec, variant=variant.name, helpers={variant.helper: path})
 
 
 def _headers_in(place: Path) -> dict[Path, Header]:

@@ -10,9 +10,11 @@ from torch import Tensor
 
 from checkpoints.runs import RUN_KEY, RunRecord
 from timbrekit.batches import Needs
+from timbrekit.compat import with_former_names
 from timbrekit.hashing import seed_from
 
 
+@with_former_names
 class Model(LightningModule):
     """A subclass calls `save_hyperparameters()` with plain values, and gives `name`, `needs` and `losses`."""
 
@@ -49,11 +51,11 @@ class Model(LightningModule):
     def test_step(self, batch: Any, batch_idx: int = 0) -> Tensor | None:
         return self._log_losses("test", batch)
 
-    def log_figures(self, figures: dict[str, Tensor], stage: str | None = None) -> None:
+    def log_metrics(self, values: dict[str, Tensor], stage: str | None = None) -> None:
         """Log under `train/`, `val/` or `test/`. Held-out batches are all one size, so each counts once."""
         if self._trainer is not None:
             stage = stage or ("train" if self.trainer.training else "test" if self.trainer.testing else "val")
-            named = {f"{stage}/{key}": value for key, value in figures.items()}
+            named = {f"{stage}/{key}": value for key, value in values.items()}
             self.log_dict(named, batch_size=1, sync_dist=stage != "train")
 
     def on_train_start(self) -> None:
@@ -85,5 +87,5 @@ class Model(LightningModule):
     def _log_losses(self, stage: str, batch: Any) -> Tensor:
         terms = self.losses(batch)
         total = torch.stack([term.float() for term in terms.values()]).sum()
-        self.log_figures({"loss": total, **terms}, stage)
+        self.log_metrics({"loss": total, **terms}, stage)
         return total

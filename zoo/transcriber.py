@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor
 
-from timbrekit.soundfonts import SoundFont, find_soundfont
+from timbrekit.io.soundfonts import SoundFont, find_soundfont
 from timbrekit.spectra import as_tensor
 from timbrekit.transcription import Transcription
 from zoo.method import Method, Request
@@ -52,9 +52,9 @@ class Transcriber(Method):
     def transfer(self, content: Tensor, reference: Tensor | None = None, timbre: Tensor | None = None) -> Tensor:
         if timbre is None:
             timbre = self.timbre_of(content if reference is None else reference)
-        chances = self.chances_of(content, timbre)
+        probabilities = self.chances_of(content, timbre)
         # A clip that sounds must not come out silent: with no sure note in it, the likeliest are played.
-        roll = chances >= self.threshold.minimum(0.8 * chances.max())
+        roll = probabilities >= self.threshold.minimum(0.8 * probabilities.max())
         if self.soundfont is None:
             return self.play_roll(roll, timbre, len(content))
         notes = Transcription.of_roll(roll.cpu().numpy(), self.instruments, self.period)

@@ -1,1 +1,4 @@
-"""Judging the judges: how the metrics answer known changes, and how often the two networks are right."""
+"""Checks of the harness itself.
+
+They measure how each metric responds to known changes and cheats, and how accurate the two judges are.
+"""

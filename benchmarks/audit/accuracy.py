@@ -18,10 +18,10 @@ from datamodules.sources import cached_audio
 from timbrekit.audio import read_audio
 from timbrekit.errors import UserError
 from timbrekit.instruments import instrument, is_borrowed
+from timbrekit.io.soundfonts import find_soundfont
+from timbrekit.io.tables import text_table
 from timbrekit.pitch import SAMPLE_RATE
 from timbrekit.progress import progress
-from timbrekit.soundfonts import find_soundfont
-from timbrekit.tables import text_table
 
 log = logging.getLogger(__name__)
 _SECONDS = 60  # of each recording

@@ -6,43 +6,44 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.entries import Entry
-from benchmarks.hearing import Hearing
+from benchmarks.entries.base import Entry
 from benchmarks.metrics.keys import PROXY_NOTE, RANKING
-from benchmarks.report import figure, metric_table
-from benchmarks.result import MethodStamp, Result
-from benchmarks.runner import run_suite
-from benchmarks.standings import NamedSummary
+from benchmarks.records.result import MethodStamp, Result
+from benchmarks.reporting.ranking import NamedSummary
+from benchmarks.reporting.tables import format_value, metric_table
+from benchmarks.runner.distributed import ProcessGroup
+from benchmarks.runner.loop import run_suite
+from benchmarks.scoring.case_scorer import CaseScorer
 from benchmarks.suites.case import Case, Suite
 from benchmarks.suites.finding import find_suite
 from benchmarks.suites.sounds import Rendered
-from benchmarks.team import Team
 from timbrekit.audio import Audio
+from timbrekit.compat import with_former_names
 from timbrekit.errors import UserError
 from timbrekit.hashing import generator, source_digest
 from timbrekit.instruments import instrument
+from timbrekit.io.tables import text_table
 from timbrekit.level import rms
-from timbrekit.midi import Part
-from timbrekit.tables import text_table
+from timbrekit.symbolic.midi_messages import Part
 
-Change = Callable[[Hearing], np.ndarray]
+Change = Callable[[CaseScorer], np.ndarray]
 _STRANGERS = ("clarinet", "organ", "strings")  # the first that is neither source nor target plays "another instrument"
 
 
-def _truth(hearing: Hearing) -> np.ndarray:
-    assert hearing.truth is not None
-    return hearing.truth.samples
+def _truth(scorer: CaseScorer) -> np.ndarray:
+    assert scorer.truth is not None
+    return scorer.truth.samples
 
 
-def _noise(hearing: Hearing) -> np.ndarray:
+def _noise(scorer: CaseScorer) -> np.ndarray:
     """White, at the truth's level."""
-    return rms(_truth(hearing)) * generator("noise", hearing.case.id).standard_normal(len(_truth(hearing)))
+    return rms(_truth(scorer)) * generator("noise", scorer.case.id).standard_normal(len(_truth(scorer)))
 
 
 def _late(seconds: float) -> Change:
-    def change(hearing: Hearing) -> np.ndarray:
-        truth = _truth(hearing)
-        return np.pad(truth, (round(seconds * hearing.content.sample_rate), 0))[: len(truth)]
+    def change(scorer: CaseScorer) -> np.ndarray:
+        truth = _truth(scorer)
+        return np.pad(truth, (round(seconds * scorer.content.sample_rate), 0))[: len(truth)]
 
     return change
 
@@ -50,10 +51,10 @@ def _late(seconds: float) -> Change:
 def _replayed(alter: Callable[[Part, Case], Part]) -> Change:
     """The truth rendered again from an altered part, so that nothing but the part differs."""
 
-    def change(hearing: Hearing) -> np.ndarray:
-        assert isinstance(hearing.case.truth, Rendered)
-        rendering = hearing.case.truth.rendering
-        return Rendered(replace(rendering, part=alter(rendering.part, hearing.case))).load().samples
+    def change(scorer: CaseScorer) -> np.ndarray:
+        assert isinstance(scorer.case.truth, Rendered)
+        rendering = scorer.case.truth.rendering
+        return Rendered(replace(rendering, part=alter(rendering.part, scorer.case))).load().samples
 
     return change
 
@@ -75,9 +76,9 @@ def _swap_instrument(part: Part, case: Case) -> Part:
 
 
 CHANGES: dict[str, Change] = {
-    "gain-20dB-down": lambda hearing: 0.1 * _truth(hearing),
-    "noise-60dB-under": lambda hearing: _truth(hearing) + 1e-3 * _noise(hearing),
-    "noise-20dB-under": lambda hearing: _truth(hearing) + 0.1 * _noise(hearing),
+    "gain-20dB-down": lambda scorer: 0.1 * _truth(scorer),
+    "noise-60dB-under": lambda scorer: _truth(scorer) + 1e-3 * _noise(scorer),
+    "noise-20dB-under": lambda scorer: _truth(scorer) + 0.1 * _noise(scorer),
     "sharp-20-cents": _sharp(20),
     "sharp-100-cents": _sharp(100),
     "late-20ms": _late(0.02),
@@ -86,11 +87,11 @@ CHANGES: dict[str, Change] = {
     "another-instrument": _replayed(_swap_instrument),
 }
 CHEATS: dict[str, Change] = {
-    "cheat-silence": lambda hearing: np.zeros_like(hearing.content.samples),
+    "cheat-silence": lambda scorer: np.zeros_like(scorer.content.samples),
     "cheat-noise": _noise,
-    "cheat-content": lambda hearing: hearing.content.samples,
-    "cheat-reference": lambda hearing: hearing.reference.samples,
-    "cheat-mix": lambda hearing: hearing.content.samples + hearing.reference.samples,
+    "cheat-content": lambda scorer: scorer.content.samples,
+    "cheat-reference": lambda scorer: scorer.reference.samples,
+    "cheat-mix": lambda scorer: scorer.content.samples + scorer.reference.samples,
 }
 
 
@@ -102,26 +103,29 @@ class Changed(Entry):
     def stamp(self, suite: Suite) -> MethodStamp:
         return MethodStamp(self.name)
 
-    def answer(self, hearing: Hearing) -> Audio:
-        return Audio(self.change(hearing).astype(np.float32), hearing.content.sample_rate)
+    def predict(self, scorer: CaseScorer) -> Audio:
+        return Audio(self.change(scorer).astype(np.float32), scorer.content.sample_rate)
 
     def identity(self, case: Case) -> object:
         return self.name, source_digest(Path(__file__))
 
 
+@with_former_names
 def audit_metrics(
-    suite: str = "solo", out: str | Path = "results/audit", limit: int | None = None, team: Team | None = None
+    suite: str = "solo", out: str | Path = "results/audit", limit: int | None = None, group: ProcessGroup | None = None
 ) -> list[Result]:
     """The oracle's result, then each change's and each cheat's."""
     found = find_suite(suite).first(limit)
     if not all(isinstance(case.truth, Rendered) for case in found.cases):
         raise UserError(f"the changes are made by rendering, which {suite} cannot do. Name an embedded suite.")
-    *changed, oracle = run_suite(found, [Changed(*named) for named in (CHANGES | CHEATS).items()], Path(out), team=team)
+    *changed, oracle = run_suite(
+        found, [Changed(*named) for named in (CHANGES | CHEATS).items()], Path(out), group=group
+    )
     return [oracle, *changed]
 
 
 def audit_table(results: Sequence[Result]) -> str:
-    rows = [[result.method.name, *(figure(result.summary[key].mean) for key in RANKING)] for result in results]
+    rows = [[result.method.name, *(format_value(result.summary[key].mean) for key in RANKING)] for result in results]
     metrics = metric_table(
         [NamedSummary(result.method.name, result.summary, result.counts["failed"]) for result in results]
     )

@@ -97,7 +97,7 @@ class Classifier(Model):
     def losses(self, batch: Clips) -> dict[str, Tensor]:
         mel, harmonic = self.heads(self.embed(batch.audio)).float().chunk(2, dim=1)
         labels = batch.label[:, None].expand(-1, mel.shape[-1])
-        self.log_figures({"accuracy": ((mel + harmonic).argmax(dim=1) == labels).float().mean()})
+        self.log_metrics({"accuracy": ((mel + harmonic).argmax(dim=1) == labels).float().mean()})
         return {
             "mel": cross_entropy(mel, labels, label_smoothing=0.05),
             "harmonic": cross_entropy(harmonic, labels, label_smoothing=0.05),

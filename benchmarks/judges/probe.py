@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from timbrekit.compat import with_former_names
+
 
 @dataclass(frozen=True, eq=False)
 class Example:
@@ -14,6 +16,7 @@ class Example:
     frames: np.ndarray
 
 
+@with_former_names
 class Probe:
     """Linear discriminant analysis: it has a closed form, so it is quick, repeatable and has nothing to tune."""
 
@@ -26,6 +29,6 @@ class Probe:
         self._model = LinearDiscriminantAnalysis(solver="lsqr", shrinkage=0.1, priors=equal)
         self._model.fit(np.concatenate([example.frames for example in examples]).astype(np.float64), labels)
 
-    def chances(self, frames: np.ndarray) -> np.ndarray:
+    def probabilities(self, frames: np.ndarray) -> np.ndarray:
         """(frames, classes), each row summing to 1."""
         return self._model.predict_proba(frames.astype(np.float64))

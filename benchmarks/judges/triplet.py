@@ -64,7 +64,7 @@ class Triplet(Model):
         lead = cosines.diagonal()[:, None] - cosines
         counted = batch.label[:, None] != batch.label
         count = counted.sum().clamp_min(1)
-        self.log_figures({"accuracy": ((lead > 0) & counted).sum() / count})
+        self.log_metrics({"accuracy": ((lead > 0) & counted).sum() / count})
         return {"triplet": ((self.margin - lead).relu() * counted).sum() / count}
 
     def configure_optimizers(self) -> OptimizerLRScheduler:

@@ -1,1 +1,4 @@
-"""The leaderboard, built from result files alone."""
+"""The leaderboard: a static site, with Markdown, CSV and LaTeX tables.
+
+It is built from result files and the audio stored beside them, and runs no method.
+"""

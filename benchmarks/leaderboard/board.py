@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from benchmarks.collection import Group
-from benchmarks.listening.findings import Findings
-from benchmarks.ranking import Estimate, score_of
-from benchmarks.report import Table, figure, heading, sound_notes
-from benchmarks.result import Result, SuiteStamp
-from benchmarks.rows import Row
-from benchmarks.standings import Standing, Standings, rank
-from benchmarks.stored_sounds import OUTPUT
+from benchmarks.records.aggregation import Estimate, score_of
+from benchmarks.records.result import Result, SuiteStamp
+from benchmarks.records.row import Row
+from benchmarks.records.stored_audio import OUTPUT
+from benchmarks.reporting.collection import Group
+from benchmarks.reporting.listening_findings import Findings
+from benchmarks.reporting.ranking import Standing, Standings, rank
+from benchmarks.reporting.tables import Table, format_value, heading, sound_notes
 from benchmarks.suites.names import EMBEDDED
 from zoo.registry import cards
 
@@ -75,7 +75,10 @@ class Board:
         return [
             ["entry", *self.by_target],
             *(
-                [row.name, *(figure(own[row.name].mean) if row.name in own else "-" for own in self.by_target.values())]
+                [
+                    row.name,
+                    *(format_value(own[row.name].mean) if row.name in own else "-" for own in self.by_target.values()),
+                ]
                 for row in self.entered
             ),
         ]

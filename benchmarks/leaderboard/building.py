@@ -2,16 +2,16 @@
 
 from pathlib import Path
 
-from benchmarks.collection import Places, collect
 from benchmarks.leaderboard.board import boards_of
 from benchmarks.leaderboard.cases import cases_script
 from benchmarks.leaderboard.exports import csv_rows, latex, markdown
 from benchmarks.leaderboard.media import FOLDER, Media
 from benchmarks.leaderboard.page import page
 from benchmarks.leaderboard.plot import plot
+from benchmarks.reporting.collection import Places, collect
 from timbrekit.errors import UserError
-from timbrekit.files import check_writable, refuse_to_overwrite, write_atomically
-from timbrekit.tables import write_rows
+from timbrekit.io.files import check_writable, refuse_to_overwrite, write_atomically
+from timbrekit.io.tables import write_rows
 
 
 def leaderboard(results: Places, out: str | Path, cases: int | None = None) -> Path:

@@ -5,10 +5,10 @@ from typing import Any
 
 from benchmarks.leaderboard.board import Board
 from benchmarks.leaderboard.media import Media
-from benchmarks.report import figure
-from benchmarks.rows import Row
-from benchmarks.standings import ORACLE
-from benchmarks.stored_sounds import OUTPUT, ROLES
+from benchmarks.records.row import Row
+from benchmarks.records.stored_audio import OUTPUT, ROLES
+from benchmarks.reporting.ranking import ORACLE
+from benchmarks.reporting.tables import format_value
 from timbrekit.progress import progress
 
 
@@ -36,11 +36,17 @@ def _case(board: Board, media: Media, rows: dict[str, Row]) -> dict[str, Any]:
     for name, row in rows.items():
         if name != ORACLE and row.status != "skipped":
             file = media.add(sounds[name].find(row, OUTPUT))
-            note = f"failed: {row.reason}" if row.status == "failed" else _figures(row) if file else "no audio is kept"
+            note = (
+                f"failed: {row.reason}"
+                if row.status == "failed"
+                else _metric_values(row)
+                if file
+                else "no audio is kept"
+            )
             outputs.append({"name": name, "file": file, "note": note})
     return {"id": first.id, "inputs": inputs, "outputs": outputs}
 
 
-def _figures(row: Row) -> str:
+def _metric_values(row: Row) -> str:
     pitch = "multipitch_f1" if row.metrics.get("f0_accuracy") is None else "f0_accuracy"
-    return f"{pitch} {figure(row.metrics.get(pitch))} · timbre_triplet {figure(row.metrics.get('timbre_triplet'))}"
+    return " · ".join(f"{key} {format_value(row.metrics.get(key))}" for key in (pitch, "timbre_triplet"))

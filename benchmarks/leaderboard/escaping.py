@@ -2,7 +2,7 @@
 
 import re
 
-from timbrekit.text import one_line
+from timbrekit.io.text import one_line
 
 _MARKDOWN = re.compile(
     r"""(?P<interval>\[-?[\d.]+,\ -?[\d.]+\]$)

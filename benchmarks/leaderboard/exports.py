@@ -5,10 +5,19 @@ from dataclasses import astuple
 
 from benchmarks.leaderboard.board import PAPERS, SMALL_WEIGHTS, Board, paper_rows
 from benchmarks.leaderboard.escaping import in_latex, in_markdown
-from benchmarks.listening.findings import NOTE
 from benchmarks.metrics.keys import HIGHER_IS_BETTER, PROXY_NOTE
-from benchmarks.report import DIRECTIONS, INTERVALS, NOTES, TIES, Table, failure_notes, metric_rows, ranked_rows
-from timbrekit.tables import text_table
+from benchmarks.reporting.listening_findings import NOTE
+from benchmarks.reporting.tables import (
+    DIRECTIONS,
+    INTERVALS,
+    NOTES,
+    TIES,
+    Table,
+    failure_notes,
+    metric_rows,
+    ranked_rows,
+)
+from timbrekit.io.tables import text_table
 
 _RANKED_IN_LATEX = ("rank", "entry", "score", "tied with", "content", "timbre", "entered", "failed")
 _METRICS_IN_LATEX = 3  # to a table, so that it fits a page

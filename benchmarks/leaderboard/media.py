@@ -10,11 +10,11 @@ import numpy as np
 import soundfile
 
 from benchmarks.leaderboard.spectrogram import spectrogram
-from benchmarks.stored_sounds import StoredSound
+from benchmarks.records.stored_audio import StoredSound
 from timbrekit.audio import Audio, read_audio
 from timbrekit.errors import UserError
-from timbrekit.files import write_atomically
 from timbrekit.hashing import digest
+from timbrekit.io.files import write_atomically
 from timbrekit.level import at_working_level
 
 log = logging.getLogger(__name__)

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from benchmarks.leaderboard import media
 from benchmarks.leaderboard.board import PAPERS, SMALL_WEIGHTS, Board, paper_rows
 from benchmarks.leaderboard.training_facts import facts_of
-from benchmarks.listening.findings import NOTE
 from benchmarks.metrics.keys import HIGHER_IS_BETTER, MEANINGS, METRICS, PROXY_NOTE
-from benchmarks.ranking import Estimate
-from benchmarks.report import INTERVALS, TIES, Table, as_ranges, figure, kind_of
+from benchmarks.records.aggregation import Estimate
+from benchmarks.reporting.listening_findings import NOTE
+from benchmarks.reporting.tables import INTERVALS, TIES, Table, as_ranges, format_value, kind_of
+from benchmarks.reporting.templating import render
 from benchmarks.suites.names import EMBEDDED
-from benchmarks.templating import render
 from zoo.registry import cards
 
 
@@ -154,5 +154,5 @@ def _column(key: str) -> Column:
 
 
 def _estimate(estimate: Estimate, bar: bool = False) -> Cell:
-    interval = f"[{figure(estimate.low)}, {figure(estimate.high)}]" if estimate.n > 1 else ""
-    return Cell(figure(estimate.mean), estimate.mean, interval, estimate.mean if bar else None)
+    interval = f"[{format_value(estimate.low)}, {format_value(estimate.high)}]" if estimate.n > 1 else ""
+    return Cell(format_value(estimate.mean), estimate.mean, interval, estimate.mean if bar else None)

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from benchmarks.leaderboard.board import Board
-from benchmarks.ranking import Estimate
-from benchmarks.standings import ORACLE, Standing
-from benchmarks.templating import render
-from timbrekit.text import one_line
+from benchmarks.records.aggregation import Estimate
+from benchmarks.reporting.ranking import ORACLE, Standing
+from benchmarks.reporting.templating import render
+from timbrekit.io.text import one_line
 
 _LEFT, _TOP, _SIDE, _BELOW = 66, 20, 340, 48  # pixels
 _LINE, _LONGEST_LABEL = 17, 26

@@ -2,8 +2,8 @@
 
 import re
 
-from benchmarks.result import PUBLISHED
-from timbrekit.files import write_atomically
+from benchmarks.records.result import PUBLISHED
+from timbrekit.io.files import write_atomically
 
 README = PUBLISHED.parents[1] / "README.md"
 _TABLE = r"^\| rank .*\n(?:\|.*\n)+"

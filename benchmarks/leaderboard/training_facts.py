@@ -4,8 +4,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from benchmarks.result import Result
-from benchmarks.standings import ORACLE
+from benchmarks.records.result import Result
+from benchmarks.reporting.ranking import ORACLE
 
 _MALFORMED = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError)
 

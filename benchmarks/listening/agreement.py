@@ -6,11 +6,11 @@ import numpy as np
 from scipy.stats import spearmanr
 from sklearn.metrics import cohen_kappa_score
 
-from benchmarks.listening.findings import Agreement
 from benchmarks.listening.key import Key
-from benchmarks.listening.questions import UNSURE, Question
 from benchmarks.listening.votes import Vote, at_least_wilsons
-from benchmarks.ranking import crossed_mean
+from benchmarks.records.aggregation import crossed_mean
+from benchmarks.reporting.listening_findings import Agreement
+from benchmarks.reporting.listening_questions import UNSURE, Question
 
 
 def agreement(key: Key, question: Question, votes: Sequence[Vote]) -> Agreement | None:

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.collection import Places
 from benchmarks.listening.agreement import agreement
 from benchmarks.listening.answers import Answer, answer_files, read_answers
-from benchmarks.listening.findings import SUFFIX, Findings, Tally
 from benchmarks.listening.key import Key, hashes_of, read_key
-from benchmarks.listening.questions import CLOSER, NAME, QUESTIONS
 from benchmarks.listening.votes import Vote, instrument_named, mean_vote, votes_in
+from benchmarks.reporting.collection import Places
+from benchmarks.reporting.listening_findings import SUFFIX, Findings, Tally
+from benchmarks.reporting.listening_questions import CLOSER, NAME, QUESTIONS
 from timbrekit.errors import UserError
-from timbrekit.files import check_file_name, refuse_to_overwrite
+from timbrekit.io.files import check_file_name, refuse_to_overwrite
 
 log = logging.getLogger(__name__)
 MOST_WRONG = 0.25  # of a listener's answers to the attention checks

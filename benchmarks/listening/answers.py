@@ -9,10 +9,10 @@ from pathlib import Path
 
 from benchmarks.listening import turk
 from benchmarks.listening.key import Key, Trial
-from benchmarks.listening.questions import KINDS
+from benchmarks.reporting.listening_questions import KINDS
 from timbrekit.errors import UserError
-from timbrekit.tables import number_in, read_rows
-from timbrekit.text import one_line
+from timbrekit.io.tables import number_in, read_rows
+from timbrekit.io.text import one_line
 
 log = logging.getLogger(__name__)
 COLUMNS = ("test", "listener", "trial", "question", "answer")

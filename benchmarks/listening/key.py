@@ -4,10 +4,10 @@ import json
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from benchmarks.listening.questions import KINDS
-from benchmarks.result import SuiteStamp, reading
+from benchmarks.records.result import SuiteStamp, reading
+from benchmarks.reporting.listening_questions import KINDS
 from timbrekit.errors import UserError
-from timbrekit.files import write_atomically
+from timbrekit.io.files import write_atomically
 
 FORMAT = 1
 NAME = "key.json"

@@ -4,18 +4,18 @@ import logging
 from collections.abc import Sequence
 from pathlib import Path
 
-from benchmarks.collection import Places, collect
 from benchmarks.listening import turk
 from benchmarks.listening.clips import equally_loud
 from benchmarks.listening.key import NAME, Key, hashes_of, read_key
 from benchmarks.listening.material import material_of
 from benchmarks.listening.page import page
-from benchmarks.listening.questions import KINDS
 from benchmarks.listening.trials import design
+from benchmarks.reporting.collection import Places, collect
+from benchmarks.reporting.listening_questions import KINDS
 from timbrekit.audio import write_audio
 from timbrekit.errors import UserError, unknown_name
-from timbrekit.files import check_writable, write_atomically
 from timbrekit.hashing import digest
+from timbrekit.io.files import check_writable, write_atomically
 
 log = logging.getLogger(__name__)
 

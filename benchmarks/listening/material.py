@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from benchmarks.collection import Group
 from benchmarks.listening.clips import LONGEST_SECONDS, excerpt
 from benchmarks.listening.key import Judged
-from benchmarks.listening.questions import QUESTIONS
-from benchmarks.result import Result
-from benchmarks.rows import Row
-from benchmarks.standings import ORACLE, rank
-from benchmarks.stored_sounds import OUTPUT
+from benchmarks.records.result import Result
+from benchmarks.records.row import Row
+from benchmarks.records.stored_audio import OUTPUT
+from benchmarks.reporting.collection import Group
+from benchmarks.reporting.listening_questions import QUESTIONS
+from benchmarks.reporting.ranking import ORACLE, rank
 from benchmarks.suites.case import mix_targets
 from timbrekit.audio import Audio, read_audio
 from timbrekit.errors import UserError, unknown_name

@@ -1,8 +1,8 @@
 """The page on which a listener takes a test."""
 
 from benchmarks.listening.key import Key
-from benchmarks.listening.questions import KINDS
-from benchmarks.templating import render
+from benchmarks.reporting.listening_questions import KINDS
+from benchmarks.reporting.templating import render
 
 
 def page(key: Key, trials: int) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.listening.clips import noise
 from benchmarks.listening.key import Trial
 from benchmarks.listening.material import Material
-from benchmarks.listening.questions import CLOSER, KINDS
+from benchmarks.reporting.listening_questions import CLOSER, KINDS
 from timbrekit.hashing import digest, generator
 
 

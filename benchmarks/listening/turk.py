@@ -7,12 +7,12 @@ from pathlib import Path
 from urllib.parse import quote, urlsplit
 
 from benchmarks.listening.key import Key, Trial
-from benchmarks.listening.questions import KINDS
-from benchmarks.templating import render
+from benchmarks.reporting.listening_questions import KINDS
+from benchmarks.reporting.templating import render
 from timbrekit.errors import UserError
-from timbrekit.files import write_atomically
 from timbrekit.hashing import generator
-from timbrekit.tables import write_rows
+from timbrekit.io.files import write_atomically
+from timbrekit.io.tables import write_rows
 
 WORKER = "workerid"
 _A_KIND = 3  # real trials in one task

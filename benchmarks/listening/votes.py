@@ -8,8 +8,8 @@ from scipy.stats import binomtest
 
 from benchmarks.listening.answers import Answer
 from benchmarks.listening.key import Key
-from benchmarks.listening.questions import CLOSER, MELODY_SCORE, NAME, QUESTIONS, TARGET_SCORE
-from benchmarks.ranking import Estimate, crossed_mean
+from benchmarks.records.aggregation import Estimate, crossed_mean
+from benchmarks.reporting.listening_questions import CLOSER, MELODY_SCORE, NAME, QUESTIONS, TARGET_SCORE
 from timbrekit.instruments import canonical_name, find_instrument
 
 _SCORES = (TARGET_SCORE.key, MELODY_SCORE.key)

@@ -11,19 +11,21 @@ from torch import Tensor
 from benchmarks.judges import shipped
 from benchmarks.judges.classifier import FRAME_HOP
 from timbrekit.audio import fit_length, resample
+from timbrekit.compat import with_former_names
 from timbrekit.errors import UserError
 from timbrekit.level import at_working_level, is_silent, sounding_frames, without_offset
-from timbrekit.loudness import loudness_db
-from timbrekit.melodia import track_melodia
 from timbrekit.pitch import SAMPLE_RATE, PitchCurve
+from timbrekit.pitch.melodia import track_melodia
+from timbrekit.pitch.yin import track_yin
 from timbrekit.spectra import as_tensor, chroma, mel_db
-from timbrekit.yin import track_yin
+from timbrekit.spectra.loudness import loudness_db
 
 HOP = 512
 ORDINARY_OFFSET = 0.1  # of the RMS. Recordings have up to half of this, and keep it, as in the papers' formulas
 _LOUDNESS_RANGE_DB = 80.0
 
 
+@with_former_names
 class Clip:
     """Mono audio, held at 16 kHz and the working level, so that rate and level cannot move a metric.
 
@@ -86,7 +88,7 @@ class Clip:
             return shipped.classifier().embed(as_tensor(self.samples)[None])[0].T.numpy()
 
     @cached_property
-    def chances(self) -> np.ndarray:
+    def probabilities(self) -> np.ndarray:
         """The classifier's, (frames, classes)."""
         with _exactly():
             return shipped.classifier().vote(as_tensor(self.embedding.T)[None])[0].T.softmax(dim=-1).numpy()

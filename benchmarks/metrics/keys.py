@@ -52,4 +52,4 @@ METRICS = tuple(key for key in HIGHER_IS_BETTER if key not in RANKING)
 PER_CASE = tuple(key for key in METRICS if key not in (*ON_ROLLS, POOLED))  # of one case's audio
 PROXY_NOTE = "The amt_* figures are automatic proxies for a listening study, not listeners' answers."
 
-Figures = dict[str, float | None]
+MetricValues = dict[str, float | None]

@@ -7,9 +7,8 @@ import numpy as np
 from mir_eval import melody, multipitch
 
 from benchmarks.metrics.clip import Clip, Sound, as_clip
-from timbrekit import melodia
-from timbrekit.notes import Note, Notes, melody_hz, sounding_hz
-from timbrekit.pitch import SAMPLE_RATE
+from timbrekit.pitch import SAMPLE_RATE, melodia
+from timbrekit.symbolic.notes import Note, Notes, melody_hz, sounding_hz
 
 Wanted = Sound | Sequence[Note]
 

@@ -6,8 +6,7 @@ import numpy as np
 
 from benchmarks.metrics.clip import HOP, Sound, as_clip
 from benchmarks.metrics.warping import warped_distance
-from timbrekit import yin
-from timbrekit.pitch import SAMPLE_RATE
+from timbrekit.pitch import SAMPLE_RATE, yin
 from timbrekit.spectra import as_tensor, stft
 
 _PIECE_FRAMES = 30 * SAMPLE_RATE // HOP  # half a minute tells a piece, and the cost grows with the square

@@ -41,7 +41,7 @@ def classifier_accuracy(
     output, classes, target = output.fitted_to(content), _classes(probe), canonical_name(target)
     if target not in classes or content.is_silent:
         return None
-    right = (_chances(output, probe).argmax(axis=1) == classes.index(target)) & output.judged_frames
+    right = (_probabilities(output, probe).argmax(axis=1) == classes.index(target)) & output.judged_frames
     return float(right[content.judged_frames].mean())
 
 
@@ -60,12 +60,12 @@ def heard_as(output: Sound, *, probe: Probe | None = None, sample_rate: int = SA
     output = as_clip(output, sample_rate)
     if not output.judged_frames.any():
         return None
-    return _classes(probe)[int(_chances(output, probe)[output.judged_frames].mean(axis=0).argmax())]
+    return _classes(probe)[int(_probabilities(output, probe)[output.judged_frames].mean(axis=0).argmax())]
 
 
 def _classes(probe: Probe | None) -> tuple[str, ...]:
     return (probe or shipped.classifier()).classes
 
 
-def _chances(clip: Clip, probe: Probe | None) -> np.ndarray:
-    return clip.chances if probe is None else probe.chances(clip.embedding)
+def _probabilities(clip: Clip, probe: Probe | None) -> np.ndarray:
+    return clip.probabilities if probe is None else probe.probabilities(clip.embedding)

@@ -14,7 +14,7 @@ import soundfile
 
 from benchmarks.speed.measuring import alone, peak_mb, timed
 from datamodules.checking import check_data
-from timbrekit.tables import text_table
+from timbrekit.io.tables import text_table
 
 _PARTS, _NOTES = 10, 400  # about 30 kB a file, as in Lakh
 _TAKE_SECONDS = 60

@@ -12,11 +12,11 @@ import numpy as np
 
 from benchmarks.leaderboard.building import leaderboard
 from benchmarks.metrics.keys import PER_CASE
-from benchmarks.ranking import ingredients
-from benchmarks.result import MethodStamp, Result, SuiteStamp
-from benchmarks.rows import Landmarks, Row
+from benchmarks.records.aggregation import score_components
+from benchmarks.records.result import MethodStamp, Result, SuiteStamp
+from benchmarks.records.row import Landmarks, Row
 from benchmarks.speed.measuring import alone, peak_mb, seconds_of, timed
-from timbrekit.tables import text_table
+from timbrekit.io.tables import text_table
 
 
 def main() -> None:
@@ -39,7 +39,7 @@ def main() -> None:
 def _made_up(number: int, cases: int) -> Result:
     """Up to a tenth of its cases fail, so that no two entries share the bootstrap's draws."""
     rng = np.random.default_rng(number)
-    landmarks: Landmarks = {key: [0.0, 1.0] for pair in ingredients(False) for key in pair}
+    landmarks: Landmarks = {key: [0.0, 1.0] for pair in score_components(False) for key in pair}
     landmarks["timbre_triplet"] = [1.0, 0.0]
     skills, failing = rng.uniform(0.1, 0.9, len(PER_CASE)), rng.uniform(0, 0.1)
     rows = []

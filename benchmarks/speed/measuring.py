@@ -12,10 +12,10 @@ from pathlib import Path
 from statistics import median
 from typing import Any, TypeVar
 
-Figure = TypeVar("Figure")
+Value = TypeVar("Value")
 
 
-def alone(measure: Callable[..., Figure], *arguments: Any) -> Figure:
+def alone(measure: Callable[..., Value], *arguments: Any) -> Value:
     """In a process of its own, so that the memory is that measurement's."""
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         return pool.submit(measure, *arguments).result()
@@ -29,7 +29,7 @@ def peak_mb() -> float:
     return (own + worker) * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
-def timed(work: Callable[[], Figure]) -> tuple[float, Figure]:
+def timed(work: Callable[[], Value]) -> tuple[float, Value]:
     """The seconds of one run, and its answer."""
     started = time.perf_counter()
     answer = work()

@@ -4,14 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.speed.figures import MethodSpeed
+from benchmarks.runner.distributed import one_thread
 from benchmarks.speed.measuring import peak_mb, timed
+from benchmarks.speed.report import MethodSpeed
 from benchmarks.suites.finding import find_suite
-from benchmarks.team import one_thread
 from timbrekit.audio import Audio, read_audio, write_audio
-from zoo.loading import set_up
-from zoo.playing import play
-from zoo.transcribing import transcribe
+from zoo.inference.pipeline import run_transfer
+from zoo.inference.transcribe import transcribe
+from zoo.loading import resolve_method
 
 _RATE = 44_100
 _CONTENT, _REFERENCE = "content.wav", "reference.wav"
@@ -30,18 +30,18 @@ def write_inputs(folder: Path, seconds: float) -> None:
 
 def measure(name: str, folder: Path) -> MethodSpeed:
     """One run on the folder's inputs, after one on a second of sound. The memory is the calling process's."""
-    setup = set_up(name)
-    model, reference = setup.load(setup.targets[-1] if setup.targets else None), read_audio(folder / _REFERENCE)
+    spec = resolve_method(name)
+    model, reference = spec.load(spec.targets[-1] if spec.targets else None), read_audio(folder / _REFERENCE)
 
     def transfer() -> float:
-        output = play(model, read_audio(folder / _CONTENT), reference)
+        output = run_transfer(model, read_audio(folder / _CONTENT), reference)
         write_audio(folder / "output.wav", output)
         return output.seconds
 
     with one_thread():
-        play(model, Audio(reference.at(_RATE)[:_RATE], _RATE), reference)
+        run_transfer(model, Audio(reference.at(_RATE)[:_RATE], _RATE), reference)
         (taken, seconds), memory = timed(transfer), peak_mb()
-        if not setup.card.transcribes:
+        if not spec.card.transcribes:
             return MethodSpeed(name, seconds / taken, memory)
         to_notes, _ = timed(lambda: transcribe(model, read_audio(folder / _CONTENT)))
     return MethodSpeed(name, seconds / taken, memory, seconds / to_notes)

@@ -13,16 +13,16 @@ import numpy as np
 
 from benchmarks.metrics import functional as metrics
 from benchmarks.metrics.clip import HOP, Clip
-from benchmarks.metrics.keys import Figures
-from timbrekit import melodia, yin
+from benchmarks.metrics.keys import MetricValues
 from timbrekit.level import sounding_frames
-from timbrekit.notes import Notes, melody_hz, sounding_hz
 from timbrekit.pitch import SAMPLE_RATE as RATE
+from timbrekit.pitch import melodia, yin
+from timbrekit.symbolic.notes import Notes, melody_hz, sounding_hz
 
 _YIN_FRAME = 1632
 
 
-def plain_figures(clips: Sequence[np.ndarray], others: Sequence[np.ndarray], notes: Notes, target: str) -> Figures:
+def plain_metrics(clips: Sequence[np.ndarray], others: Sequence[np.ndarray], notes: Notes, target: str) -> MetricValues:
     """`clips` are the output, the content, the reference and the truth, and `others` the contents of other pieces."""
     output, content, reference, truth = map(Clip, clips)
     heard = output.samples
@@ -32,7 +32,7 @@ def plain_figures(clips: Sequence[np.ndarray], others: Sequence[np.ndarray], not
     both = (wanted > 0) & (hz > 0)
     own, *pieces = (_chroma(one) for one in (heard, content.samples, *(Clip(one).samples for one in others)))
     nearness = [_dtw(1 - own.T @ piece) for piece in pieces]
-    figures: Figures = {
+    figures: MetricValues = {
         "lsd": np.sqrt(np.mean((_mel_db(heard) - _mel_db(truth.samples)) ** 2, axis=1)).mean(),
         "dtw_f0": _curve_dtw((hz * voiced)[:: HOP // yin.HOP], (content_hz * content_voiced)[:: HOP // yin.HOP]),
         "dtw_loudness": _curve_dtw(_loudness_db(heard), _loudness_db(content.samples)),

@@ -9,22 +9,22 @@ from multiprocessing.synchronize import Barrier
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.benchmark import benchmark
-from benchmarks.context import Contexts
-from benchmarks.hearing import Hearing
-from benchmarks.metrics.keys import PER_CASE, Figures
-from benchmarks.speed.figures import Comparison
+from benchmarks.metrics.keys import PER_CASE, MetricValues
+from benchmarks.runner.api import benchmark
+from benchmarks.runner.distributed import one_thread
+from benchmarks.scoring.case_scorer import CaseScorer
+from benchmarks.scoring.suite_context import Contexts
 from benchmarks.speed.measuring import timed
-from benchmarks.speed.plain_loop import plain_figures
+from benchmarks.speed.plain_loop import plain_metrics
+from benchmarks.speed.report import Comparison
 from benchmarks.suites.case import Case, Suite
 from benchmarks.suites.finding import find_suite
-from benchmarks.team import one_thread
 from timbrekit.audio import Audio, read_audio
 from timbrekit.pitch import SAMPLE_RATE
 
 SUITE = "quick-val"
 Outputs = Mapping[str, Sequence[Audio]]  # by case id
-Scores = dict[str, list[Figures]]
+Scores = dict[str, list[MetricValues]]
 
 
 def comparisons(methods: Sequence[str], limit: int | None = None) -> list[Comparison]:
@@ -70,18 +70,18 @@ def _outputs(suite: Suite, methods: Sequence[str], limit: int | None) -> Outputs
     return outputs
 
 
-def _by_harness(case: Case, outputs: Sequence[Audio], contexts: Contexts) -> list[Figures]:
-    hearing = Hearing(case, contexts)
-    return [hearing.figures(output) for output in outputs]
+def _by_harness(case: Case, outputs: Sequence[Audio], contexts: Contexts) -> list[MetricValues]:
+    scorer = CaseScorer(case, contexts)
+    return [scorer.metrics(output) for output in outputs]
 
 
-def _by_plain_loop(case: Case, outputs: Sequence[Audio], contexts: Contexts) -> tuple[float, list[Figures]]:
+def _by_plain_loop(case: Case, outputs: Sequence[Audio], contexts: Contexts) -> tuple[float, list[MetricValues]]:
     """Its inputs are read before the clock starts."""
-    hearing = Hearing(case, contexts)
-    assert hearing.truth and case.notes and case.target
-    given = [audio.at(SAMPLE_RATE) for audio in (hearing.stored_content, hearing.reference, hearing.truth)]
+    scorer = CaseScorer(case, contexts)
+    assert scorer.truth and case.notes and case.target
+    given = [audio.at(SAMPLE_RATE) for audio in (scorer.stored_content, scorer.reference, scorer.truth)]
     others = [clip.samples for clip in contexts(case).other_pieces]
-    score = partial(plain_figures, others=others, notes=case.notes, target=case.target)
+    score = partial(plain_metrics, others=others, notes=case.notes, target=case.target)
     with warnings.catch_warnings(action="ignore"):  # mir_eval warns of an output with no pitches
         return timed(lambda: [score([output.at(SAMPLE_RATE), *given]) for output in outputs])
 

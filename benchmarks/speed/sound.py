@@ -8,9 +8,9 @@ import librosa
 import numpy as np
 import torch
 
-from benchmarks.speed.figures import Comparison
 from benchmarks.speed.measuring import median_seconds, seconds_of
 from benchmarks.speed.methods import melodies
+from benchmarks.speed.report import Comparison
 from checkpoints.shipped import shipped_file
 from checkpoints.weights import restore
 from timbrekit.cqt import CQT

@@ -5,14 +5,14 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Literal
 
-from benchmarks.benchmark import method_names
+from benchmarks.runner.api import method_names
+from benchmarks.runner.distributed import one_thread
 from benchmarks.speed import methods as transfers
-from benchmarks.speed.figures import Comparison, MethodSpeed, Speeds
 from benchmarks.speed.measuring import alone
-from benchmarks.team import one_thread
+from benchmarks.speed.report import Comparison, MethodSpeed, Speeds
 from timbrekit.errors import UserError
 from timbrekit.progress import progress
-from zoo.loading import set_up
+from zoo.loading import resolve_method
 
 _LONGEST_SECONDS = 1800
 
@@ -34,7 +34,7 @@ def speed(
     if not (names := method_names(methods)):
         raise UserError("--methods names nothing. Name some, or leave it out.")
     for name in names:
-        set_up(name)  # a wrong name is refused before the minutes of work
+        resolve_method(name)  # a wrong name is refused before the minutes of work
     timings = [] if only == "comparisons" else _methods(names, seconds)
     return Speeds(seconds, timings, [] if only == "methods" else alone(_comparisons, names))
 

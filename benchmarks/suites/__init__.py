@@ -1,1 +1,4 @@
-"""Suites: fixed lists of cases, rendered here or drawn from a user's recordings."""
+"""Suites: fixed, versioned lists of cases.
+
+A suite is rendered from scores, drawn from a corpus or a folder of recordings, or listed in a user's CSV file.
+"""

@@ -8,10 +8,11 @@ from typing import Protocol, TypeVar
 
 from datamodules.tracks import Parts
 from timbrekit.audio import Audio
+from timbrekit.compat import with_former_names
 from timbrekit.errors import UserError
 from timbrekit.hashing import digest
 from timbrekit.instruments import find_instrument
-from timbrekit.notes import Notes
+from timbrekit.symbolic.notes import Notes
 
 
 class Sound(Protocol):
@@ -39,6 +40,7 @@ class Scores:
     truth: Parts
 
 
+@with_former_names
 @dataclass(frozen=True, eq=False)
 class Case:
     """One question: `content`, played on the instrument of `reference`.
@@ -77,7 +79,7 @@ class Case:
         player = find_instrument(self.source or "")
         return player is not None and player.chordal
 
-    def refusal(self, targets: Collection[str] | None, polyphonic: bool) -> str | None:
+    def skip_reason(self, targets: Collection[str] | None, polyphonic: bool) -> str | None:
         """Why a method cannot enter, if it cannot. Its `targets` are None if it takes any."""
         if targets is not None and self.scores is not None:
             return "only the reference says which instruments to play"

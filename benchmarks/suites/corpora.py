@@ -13,16 +13,16 @@ from benchmarks.suites.case import Case, Suite
 from benchmarks.suites.drawn import MOST_CASES, SECONDS, VERSION, Excerpt, draw_cases, gather, sounding_crops
 from benchmarks.suites.rendered import SOLO, is_playable, render, rendered_suite
 from datamodules.corpora.midi_parts import PlayedPart
-from datamodules.corpora.options import LakhOptions, Request
+from datamodules.corpora.options import CorpusQuery, LakhOptions
 from datamodules.corpora.reading import Place
 from datamodules.splits import Split
 from datamodules.tracks import Listing, Track
 from timbrekit.errors import UserError
 from timbrekit.hashing import generator
 from timbrekit.instruments import instrument
-from timbrekit.note_files import read_notes
-from timbrekit.notes import Notes, excerpt, is_polyphonic
-from timbrekit.soundfonts import find_soundfont
+from timbrekit.io.soundfonts import find_soundfont
+from timbrekit.symbolic.annotations import read_notes
+from timbrekit.symbolic.notes import Notes, excerpt, is_polyphonic
 
 log = logging.getLogger(__name__)
 _AS_WRITTEN = LakhOptions(parts=4, cells=1, swap_programs=False, semitones=0)
@@ -30,7 +30,7 @@ _MOST_TARGETS = 12  # the commonest, so that each has several cases and the prob
 
 
 def corpus_suite(name: str, corpus: str, root: Path, split: Split, seed: int = 0) -> Suite:
-    listing = Place(corpus, root).read(Request(lakh=_AS_WRITTEN))
+    listing = Place(corpus, root).read(CorpusQuery(lakh=_AS_WRITTEN))
     if listing.skipped:
         log.warning("%s: %d skipped. `timbrezoo data check` names them.", corpus, len(listing.skipped))
     tracks = [track for track in listing.tracks if track.split == split]

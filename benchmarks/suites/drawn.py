@@ -14,8 +14,8 @@ from benchmarks.suites.sounds import Recorded
 from timbrekit.audio import read_audio
 from timbrekit.errors import UserError
 from timbrekit.level import is_silent, most_sounding_start, rms
-from timbrekit.notes import Notes
 from timbrekit.pitch import SAMPLE_RATE
+from timbrekit.symbolic.notes import Notes
 
 log = logging.getLogger(__name__)
 Item = TypeVar("Item")

@@ -24,8 +24,8 @@ from datamodules.splits import Split
 from datamodules.tracks import Parts, ensemble_name
 from timbrekit.hashing import generator
 from timbrekit.instruments import ENSEMBLE, Instrument, instrument
-from timbrekit.notes import Notes, transpose
-from timbrekit.soundfonts import SoundFont
+from timbrekit.io.soundfonts import SoundFont
+from timbrekit.symbolic.notes import Notes, transpose
 
 VERSION, SIZE, SECONDS = 1, 48, 10.0
 _OCTAVES = (0, 12, -12, 24, -24)

@@ -13,7 +13,7 @@ from benchmarks.suites.rendered import POLY, SOLO, UNSEEN, rendered_suite
 from datamodules.corpora.reading import Place
 from datamodules.splits import Split
 from timbrekit.errors import UserError, unknown_name
-from timbrekit.soundfonts import DEFAULT, find_soundfont
+from timbrekit.io.soundfonts import DEFAULT, find_soundfont
 
 _FAMILIES = {"quick": SOLO, "solo": SOLO, "solo-foreign": SOLO, "poly": POLY, "unseen": UNSEEN}
 _QUICK_CASES = 12

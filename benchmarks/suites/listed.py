@@ -11,15 +11,15 @@ from pathlib import Path
 from benchmarks.suites.case import Case, Suite, mix_targets
 from benchmarks.suites.sounds import Recorded
 from timbrekit.audio import write_audio
-from timbrekit.columns import Table
 from timbrekit.errors import UserError
-from timbrekit.files import check_file_name, refuse_to_overwrite
 from timbrekit.instruments import canonical_name
-from timbrekit.limits import MAX_CASES
-from timbrekit.note_files import read_notes
-from timbrekit.notes import Notes, is_polyphonic
+from timbrekit.io.columns import Table
+from timbrekit.io.files import check_file_name, refuse_to_overwrite
+from timbrekit.io.limits import MAX_CASES
+from timbrekit.io.tables import as_label, write_rows
 from timbrekit.progress import progress
-from timbrekit.tables import as_label, write_rows
+from timbrekit.symbolic.annotations import read_notes
+from timbrekit.symbolic.notes import Notes, is_polyphonic
 
 log = logging.getLogger(__name__)
 

@@ -15,10 +15,10 @@ from datamodules.corpora.bach_scores import Piece, pieces
 from datamodules.splits import Split
 from timbrekit.hashing import generator
 from timbrekit.instruments import UNSEEN_TEST, UNSEEN_VAL, Instrument, instrument
-from timbrekit.midi import Part
-from timbrekit.notes import Notes, excerpt, is_polyphonic, transpose
-from timbrekit.render import Rendering, renderer_for
-from timbrekit.soundfonts import SoundFont
+from timbrekit.io.soundfonts import SoundFont
+from timbrekit.rendering.sampler import Rendering, renderer_for
+from timbrekit.symbolic.midi_messages import Part
+from timbrekit.symbolic.notes import Notes, excerpt, is_polyphonic, transpose
 
 VERSION = 1
 SOLO_TARGETS = ("violin", "cello", "trumpet", "saxophone")

@@ -12,7 +12,7 @@ from timbrekit.errors import UserError
 from timbrekit.hashing import digest, file_digest
 from timbrekit.level import INAUDIBLE_RMS, at_working_level, rms
 from timbrekit.pitch import SAMPLE_RATE
-from timbrekit.render import Rendering
+from timbrekit.rendering.sampler import Rendering
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,1 +1,4 @@
-"""One reader for each corpus. A reader lists tracks and loads no sound."""
+"""One reader for each corpus, with the readers' options.
+
+A reader lists tracks and their splits, and loads no audio.
+"""

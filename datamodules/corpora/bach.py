@@ -9,11 +9,10 @@ import numpy as np
 
 from datamodules.corpora.bach_scores import Piece, pieces, read_score
 from datamodules.corpora.midi_parts import into_range
-from datamodules.corpora.options import RenderOptions, Request
+from datamodules.corpora.options import CorpusQuery, RenderOptions
 from datamodules.sources import Deferred, Mix, Source
 from datamodules.splits import Split
 from datamodules.tracks import Listing, Mixture, Parts, Track, ensemble_name
-from timbrekit.expression import perform
 from timbrekit.hashing import generator
 from timbrekit.instruments import (
     ENSEMBLE,
@@ -24,18 +23,19 @@ from timbrekit.instruments import (
     instrument,
     soundfonts_for,
 )
-from timbrekit.midi import Part
-from timbrekit.notes import Note, Notes, delay, excerpt, transpose
-from timbrekit.render import Rendering
-from timbrekit.singing import Singing
-from timbrekit.soundfonts import find_soundfont
+from timbrekit.io.soundfonts import find_soundfont
+from timbrekit.rendering.expression import perform
+from timbrekit.rendering.formant_singer import Singing
+from timbrekit.rendering.sampler import Rendering
+from timbrekit.symbolic.midi_messages import Part
+from timbrekit.symbolic.notes import Note, Notes, delay, excerpt, transpose
 
 _PHRASE_SECONDS = 4.0
 _LONGEST_GAP = 0.08  # seconds between the notes of an ensemble
 _HELD_OUT_SHARE = 1 / 6  # validation and test tracks for each training track
 
 
-def read(request: Request) -> Listing:
+def read(request: CorpusQuery) -> Listing:
     """Of the instruments asked for, those that the table has. No score is parsed until its sound is needed."""
     asked = [name for name in request.instruments if find_instrument(name)]
     soloists = asked if request.instruments else [row.name for row in INSTRUMENTS if row.name not in RESERVED]

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from tqdm import tqdm
 
 from datamodules.corpora.bach_scores import CHORALES, INDEX, TUNES, Piece, corpus_folder, read_score
-from timbrekit.files import write_atomically
+from timbrekit.io.files import write_atomically
 
 OPENING = 24  # intervals compared: two or three lines of a hymn
 SAME_TUNE = 0.75  # the share of them that must match, in order

@@ -10,8 +10,8 @@ import numpy as np
 
 from datamodules.cache import cached
 from datamodules.splits import Split, split_of
-from timbrekit.files import package_folder
 from timbrekit.hashing import file_digest
+from timbrekit.io.files import package_folder
 
 INDEX = Path(__file__).with_name("bach_pieces.tsv")
 CHORALES, TUNES = "bach", "ryansMammoth"

@@ -8,7 +8,7 @@ from datamodules.sources import AudioFile
 from datamodules.splits import Split
 from datamodules.tracks import Listing, Parts, Track
 from timbrekit.audio import audio_seconds
-from timbrekit.note_files import read_notes
+from timbrekit.symbolic.annotations import read_notes
 
 _LITTER = ("._", "__MACOSX", ".DS_Store")
 

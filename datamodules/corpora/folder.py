@@ -8,17 +8,17 @@ from pathlib import Path
 from datamodules.corpora.files import files_under, home_of, recorded
 from datamodules.corpora.midi_index import index_file
 from datamodules.corpora.midi_parts import RELEASE_SECONDS, PlayedPart
-from datamodules.corpora.options import Request
+from datamodules.corpora.options import CorpusQuery
 from datamodules.splits import split_of
 from datamodules.tracks import Listing, Track
 from timbrekit.audio import is_audio_file
 from timbrekit.errors import UserError
 from timbrekit.instruments import canonical_name, find_instrument, name_of_program
-from timbrekit.midi_files import is_midi_file
-from timbrekit.soundfonts import find_soundfont
+from timbrekit.io.soundfonts import find_soundfont
+from timbrekit.symbolic.midi_files import is_midi_file
 
 
-def read(root: Path, request: Request) -> Listing:
+def read(root: Path, request: CorpusQuery) -> Listing:
     """Files with one stem are one piece, whatever plays them."""
     listing = Listing()
     found = [root] if root.is_file() else files_under(root, listing)
@@ -34,7 +34,7 @@ def read(root: Path, request: Request) -> Listing:
     return listing
 
 
-def _instruments(root: Path, files: list[Path], request: Request) -> list[str]:
+def _instruments(root: Path, files: list[Path], request: CorpusQuery) -> list[str]:
     """Each top folder names an instrument, unless the whole is one instrument's: then they are takes or days."""
     home = home_of(root) if root.is_file() else home_of(root / "any")
     tops = [path.relative_to(root).parts[0] if path != root and path.parent != root else None for path in files]
@@ -45,7 +45,7 @@ def _instruments(root: Path, files: list[Path], request: Request) -> list[str]:
     return [own if is_one or top is None else canonical_name(top) for top in tops]
 
 
-def _rendered(path: Path, name: str, piece: str, request: Request) -> Iterator[Track]:
+def _rendered(path: Path, name: str, piece: str, request: CorpusQuery) -> Iterator[Track]:
     """Each pitched part as written: on the folder's instrument if the table has it, else on its own program."""
     entry, player, fonts = index_file(str(path)), find_instrument(name), request.render.soundfonts
     if entry.fault:

@@ -10,19 +10,19 @@ from pathlib import Path
 from datamodules.corpora.files import walk
 from datamodules.corpora.midi_index import Indexed, index_midi
 from datamodules.corpora.midi_parts import CELL_SECONDS, FEWEST_ONSETS, PlayedPart
-from datamodules.corpora.options import Request
+from datamodules.corpora.options import CorpusQuery
 from datamodules.splits import split_of
 from datamodules.tracks import Listing, Track
 from timbrekit.instruments import RESERVED, instrument_of_program, name_of_program, soundfonts_for
-from timbrekit.midi_files import SUFFIXES
-from timbrekit.soundfonts import SoundFont, find_soundfont
+from timbrekit.io.soundfonts import SoundFont, find_soundfont
+from timbrekit.symbolic.midi_files import SUFFIXES
 
 # A part may be played on any program of its family. The programs from 104 up keep their own.
 FAMILIES = (range(32), range(32, 40), range(40, 80), range(80, 88), range(88, 96), range(96, 104))
 _MD5, _TRACK_ID = re.compile(r"[0-9a-f]{32}"), re.compile(r"TR[A-Z0-9]{16}")
 
 
-def read(root: Path, request: Request) -> Listing:
+def read(root: Path, request: CorpusQuery) -> Listing:
     listing, suffixes = Listing(), tuple(SUFFIXES)
     # Hidden folders count: one of the bands is ".38 Special".
     paths = [path for path in walk(root, listing, hidden=True) if path.lower().endswith(suffixes)]
@@ -45,7 +45,9 @@ def read(root: Path, request: Request) -> Listing:
     return listing
 
 
-def _tracks(path: str, entry: Indexed, song: str, fonts: tuple[SoundFont, ...], request: Request) -> Iterator[Track]:
+def _tracks(
+    path: str, entry: Indexed, song: str, fonts: tuple[SoundFont, ...], request: CorpusQuery
+) -> Iterator[Track]:
     options, rng = request.lakh, random.Random(int(entry.md5, 16))
     choices = [
         (number, programs)

@@ -16,8 +16,8 @@ import numpy as np
 from datamodules.cache import cache_folder, file_stamp, write_entry
 from timbrekit.errors import UserError
 from timbrekit.hashing import digest
-from timbrekit.midi_files import MidiScore, midi_bytes, parse_midi
 from timbrekit.progress import progress
+from timbrekit.symbolic.midi_files import MidiScore, midi_bytes, parse_midi
 
 _VERSION = 1
 _BATCH = 500

@@ -10,11 +10,11 @@ import numpy as np
 from timbrekit.errors import UserError
 from timbrekit.hashing import generator
 from timbrekit.instruments import Instrument, instrument_of_program
-from timbrekit.midi import Part
-from timbrekit.midi_files import read_midi
-from timbrekit.notes import Notes, delay, excerpt, top_voice, transpose
-from timbrekit.render import VERSION, Renderer, Rendering
-from timbrekit.soundfonts import SoundFont
+from timbrekit.io.soundfonts import SoundFont
+from timbrekit.rendering.sampler import VERSION, Renderer, Rendering
+from timbrekit.symbolic.midi_files import read_midi
+from timbrekit.symbolic.midi_messages import Part
+from timbrekit.symbolic.notes import Notes, delay, excerpt, top_voice, transpose
 
 CELL_SECONDS = 8.0
 FEWEST_ONSETS = 4

@@ -9,22 +9,22 @@ import numpy as np
 
 from datamodules.cache import cached, content_hash
 from datamodules.corpora.files import files_under, recorded
-from datamodules.corpora.options import Request
+from datamodules.corpora.options import CorpusQuery
 from datamodules.splits import split_of
 from datamodules.tracks import Listing, Mixture, Parts, ensemble_name
-from timbrekit.alignment import Alignment, align
 from timbrekit.audio import is_audio_file, read_audio
 from timbrekit.errors import UserError
 from timbrekit.instruments import name_of_program
-from timbrekit.midi_files import MidiScore, is_midi_file, read_midi
-from timbrekit.notes import delay
 from timbrekit.pitch import SAMPLE_RATE
 from timbrekit.progress import progress
+from timbrekit.symbolic.alignment import Alignment, align
+from timbrekit.symbolic.midi_files import MidiScore, is_midi_file, read_midi
+from timbrekit.symbolic.notes import delay
 
 _REALIGNED = "output_midi"  # the folder in which the authors' own scripts look for MIDI
 
 
-def read(root: Path, request: Request) -> Listing:
+def read(root: Path, request: CorpusQuery) -> Listing:
     """Every pair is a mixture, and also a track under its instruments' names, such as `cello+piano`."""
     listing = Listing()
     files = sorted(files_under(root, listing), key=lambda path: path.parent.name != _REALIGNED)

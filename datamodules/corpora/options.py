@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 
 from timbrekit.errors import UserError
-from timbrekit.limits import MAX_CROP_SECONDS, MAX_RENDERED_TRACKS
-from timbrekit.render import Renderer
-from timbrekit.soundfonts import DEFAULT
+from timbrekit.io.limits import MAX_CROP_SECONDS, MAX_RENDERED_TRACKS
+from timbrekit.io.soundfonts import DEFAULT
+from timbrekit.rendering.sampler import Renderer
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class VocalSetOptions:
 
 
 @dataclass(frozen=True)
-class Request:
+class CorpusQuery:
     """What a reader is asked. One that renders plays `instruments`; the others list what they have.
 
     With `written_for`, the Bach corpus has every instrument play music that this one could play too.

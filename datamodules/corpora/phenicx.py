@@ -5,7 +5,7 @@ from pathlib import Path
 from string import digits
 
 from datamodules.corpora.files import files_under, home_of, read_parts, readable_notes, recorded
-from datamodules.corpora.options import Request
+from datamodules.corpora.options import CorpusQuery
 from datamodules.sources import Mix
 from datamodules.splits import Split
 from datamodules.tracks import Listing, Mixture, Track, ensemble_name
@@ -16,7 +16,7 @@ from timbrekit.instruments import canonical_name
 _HELD_OUT: dict[str, Split] = {"mozart": "test", "bruckner": "val"}
 
 
-def read(root: Path, request: Request) -> Listing:
+def read(root: Path, request: CorpusQuery) -> Listing:
     listing, pieces = Listing(), dict[Path, list[Track]]()
     damaged = set()
     for path in filter(is_audio_file, files_under(root, listing)):

@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 
 from datamodules.corpora.names import BACH, CORPORA
-from datamodules.corpora.options import Request
+from datamodules.corpora.options import CorpusQuery
 from datamodules.tracks import Listing
 from timbrekit.errors import UserError, unknown_name
 
@@ -36,7 +36,7 @@ class Place:
     def has_mixtures(self) -> bool:
         return self.name == BACH or CORPORA[self.name].mixtures
 
-    def scan(self, request: Request) -> Listing:
+    def scan(self, request: CorpusQuery) -> Listing:
         """What is there, even if none of it can be used."""
         reader = import_module(f"{__package__}.{self.name}")
         if self.root is None:
@@ -45,7 +45,7 @@ class Place:
             raise UserError(f"there is no folder {self.root}. {_how_to_get(self.name)}")
         return reader.read(self.root, request)
 
-    def read(self, request: Request) -> Listing:
+    def read(self, request: CorpusQuery) -> Listing:
         return self.usable(self.scan(request))
 
     def usable(self, listing: Listing) -> Listing:

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from datamodules.corpora.files import files_under, home_of, read_parts, readable_notes, recorded
-from datamodules.corpora.options import Request
+from datamodules.corpora.options import CorpusQuery
 from datamodules.splits import Split
 from datamodules.tracks import Listing, Mixture, Track, ensemble_name
 from timbrekit.audio import is_audio_file
@@ -21,7 +21,7 @@ VALIDATION = ("pavane", "march", "waltz")
 _PIECE = re.compile(r"\d\d_([^_]+)_(.+)")
 
 
-def read(root: Path, request: Request) -> Listing:
+def read(root: Path, request: CorpusQuery) -> Listing:
     listing, pieces = Listing(), dict[Path, list[Path]]()
     for path in files_under(root, listing):
         if _PIECE.fullmatch(home_of(path).name):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from datamodules.corpora.files import files_under, home_of, recorded
-from datamodules.corpora.options import Request
+from datamodules.corpora.options import CorpusQuery
 from datamodules.splits import Split
 from datamodules.tracks import Listing
 from timbrekit.audio import is_audio_file
@@ -22,7 +22,7 @@ _SINGER = re.compile(r"(fe)?male\d+")
 _COPIES = {"data_by_technique", "data_by_vowel"}  # version 1.2 holds each take three times
 
 
-def read(root: Path, request: Request) -> Listing:
+def read(root: Path, request: CorpusQuery) -> Listing:
     only, without = (_techniques(names) for names in (request.vocalset.only, request.vocalset.without))
     listing, takes = Listing(), dict[tuple[str, ...], Path]()
     files = [path for path in files_under(root, listing) if is_audio_file(path) and not _COPIES & set(path.parts)]

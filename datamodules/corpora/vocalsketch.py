@@ -4,18 +4,18 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from datamodules.corpora.files import files_under, home_of, recorded
-from datamodules.corpora.options import Request
+from datamodules.corpora.options import CorpusQuery
 from datamodules.splits import split_of
 from datamodules.tracks import Listing
 from timbrekit.audio import is_audio_file
-from timbrekit.columns import Table
-from timbrekit.tables import as_label
-from timbrekit.text import plain_words
+from timbrekit.io.columns import Table
+from timbrekit.io.tables import as_label
+from timbrekit.io.text import plain_words
 
 _COLUMNS = {"filename": "file ?name", "participant_id": "participant ?id"}
 
 
-def read(root: Path, request: Request) -> Listing:
+def read(root: Path, request: CorpusQuery) -> Listing:
     """Split by participant, or by the sound imitated where the tables do not say who it was."""
     listing = Listing()
     files = files_under(root, listing)

@@ -6,13 +6,13 @@ import pytest
 
 import timbrezoo
 from benchmarks.leaderboard.readme import README, updated_readme
-from benchmarks.report import ranked_rows
-from benchmarks.result import PUBLISHED
-from benchmarks.standings import rank
+from benchmarks.records.result import PUBLISHED
+from benchmarks.reporting.ranking import rank
+from benchmarks.reporting.tables import ranked_rows
 from benchmarks.suites.finding import find_suite
 from checkpoints.shipped import manifest
 from timbrekit.errors import UserError
-from timbrekit.tables import text_table
+from timbrekit.io.tables import text_table
 from zoo.registry import cards
 
 SUITES = ["solo", "solo-foreign", "poly", "unseen", "ensemble"]

@@ -8,7 +8,7 @@ from checkpoints.runs import export
 from checkpoints.weights import Header, read_header, restore, write_weights
 from timbrekit.errors import UserError
 from timbrekit.instruments import INSTRUMENTS, RESERVED
-from timbrekit.soundfonts import find_soundfont
+from timbrekit.io.soundfonts import find_soundfont
 
 FILES = [shipped.shipped_file(folder, name) for folder, names in shipped.manifest().items() for name in names]
 

@@ -6,7 +6,7 @@ import pytest
 import torch
 
 from datamodules.cache import CacheError
-from datamodules.corpora.options import RenderOptions, Request
+from datamodules.corpora.options import CorpusQuery, RenderOptions
 from datamodules.corpora.reading import Place
 from datamodules.datamodule import TimbreData
 from datamodules.preparing import Cleaning
@@ -16,8 +16,8 @@ from tests.signals import RATE, noise, peak_hz, tone
 from timbrekit.audio import Audio, write_audio
 from timbrekit.batches import Needs
 from timbrekit.errors import UserError
-from timbrekit.notes import is_polyphonic
-from timbrekit.yin import track_yin
+from timbrekit.pitch.yin import track_yin
+from timbrekit.symbolic.notes import is_polyphonic
 
 CLIPS, PITCHED = Needs("clips", RATE), Needs("clips", RATE, hop=128)
 
@@ -149,7 +149,7 @@ def test_a_missing_instrument_or_split_is_named(twin, tmp_path):
 
 
 def test_the_embedded_sources_play_what_the_target_could():
-    request = Request(("violin",), RenderOptions(tracks=8, seconds=6, expression=0))
+    request = CorpusQuery(("violin",), RenderOptions(tracks=8, seconds=6, expression=0))
     selection = select([Place.of("bach")], request, ["piano", "tuba"], Needs("domains", RATE))
     played = {"piano": [], "tuba": []}
     for track in selection.sources:

@@ -8,14 +8,14 @@ import torch
 from datamodules.corpora.bach import bach_tracks
 from datamodules.corpora.bach_scores import pieces, read_score
 from datamodules.corpora.options import RenderOptions
-from datamodules.counter import Counter
 from datamodules.datamodule import TimbreData
+from datamodules.sampler import ExampleSampler
 from timbrekit.batches import Needs
 from timbrekit.effects import Effects
 from timbrekit.errors import UserError
 from timbrekit.instruments import instrument, is_borrowed
-from timbrekit.soundfonts import find_soundfont
-from timbrekit.yin import track_yin
+from timbrekit.io.soundfonts import find_soundfont
+from timbrekit.pitch.yin import track_yin
 
 FEW = RenderOptions(tracks=2, seconds=4)
 
@@ -77,7 +77,7 @@ def test_batches_follow_from_the_seed_alone():
 def test_no_rank_or_epoch_repeats_an_example():
     seen = []
     for rank, epoch in np.ndindex(2, 3):
-        seen += Counter(2, 2, 2, rank, done=partial(int, 2 * epoch))
+        seen += ExampleSampler(2, 2, 2, rank, done=partial(int, 2 * epoch))
     assert sorted(seen) == list(range(24))
 
 

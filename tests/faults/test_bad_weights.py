@@ -10,7 +10,7 @@ from safetensors.torch import load_file, save_file
 from checkpoints.shipped import shipped_file
 from checkpoints.weights import FORMAT
 from tests.methods import EVERY_METHOD, target_of
-from zoo.loading import set_up
+from zoo.loading import resolve_method
 from zoo.registry import cards
 
 TRAINED = [card.name for card in cards().values() if card.is_trained]
@@ -20,7 +20,7 @@ MINE = Path(COMMAND[-1])
 
 
 def shipped(name):
-    return set_up(name).weights_for(target_of(name))
+    return resolve_method(name).weights_for(target_of(name))
 
 
 def rewrite(name, change=lambda tensors: tensors, **metadata):

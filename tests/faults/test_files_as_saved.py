@@ -12,10 +12,10 @@ from datamodules.checking import check_data
 from tests.twins import melody_wav, put
 from timbrekit.curves import read_curves
 from timbrekit.errors import UserError
-from timbrekit.note_files import read_f0, read_notes
-from timbrekit.notes import Note
-from timbrekit.tables import number_in, read_rows
-from timbrekit.yaml_text import read_yaml_text
+from timbrekit.io.tables import number_in, read_rows
+from timbrekit.io.yaml_text import read_yaml_text
+from timbrekit.symbolic.annotations import read_f0, read_notes
+from timbrekit.symbolic.notes import Note
 from timbrezoo.cli import main
 
 EDITORS = {

@@ -19,7 +19,7 @@ from safetensors.numpy import save
 
 from benchmarks.listening.answers import read_answers
 from benchmarks.listening.key import Key, Trial
-from benchmarks.result import PUBLISHED, SuiteStamp, read_result
+from benchmarks.records.result import PUBLISHED, SuiteStamp, read_result
 from benchmarks.suites.listed import listed_suite
 from checkpoints.weights import read_header
 from tests.signals import tone
@@ -27,9 +27,9 @@ from tests.twins import midi, song
 from timbrekit.audio import audio_seconds, read_audio
 from timbrekit.curves import read_curves
 from timbrekit.errors import UserError
-from timbrekit.note_files import read_f0, read_notes
-from timbrekit.tables import read_rows, write_rows
-from timbrekit.yaml_text import read_yaml_text
+from timbrekit.io.tables import read_rows, write_rows
+from timbrekit.io.yaml_text import read_yaml_text
+from timbrekit.symbolic.annotations import read_f0, read_notes
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 WORDS = [

@@ -14,7 +14,7 @@ import soundfile
 
 from tests.signals import noise
 from tests.twins import midi, song
-from timbrekit import limits
+from timbrekit.io import limits
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory needs Linux")
 ROOT = Path(__file__).parents[2]
@@ -26,10 +26,10 @@ import av, symusic
 from benchmarks.suites.listed import listed_suite
 from timbrekit.audio import read_audio
 from timbrekit.errors import UserError
-from timbrekit.note_files import read_notes
-from timbrekit.soundfonts import SoundFont
-from timbrekit.tables import read_rows
-from timbrekit.yaml_text import read_yaml_text
+from timbrekit.symbolic.annotations import read_notes
+from timbrekit.io.soundfonts import SoundFont
+from timbrekit.io.tables import read_rows
+from timbrekit.io.yaml_text import read_yaml_text
 
 def seconds(path):
     return f"read {read_audio(path).seconds:.0f} s"

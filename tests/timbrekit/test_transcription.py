@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from timbrekit.errors import UserError
-from timbrekit.notes import Note
-from timbrekit.rolls import note_table, piano_roll
-from timbrekit.soundfonts import find_soundfont
+from timbrekit.io.soundfonts import find_soundfont
+from timbrekit.symbolic.notes import Note
+from timbrekit.symbolic.piano_roll import note_table, piano_roll
 from timbrekit.transcription import Transcription
 
 

@@ -13,9 +13,9 @@ from tests.processes import EMBEDDED_SOUNDS
 from tests.signals import RATE, tune
 from timbrekit.audio import Audio
 from timbrekit.spectra import as_tensor
-from zoo.loading import set_up
+from zoo.inference.pipeline import run_transfer
+from zoo.loading import resolve_method
 from zoo.method import Request
-from zoo.playing import play
 from zoo.registry import cards, configs_of, import_method, source_of
 
 EVERY = pytest.mark.parametrize("card", cards().values(), ids=cards())
@@ -53,10 +53,10 @@ def test_the_method_itself_stays_finite_on_silence(card):
 @EVERY
 def test_the_same_output_twice_whatever_the_seed_or_mode(card):
     content = Audio(tune([60, 64]), RATE)
-    first = play(ready(card.name), content, REFERENCE).samples
+    first = run_transfer(ready(card.name), content, REFERENCE).samples
     torch.manual_seed(7)
     with torch.inference_mode():
-        np.testing.assert_array_equal(play(ready(card.name), content, REFERENCE).samples, first)
+        np.testing.assert_array_equal(run_transfer(ready(card.name), content, REFERENCE).samples, first)
 
 
 @pytest.mark.parametrize("name", [card.name for card in cards().values() if card.runs_on_meta])
@@ -66,7 +66,7 @@ def test_transfer_leaves_nothing_on_the_cpu(name, monkeypatch):
         return spectrum.real.new_empty(*spectrum.shape[:-2], length)
 
     monkeypatch.setattr(torch, "istft", istft)
-    method = set_up(name).load(target_of(name), "meta")
+    method = resolve_method(name).load(target_of(name), "meta")
     content, reference = torch.empty(8001, device="meta"), torch.empty(5000, device="meta")
     output = method.transfer(content, reference, **method.plan(content, reference, Request()))
     assert (output.shape, output.device.type) == ((8001,), "meta")
@@ -85,12 +85,12 @@ def test_a_training_step_moves_the_weights_and_they_export_and_reload(card, conf
     torch.manual_seed(0)
     fresh = type(reloaded)(**header.arguments)
     assert any(not torch.equal(a, b) for a, b in zip(fresh.parameters(), reloaded.parameters(), strict=True))
-    assert play(reloaded, REFERENCE, REFERENCE).samples.any()
+    assert run_transfer(reloaded, REFERENCE, REFERENCE).samples.any()
 
 
 @pytest.mark.parametrize("card", TRAINED, ids=lambda card: card.name)
 def test_shipped_weights_have_the_small_configs_settings_or_those_of_one_laid_over_it(card):
     configs = {name: yaml.safe_load(path.read_text())["model"] for name, path in configs_of(card).items()}
     recipes = [configs["small"]["init_args"] | config.get("init_args", {}) for config in configs.values()]
-    for path in set_up(card.name).weights.values():
+    for path in resolve_method(card.name).weights.values():
         assert any(settings.items() <= read_header(path).arguments.items() for settings in recipes)

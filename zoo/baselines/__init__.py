@@ -1,1 +1,4 @@
-"""Methods that need no training. They meet the same contract as the rest."""
+"""Methods that need no training, each in a folder of its own.
+
+They meet the same contract as the trained methods.
+"""

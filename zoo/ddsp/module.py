@@ -7,9 +7,9 @@ from lightning.pytorch.utilities.types import OptimizerLRScheduler
 from torch import Tensor, nn
 
 from timbrekit.batches import Clips
+from zoo.bases.pitch_driven import PitchDriven
 from zoo.ddsp.card import CARD
 from zoo.ddsp.network import Decoder
-from zoo.layers.pitch_driven import PitchDriven
 from zoo.layers.precision import full_precision
 from zoo.layers.spectral_loss import spectral_loss
 from zoo.layers.synthesis import Reverb, filtered_noise, harmonics
@@ -59,7 +59,7 @@ class DDSP(PitchDriven):
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
-        self.listen_for(hop, crepe, crepe_hop, loudness, follow_loudness)
+        self.set_conditioning(hop, crepe, crepe_hop, loudness, follow_loudness)
         self.hop, self.follow_loudness, self.log_floor = hop, follow_loudness, log_floor
         self.learning_rate, self.decay_a_step = learning_rate, decay ** (1 / decay_steps)
         self.decoder = Decoder(width, harmonics, noise_bands, pitch_waves, self.needs.sample_rate)

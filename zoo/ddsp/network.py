@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor, nn
 
-from zoo.layers.register import pitch_features
+from zoo.layers.pitch_range import pitch_features
 
 
 @dataclass(frozen=True)

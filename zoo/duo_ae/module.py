@@ -1,7 +1,7 @@
-"""DuoAE. Its networks and training are in `zoo.layers.disentangling`, which both of the paper's models use."""
+"""DuoAE. Its networks and training are in `zoo.bases.disentangling`, which both of the paper's models use."""
 
+from zoo.bases.disentangling.model import Disentangler
 from zoo.duo_ae.card import CARD
-from zoo.layers.disentangling.model import Disentangler
 
 
 class DuoAE(Disentangler):

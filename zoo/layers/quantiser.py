@@ -6,9 +6,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import embedding, mse_loss
 
+from timbrekit.compat import with_former_names
 from timbrekit.errors import UserError
+from zoo.layers.distributed import as_on_first_rank, summed_over_ranks
 from zoo.layers.precision import full_precision
-from zoo.layers.ranks import as_on_first_rank, summed_over_ranks
 
 _NEVER = 2**40  # the idle time of a code that still waits for its first value
 _MEMORY = 0.99  # so `usage` reflects about the last hundred batches
@@ -25,6 +26,7 @@ class Quantised:
     commitment_loss: Tensor
 
 
+@with_former_names
 class Quantiser(nn.Module):
     """Snaps each vector to the nearest of `codes` learnt ones. Usage and restarts agree across ranks.
 
@@ -69,7 +71,7 @@ class Quantiser(nn.Module):
         """Which codes the latest batches of training chose, more than once in a long while."""
         return self.usage > _IN_USE_ABOVE * self.usage.mean()
 
-    def figures(self, indices: Tensor) -> dict[str, Tensor]:
+    def metrics(self, indices: Tensor) -> dict[str, Tensor]:
         """How many codes `indices` use, how many they would if they used them evenly, and how many are `in_use`."""
         counts = self._count(indices)
         perplexity = torch.special.entr(counts / counts.sum()).sum().exp()

@@ -9,8 +9,8 @@ from torch.nn.functional import mse_loss
 
 from timbrekit.batches import Pairs
 from timbrekit.errors import UserError
-from timbrekit.salience import midi_of_step, step_of_midi
-from zoo.layers.disguise import disguise
+from timbrekit.pitch.salience import midi_of_step, step_of_midi
+from zoo.layers.augmentation import random_eq_and_gain
 from zoo.layers.quantiser import Quantiser
 from zoo.layers.schedule import Schedule, adam
 from zoo.layers.spectral_loss import band_loss
@@ -93,14 +93,14 @@ class SSVQVAE(Method):
         network = self.network
         wanted = magnitudes_of(torch.cat([batch.first, batch.second]) if self.both_ways else batch.first)
         hidden = self.training and (self.colour_db or self.level_db)
-        content = network.encode(disguise(wanted, self.colour_db, self.level_db) if hidden else wanted)
+        content = network.encode(random_eq_and_gain(wanted, self.colour_db, self.level_db) if hidden else wanted)
         if self.both_ways:
             style = network.describe(wanted, content).roll(len(batch.first), 0)
         else:
             style = network.describe(magnitudes_of(batch.second))
         codes, frames = content.codes, wanted.shape[1]
         rebuilt = network.decode(codes.vectors, content.pitches, style, frames).float()
-        self.log_figures(network.quantiser.figures(codes.indices))
+        self.log_metrics(network.quantiser.metrics(codes.indices))
         share = codes.indices.shape[1] / frames  # the published code divides every sum by the spectrogram's frames
         terms = self._misfit(rebuilt, wanted) | {
             "codebook": share * codes.codebook_loss,

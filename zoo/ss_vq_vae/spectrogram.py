@@ -4,8 +4,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from timbrekit.phases import with_steady_phases
 from timbrekit.spectra import griffin_lim, stft
+from timbrekit.spectra.phase_init import with_steady_phases
 
 SAMPLE_RATE, FFT, WINDOW, HOP = 16_000, 2048, 2000, 500
 BINS = FFT // 2 + 1

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from timbrekit.loudness import mean_bin_loudness_db
+from timbrekit.spectra.loudness import mean_bin_loudness_db
 from zoo.timbre_painting.scales import FRAME, RATES, TOP, frame_places, read_curve, rescale, whole_blocks
 
 Moments = list[tuple[Tensor, Tensor]]  # each scale's mean and deviation

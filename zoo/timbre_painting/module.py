@@ -13,15 +13,15 @@ from lightning.pytorch.utilities.types import OptimizerLRScheduler
 from torch import Tensor, nn
 
 from timbrekit.batches import Clips
-from timbrekit.controls import loudness_of
 from timbrekit.curves import Curves
 from timbrekit.errors import UserError
 from timbrekit.pitch import PitchCurve
+from timbrekit.pitch.conditioning import loudness_of
 from timbrekit.spectra import as_tensor
+from zoo.bases.pitch_driven import PitchDriven
 from zoo.layers.adversarial import descend, frozen, least_squares
-from zoo.layers.pitch_driven import PitchDriven
 from zoo.layers.spectral_loss import FFT_SIZES, spectral_loss
-from zoo.loading import set_up
+from zoo.loading import resolve_method
 from zoo.method import Request
 from zoo.timbre_painting.card import CARD
 from zoo.timbre_painting.conditioning import Moments, from_audio, from_curve, moments_of
@@ -110,7 +110,7 @@ class TimbrePainting(PitchDriven):
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
-        self.listen_for(hop, crepe, crepe_hop, loudness, follow_loudness)
+        self.set_conditioning(hop, crepe, crepe_hop, loudness, follow_loudness)
         if len(steps) != len(RATES) or len(clips) != len(RATES) or min(*steps, *clips) < 1 or hop < 8 or hop % 8:
             raise UserError("steps and clips each need four numbers from 1 up, and hop must be a multiple of 8.")
         self.automatic_optimization = False
@@ -145,12 +145,12 @@ class TimbrePainting(PitchDriven):
             critic = self.critics[place.scale]
             mistakes = least_squares(critic(wanted), 1) + least_squares(critic(made.detach()), 0)
             descend(self, critics, mistakes, factor * settings["critic_rate"], counted=False)
-            self.log_figures({"critic": mistakes})
+            self.log_metrics({"critic": mistakes})
             with frozen(critic):
                 terms["adversarial"] = settings["adversarial_weight"] * least_squares(critic(made), 1)
         total = torch.stack(list(terms.values())).sum()
         descend(self, painters, total, factor * settings["learning_rate"], counted=True)
-        self.log_figures({"loss": total, "scale": self.reached.float(), **terms})
+        self.log_metrics({"loss": total, "scale": self.reached.float(), **terms})
         return total.detach()
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
@@ -237,7 +237,11 @@ class TimbrePainting(PitchDriven):
 
     def _take_weights(self, source: str) -> None:
         path = Path(source).expanduser()
-        donor = set_up(self.name, path).load() if path.suffix or path.exists() else set_up(self.name).load(source)
+        donor = (
+            resolve_method(self.name, path).load()
+            if path.suffix or path.exists()
+            else resolve_method(self.name).load(source)
+        )
         try:
             for part in ("painter", "critics"):
                 self.get_submodule(part).load_state_dict(donor.get_submodule(part).state_dict())

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import pad
 
-from zoo.layers.register import pitch_features
+from zoo.layers.pitch_range import pitch_features
 from zoo.timbre_painting import excitation
 from zoo.timbre_painting.network import Generator
 from zoo.timbre_painting.scales import RATES, frame_places, read_curve, rescale, sample_places

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import l1_loss, pad
 
-from timbrekit.crepe import WINDOW, feature_maps, standardised
+from timbrekit.pitch.crepe import WINDOW, feature_maps, standardised
 
 
 def crepe_distance(output: Tensor, target: Tensor, hop: int) -> Tensor:

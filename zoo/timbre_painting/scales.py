@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from timbrekit.torchaudio_import import torchaudio
+from timbrekit.spectra.torchaudio_import import torchaudio
 from zoo.layers.precision import full_precision
 
 RATES = (2000, 4000, 8000, 16_000)

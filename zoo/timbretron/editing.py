@@ -14,13 +14,13 @@ from checkpoints.shipped import shipped_file
 from checkpoints.weights import restore
 from timbrekit.audio import Audio, check_writable_as_audio, fit_length, resample, write_audio
 from timbrekit.errors import UserError
-from timbrekit.files import check_writable, refuse_to_overwrite
+from timbrekit.io.files import check_writable, refuse_to_overwrite
+from timbrekit.io.limits import MAX_SECONDS
 from timbrekit.level import is_silent, match_level
-from timbrekit.limits import MAX_SECONDS
 from timbrekit.spectra import as_tensor
-from zoo.chunks import in_chunks
-from zoo.playing import as_heard, performing
-from zoo.resolving import as_audio
+from zoo.inference.chunks import in_chunks
+from zoo.inference.inputs import as_audio
+from zoo.inference.pipeline import deterministic_inference, preprocess
 from zoo.timbretron.spectrogram import HOP, SAMPLE_RATE, FrontEnd
 from zoo.timbretron.wavenet.gate import gated
 from zoo.timbretron.wavenet.module import NAME, WaveNet, check_beams
@@ -82,7 +82,7 @@ def _load_vocoder(vocoder: str | Path, beams: int) -> WaveNet | None:
 
 
 def _edit(audio: Audio, semitones: float, factor: float, wavenet: WaveNet | None, beams: int) -> Audio:
-    given, length = as_heard(audio, SAMPLE_RATE), max(1, round(len(audio.samples) * factor))
+    given, length = preprocess(audio, SAMPLE_RATE), max(1, round(len(audio.samples) * factor))
     front_end = _WHOLE_BAND if wavenet is None else wavenet.front_end
     cqt = replace(front_end.cqt, hop=_FINE_HOP if wavenet is None else HOP)
 
@@ -102,7 +102,7 @@ def _edit(audio: Audio, semitones: float, factor: float, wavenet: WaveNet | None
         sound = wavenet.vocode(front_end.of_magnitudes(magnitudes)[None], len(span), beams)[0]
         return gated(sound, part[math.floor(times[0]) : math.ceil(span.stop / factor) - first]).numpy()
 
-    with performing():
+    with deterministic_inference():
         made = in_chunks(edit, range(max(1, round(len(given) * factor))), SAMPLE_RATE, _CHUNK_SECONDS)
     made = fit_length(resample(made, SAMPLE_RATE, audio.sample_rate), length)
     return Audio(match_level(made, audio.samples), audio.sample_rate)

@@ -123,7 +123,7 @@ class TimbreTron(Method):
             terms = self._terms(real, made)
         total = torch.stack(list(terms.values())).sum()
         descend(self, generators, total, factor * settings["learning_rate"], counted=True)
-        self.log_figures({"loss": total, "critic": mistakes.sum(), **terms})
+        self.log_metrics({"loss": total, "critic": mistakes.sum(), **terms})
         return total.detach()
 
     def losses(self, batch: Domains) -> dict[str, Tensor]:

@@ -9,9 +9,9 @@ from torch import Tensor, nn
 
 from timbrekit.cqt import CQT
 from timbrekit.errors import UserError
-from timbrekit.phases import with_steady_phases
 from timbrekit.spectra import griffin_lim, stft
-from zoo.layers.ranks import summed_over_ranks
+from timbrekit.spectra.phase_init import with_steady_phases
+from zoo.layers.distributed import summed_over_ranks
 
 SAMPLE_RATE, HOP = 16_000, 256
 Transform = Literal["cqt", "stft"]

@@ -1,6 +1,6 @@
-"""UnetAE. Its networks and training are in `zoo.layers.disentangling`, which both of the paper's models use."""
+"""UnetAE. Its networks and training are in `zoo.bases.disentangling`, which both of the paper's models use."""
 
-from zoo.layers.disentangling.model import Disentangler
+from zoo.bases.disentangling.model import Disentangler
 from zoo.unet_ae.card import CARD
 
 

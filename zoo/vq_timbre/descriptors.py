@@ -9,10 +9,10 @@ from torch import Tensor
 
 from timbrekit import pitch
 from timbrekit.audio import resample
-from timbrekit.crepe import track_crepe
 from timbrekit.errors import UserError
-from timbrekit.loudness import loudness_db
+from timbrekit.pitch.crepe import track_crepe
 from timbrekit.spectra import stft
+from timbrekit.spectra.loudness import loudness_db
 from zoo.vq_timbre.frames import HOP, SAMPLE_RATE, WINDOW
 
 _HELD, _EDGE = 32, 4  # frames of one code, and those at each end that are not measured

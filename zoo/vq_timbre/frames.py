@@ -5,10 +5,10 @@ from torch import Tensor
 from torch.nn.functional import avg_pool1d, pad
 
 from timbrekit.level import WORKING_RMS
-from timbrekit.salience import STEPS, hz_of_step, salience
+from timbrekit.pitch.salience import STEPS, hz_of_step, salience
 from timbrekit.spectra import istft, stft
-from timbrekit.torchaudio_import import torchaudio
-from zoo.layers.disguise import disguise
+from timbrekit.spectra.torchaudio_import import torchaudio
+from zoo.layers.augmentation import random_eq_and_gain
 from zoo.layers.precision import full_precision
 
 SAMPLE_RATE, WINDOW, HOP = 22_050, 2048, 512
@@ -28,7 +28,7 @@ def salience_frames(frames: Tensor, colour_db: float = 0.0) -> Tensor:
     """Each frame's salience over pitch, sharpened, with its peak at 1. It knows no level, and little of the timbre."""
     magnitudes = torch.fft.rfft(frames).abs()
     with full_precision():
-        curve = salience(disguise(magnitudes, colour_db) if colour_db else magnitudes, SAMPLE_RATE).relu()
+        curve = salience(random_eq_and_gain(magnitudes, colour_db) if colour_db else magnitudes, SAMPLE_RATE).relu()
     return avg_pool1d((curve / (curve.amax(-1, keepdim=True) + 1e-9)).clamp_min(0.01) ** _SHARPNESS, _POOL)
 
 

@@ -17,8 +17,8 @@ from timbrekit.curves import Curves
 from timbrekit.errors import UserError
 from timbrekit.level import WORKING_RMS
 from timbrekit.spectra import as_tensor
+from zoo.layers.pitch_range import Register, survey
 from zoo.layers.quantiser import Quantised, Quantiser
-from zoo.layers.register import Register, survey
 from zoo.layers.schedule import Schedule, adam
 from zoo.layers.spectral_loss import spectral_loss
 from zoo.method import Method, Request
@@ -151,7 +151,7 @@ class VQTimbre(Method):
         if self.deep_features is not None:
             terms["perceptual"] = self.perceptual_weight * self.deep_features.distance(rebuilt, batch.audio)
         if self.quantiser is not None and encoding.codes is not None:
-            self.log_figures(self.quantiser.figures(encoding.codes.indices))
+            self.log_metrics(self.quantiser.metrics(encoding.codes.indices))
             terms["codebook"] = encoding.codes.codebook_loss
             terms["commitment"] = self.commitment * encoding.codes.commitment_loss
         return terms

@@ -12,8 +12,8 @@ from PIL import Image
 import timbrezoo
 from benchmarks.leaderboard.media import Media
 from benchmarks.leaderboard.spectrogram import mel_power
-from benchmarks.stored_sounds import StoredSound
-from tests.benchmarks.test_ranking import missing, result, row
+from benchmarks.records.stored_audio import StoredSound
+from tests.benchmarks.records.test_aggregation import missing, result, row
 from tests.runs import CASES
 from timbrekit.audio import Audio, read_audio, write_audio
 

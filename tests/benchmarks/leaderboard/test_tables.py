@@ -18,10 +18,10 @@ from benchmarks.leaderboard.escaping import in_latex, in_markdown
 from benchmarks.leaderboard.exports import markdown_table
 from benchmarks.leaderboard.training_facts import Facts, facts_of
 from benchmarks.metrics.keys import HIGHER_IS_BETTER, MEANINGS
-from benchmarks.report import as_ranges
-from benchmarks.result import SuiteStamp
-from benchmarks.standings import rank
-from tests.benchmarks.test_ranking import missing, result, row
+from benchmarks.records.result import SuiteStamp
+from benchmarks.reporting.ranking import rank
+from benchmarks.reporting.tables import as_ranges
+from tests.benchmarks.records.test_aggregation import missing, result, row
 from timbrekit.errors import UserError
 
 AWKWARD = r"[x](y) <b>*z*</b> _u_ a|b \input{/x} 5% $1 #2 &amp; ~^ `c` --"

@@ -11,15 +11,15 @@ import pytest
 from scipy.stats import bootstrap
 
 import timbrezoo
-from benchmarks.listening.findings import read_findings
 from benchmarks.listening.key import Judged, Key, Trial, read_key
-from benchmarks.listening.questions import KINDS
 from benchmarks.listening.votes import instrument_named
-from benchmarks.ranking import Estimate, crossed_mean
-from benchmarks.result import SuiteStamp
-from tests.benchmarks.test_ranking import result, row
+from benchmarks.records.aggregation import Estimate, crossed_mean
+from benchmarks.records.result import SuiteStamp
+from benchmarks.reporting.listening_findings import read_findings
+from benchmarks.reporting.listening_questions import KINDS
+from tests.benchmarks.records.test_aggregation import result, row
 from timbrekit.errors import UserError
-from timbrekit.tables import read_rows, write_rows
+from timbrekit.io.tables import read_rows, write_rows
 from timbrezoo.cli import main
 
 HEADER = "test,listener,trial,question,answer"

@@ -7,7 +7,7 @@ import pytest
 import timbrezoo
 from benchmarks.listening.clips import equally_loud, excerpt
 from benchmarks.listening.key import read_key
-from benchmarks.listening.questions import KINDS
+from benchmarks.reporting.listening_questions import KINDS
 from timbrekit.audio import Audio, read_audio
 from timbrekit.errors import UserError
 from timbrezoo.cli import main

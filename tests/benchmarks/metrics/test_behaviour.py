@@ -6,8 +6,8 @@ from benchmarks.metrics import functional as metrics
 from benchmarks.metrics import modules
 from benchmarks.metrics.keys import BESIDE_SUITES, PER_CASE
 from tests.signals import RATE, notes_of, tone, tune
-from timbrekit import melodia
 from timbrekit.errors import UserError
+from timbrekit.pitch import melodia
 
 MELODY = [60, 64, 67, 62]
 DULL, BRIGHT, OTHER = tune(MELODY, rolloff=3), tune(MELODY, rolloff=0.7), tune([66, 61, 70, 63], rolloff=0.7)

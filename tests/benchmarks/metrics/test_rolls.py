@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.metrics import roc_auc_score
 
-from benchmarks import ranking
 from benchmarks.metrics import functional as metrics
 from benchmarks.metrics import modules
 from benchmarks.metrics.keys import ON_ROLLS
-from benchmarks.rows import Row
+from benchmarks.records import aggregation
+from benchmarks.records.row import Row
 from timbrekit.errors import UserError
 
 
@@ -63,30 +63,34 @@ def test_a_reference_may_have_another_length_but_a_truth_may_not():
 
 
 def test_the_auc_leaves_out_an_instrument_that_never_rests():
-    chances, active = [[0.1, 0.4, 0.35, 0.8], [0.9, 0.1, 0.5, 0.5]], [[0, 0, 1, 1], [1, 1, 1, 1]]
-    assert metrics.instrument_auc(chances, active) == 0.75
-    assert metrics.instrument_auc(chances[1:], active[1:]) is None
+    probabilities, active = [[0.1, 0.4, 0.35, 0.8], [0.9, 0.1, 0.5, 0.5]], [[0, 0, 1, 1], [1, 1, 1, 1]]
+    assert metrics.instrument_auc(probabilities, active) == 0.75
+    assert metrics.instrument_auc(probabilities[1:], active[1:]) is None
 
 
 def test_a_suites_auc_and_its_resamples_are_scikit_learns():
     rng = np.random.default_rng(0)
     active = rng.random((8, 2, 10)) < 0.4
-    chances = (0.3 * active + rng.random(active.shape)).round(1)  # with ties
+    probabilities = (0.3 * active + rng.random(active.shape)).round(1)  # with ties
     rows = [
-        Row(str(case), "ok", activity={name: [chances[case, at], active[case, at]] for at, name in enumerate("ab")})
+        Row(
+            str(case),
+            "ok",
+            activity={name: [probabilities[case, at], active[case, at]] for at, name in enumerate("ab")},
+        )
         for case in range(8)
     ]
-    for weights, area in zip(ranking._weights(8)[:5], ranking._auc(rows), strict=False):
+    for weights, area in zip(aggregation._weights(8)[:5], aggregation._auc(rows), strict=False):
         each = [
-            roc_auc_score(active[:, at].ravel(), chances[:, at].ravel(), sample_weight=weights.repeat(10))
+            roc_auc_score(active[:, at].ravel(), probabilities[:, at].ravel(), sample_weight=weights.repeat(10))
             for at in (0, 1)
         ]
         assert area == pytest.approx(np.mean(each))
     pooled = modules.InstrumentAuc()
-    pooled.update(torch.tensor(chances[:7]), torch.tensor(active[:7]))
-    pooled.update(chances[7], active[7])
-    assert ranking.summarise(rows)["instrument_auc"].mean == pytest.approx(float(pooled.compute()), abs=1e-6)
-    assert ranking.differences(rows, rows)["instrument_auc"] == ranking.Estimate(0, 0, 0, 8)
+    pooled.update(torch.tensor(probabilities[:7]), torch.tensor(active[:7]))
+    pooled.update(probabilities[7], active[7])
+    assert aggregation.summarise(rows)["instrument_auc"].mean == pytest.approx(float(pooled.compute()), abs=1e-6)
+    assert aggregation.differences(rows, rows)["instrument_auc"] == aggregation.Estimate(0, 0, 0, 8)
 
 
 def test_each_has_a_class_that_averages_it():

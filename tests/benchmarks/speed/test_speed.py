@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from benchmarks.metrics.keys import PER_CASE
-from benchmarks.speed.figures import Comparison, MethodSpeed, Speeds
 from benchmarks.speed.measuring import alone, peak_mb
+from benchmarks.speed.report import Comparison, MethodSpeed, Speeds
 from benchmarks.speed.scoring import agreement
 from tests.processes import TIMBREZOO, finish
 from timbrezoo.cli import main

@@ -9,7 +9,7 @@ from benchmarks.suites import finding
 from datamodules.corpora.bach_scores import pieces
 from timbrekit.errors import UserError
 from timbrekit.instruments import ENSEMBLE, instrument
-from timbrekit.soundfonts import find_soundfont
+from timbrekit.io.soundfonts import find_soundfont
 
 find_suite = cache(finding.find_suite)
 
@@ -52,7 +52,7 @@ def test_a_rendered_row_never_uses_the_suites_soundfont(tmp_path, monkeypatch):
     (tmp_path / "copy.sf2").write_bytes(own)
     with pytest.raises(UserError, match="another SoundFont than the one that quick-val is made from"):
         run(tmp_path / "copy.sf2")
-    monkeypatch.setattr("timbrekit.soundfonts._SYSTEM_FOLDERS", ())
+    monkeypatch.setattr("timbrekit.io.soundfonts._SYSTEM_FOLDERS", ())
     monkeypatch.setenv("TIMBREZOO_SOUNDFONTS", str(tmp_path))
     with pytest.raises(UserError, match=r"FluidR3_GM\.sf2 is not installed"):
         run()

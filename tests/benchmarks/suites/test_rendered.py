@@ -8,10 +8,10 @@ from benchmarks.suites import finding
 from benchmarks.suites.sounds import Rendered
 from datamodules.corpora.bach_scores import pieces
 from timbrekit.instruments import UNSEEN_TEST, UNSEEN_VAL, instrument
-from timbrekit.midi import Part
-from timbrekit.notes import Note, is_polyphonic
-from timbrekit.render import Rendering
-from timbrekit.soundfonts import find_soundfont
+from timbrekit.io.soundfonts import find_soundfont
+from timbrekit.rendering.sampler import Rendering
+from timbrekit.symbolic.midi_messages import Part
+from timbrekit.symbolic.notes import Note, is_polyphonic
 
 find_suite = cache(finding.find_suite)
 SHAPES = {"solo": (96, 4), "poly": (48, 4), "unseen": (48, 8)}

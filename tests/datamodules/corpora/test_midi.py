@@ -7,23 +7,23 @@ import pytest
 
 from datamodules.checking import check_data
 from datamodules.corpora import midi_index
-from datamodules.corpora.options import LakhOptions, RenderOptions, Request
+from datamodules.corpora.options import CorpusQuery, LakhOptions, RenderOptions
 from datamodules.corpora.reading import Place
 from datamodules.datamodule import TimbreData
 from tests import twins
 from tests.twins import midi, put, song
-from timbrekit import midi_files
 from timbrekit.batches import Needs
 from timbrekit.errors import UserError
 from timbrekit.instruments import RESERVED
-from timbrekit.note_files import read_notes
-from timbrekit.notes import is_polyphonic
-from timbrekit.soundfonts import find_soundfont
+from timbrekit.io.soundfonts import find_soundfont
 from timbrekit.spectra import chroma
+from timbrekit.symbolic import midi_files
+from timbrekit.symbolic.annotations import read_notes
+from timbrekit.symbolic.notes import is_polyphonic
 
 
 def lakh(root, instruments=(), **options):
-    return Place("lakh", root).read(Request(instruments, lakh=LakhOptions(**options)))
+    return Place("lakh", root).read(CorpusQuery(instruments, lakh=LakhOptions(**options)))
 
 
 @pytest.mark.parametrize(
@@ -76,7 +76,7 @@ def test_an_instrument_asked_for_plays_one_voice_in_its_range(tmp_path):
 
 def test_soundfonts_are_shared_out(twin, tmp_path):
     other = shutil.copy(find_soundfont().path, tmp_path / "other.sf2")
-    listing = Place("lakh", twin("lakh")).read(Request(render=RenderOptions(["timgm6mb", str(other)])))
+    listing = Place("lakh", twin("lakh")).read(CorpusQuery(render=RenderOptions(["timgm6mb", str(other)])))
     assert {track.source.soundfont.name for track in listing.tracks} == {"TimGM6mb", "other"}
 
 

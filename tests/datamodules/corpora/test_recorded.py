@@ -8,11 +8,11 @@ import pytest
 
 from datamodules.checking import check_data
 from datamodules.corpora.names import CORPORA
-from datamodules.corpora.options import Request, VocalSetOptions
+from datamodules.corpora.options import CorpusQuery, VocalSetOptions
 from datamodules.corpora.reading import Place
 from tests import twins
 from timbrekit.errors import UserError
-from timbrekit.note_files import read_f0, read_notes
+from timbrekit.symbolic.annotations import read_f0, read_notes
 from timbrezoo.cli import main
 
 
@@ -136,7 +136,7 @@ def test_both_versions_of_vocalset_in_one_folder_count_once(tmp_path):
 
 def test_vocalset_filters_by_technique(twin):
     def techniques(**options):
-        listing = Place("vocalset", twin("vocalset")).read(Request(vocalset=VocalSetOptions(**options)))
+        listing = Place("vocalset", twin("vocalset")).read(CorpusQuery(vocalset=VocalSetOptions(**options)))
         return {Path(track.path).parent.name for track in listing.tracks}
 
     assert techniques(only=["Vibrato"]) == {"vibrato", "vibrado"}
@@ -177,7 +177,7 @@ def test_a_folder_in_each_of_its_forms(twin, monkeypatch):
 
 def test_a_flat_folder_takes_the_name_asked_for_unless_it_has_an_instruments_own(twin):
     def names(folder):
-        return set(instruments(Place("folder", twin("folder") / folder).read(Request(("oboe",)))))
+        return set(instruments(Place("folder", twin("folder") / folder).read(CorpusQuery(("oboe",)))))
 
     assert (names("my oud/monday"), names("Violin")) == ({"oboe"}, {"violin"})
 

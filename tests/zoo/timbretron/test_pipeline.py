@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import timbrezoo
+from benchmarks.analysis.beam_search import spectrogram_errors
 from benchmarks.metrics.functional import f0_accuracy
-from benchmarks.searching import spectrogram_errors
 from checkpoints.shipped import shipped_file
 from checkpoints.weights import Header, write_weights
 from tests.signals import RATE, notes_of, tone, tune
@@ -15,7 +15,7 @@ from timbrekit.audio import Audio
 from timbrekit.errors import UserError
 from timbrekit.level import frame_rms
 from timbrezoo.cli import main
-from zoo.loading import set_up
+from zoo.loading import resolve_method
 from zoo.timbretron.module import SOURCE, TARGET
 from zoo.timbretron.wavenet.module import WaveNet
 
@@ -36,7 +36,7 @@ def add_wavenet(path, **settings):
 
 
 def test_one_file_plays_a_pair_both_ways(own):
-    assert set_up("timbretron", own).targets == ["guitar", "piano"]
+    assert resolve_method("timbretron", own).targets == ["guitar", "piano"]
     assert [timbrezoo.load("timbretron", to, own).towards for to in ("gtr", "Piano")] == [TARGET, SOURCE]
     guitar, piano = (timbrezoo.transfer("timbretron", TUNE, to).samples for to in ("guitar", "piano"))
     assert np.abs(guitar - piano).max() > 0.01
@@ -60,7 +60,7 @@ def test_a_wavenet_is_never_among_the_methods_weights():
 
 def test_a_users_wavenet_goes_before_the_shipped_one_and_may_have_fewer_bins(own, tmp_path):
     add_wavenet(own / "vocoder.safetensors")
-    assert set_up("timbretron+wavenet", own).helpers == {"wavenet": own / "vocoder.safetensors"}
+    assert resolve_method("timbretron+wavenet", own).helpers == {"wavenet": own / "vocoder.safetensors"}
     plain, voiced, _ = timbrezoo.benchmark("poly-val", entries={"a": own, "b+wavenet": own}, limit=1, out=tmp_path)
     assert [set(one.provenance["weights"]) - {"guitar", "piano"} for one in (plain, voiced)] == [set(), {"wavenet"}]
     assert voiced.cases[0].metrics["chroma_similarity"] < plain.cases[0].metrics["chroma_similarity"]  # it is untrained
@@ -68,15 +68,15 @@ def test_a_users_wavenet_goes_before_the_shipped_one_and_may_have_fewer_bins(own
 
 def test_mistakes_in_the_choice_are_named(own):
     with pytest.raises(UserError, match="griffin-lim"):
-        set_up("timbretron+hifi")
+        resolve_method("timbretron+hifi")
     add_wavenet(own / "one.safetensors", transform="stft")
     with pytest.raises(UserError, match="plays the STFT, and this model makes the CQT"):
         timbrezoo.load("timbretron+wavenet", "piano", own)
     with pytest.raises(UserError, match="weights of wavenet, not of timbretron"):
-        set_up("timbretron", own / "one.safetensors")
+        resolve_method("timbretron", own / "one.safetensors")
     add_wavenet(own / "two.safetensors")
     with pytest.raises(UserError, match="both a wavenet"):
-        set_up("timbretron+wavenet", own)
+        resolve_method("timbretron+wavenet", own)
 
 
 def test_a_round_trip_is_near_the_truth_and_is_not_ranked(tmp_path, capsys):

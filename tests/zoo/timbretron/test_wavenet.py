@@ -56,12 +56,12 @@ def test_a_sample_reaches_the_predictions_of_its_receptive_field_and_no_others()
 @SAMPLERS
 def test_cached_sampling_gives_the_logits_of_the_full_pass_and_draws_from_them(kind):
     network, frames, frame_of = Network(5, 6, 5, 3), torch.randn(2, 4, 5), torch.arange(60) // 16
-    sampler, chances, logits = kind(network), torch.rand(4, 60), torch.empty(4, 60, 256)
+    sampler, probabilities, logits = kind(network), torch.rand(4, 60), torch.empty(4, 60, 256)
     streams = sampler.start(4)
-    parts = [sampler.draw(streams, frames, frame_of[at], chances[:, at], logits[:, at]) for at in np.s_[:23, 23:]]
+    parts = [sampler.draw(streams, frames, frame_of[at], probabilities[:, at], logits[:, at]) for at in np.s_[:23, 23:]]
     levels = torch.cat(parts, dim=1)
     torch.testing.assert_close(logits, network(levels, frames.repeat_interleave(2, 0), frame_of), atol=1e-5, rtol=0)
-    above = logits.softmax(-1).cumsum(-1).gather(2, levels[..., None])[..., 0] - chances
+    above = logits.softmax(-1).cumsum(-1).gather(2, levels[..., None])[..., 0] - probabilities
     assert (above > -1e-5).all() and (above < logits.softmax(-1).gather(2, levels[..., None])[..., 0] + 1e-5).all()
 
 
@@ -69,20 +69,20 @@ def test_cached_sampling_gives_the_logits_of_the_full_pass_and_draws_from_them(k
 def test_a_selected_stream_goes_on_as_its_original_would(kind):
     sampler, frames, frame_of = kind(Network(5, 6, 3, 3)), torch.randn(1, 1, 5), torch.zeros(9, dtype=torch.long)
     sampler.draw(streams := sampler.start(3), frames, frame_of, torch.rand(3, 9))
-    copies, chances, logits = (
+    copies, probabilities, logits = (
         streams.select(torch.tensor([2, 2, 0])),
         torch.rand(9).expand(3, 9),
         torch.empty(2, 3, 9, 256),
     )
     for some, into in zip((copies, streams), logits, strict=True):
-        sampler.draw(some, frames, frame_of, chances, into)
+        sampler.draw(some, frames, frame_of, probabilities, into)
     torch.testing.assert_close(logits[0], logits[1, [2, 2, 0]])
 
 
 def test_the_torch_sampler_leaves_nothing_on_the_cpu():
     sampler = Sampler(Network(5, 6, 2, 2).to("meta"))
-    frames, chances = torch.empty(1, 1, 5, device="meta"), torch.empty(2, 3, device="meta")
-    assert sampler.draw(sampler.start(2), frames, torch.zeros(3, dtype=torch.long), chances).is_meta
+    frames, probabilities = torch.empty(1, 1, 5, device="meta"), torch.empty(2, 3, device="meta")
+    assert sampler.draw(sampler.start(2), frames, torch.zeros(3, dtype=torch.long), probabilities).is_meta
 
 
 @pytest.mark.parametrize("reverse", [False, True])

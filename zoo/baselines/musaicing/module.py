@@ -4,8 +4,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from timbrekit.effects.pitch_shift import shift_pitch
 from timbrekit.spectra import as_tensor, griffin_lim, stft
-from timbrekit.stretching import shift_pitch
 from zoo.baselines.musaicing.card import CARD
 from zoo.baselines.musaicing.network import activate
 from zoo.method import Method, Request

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import avg_pool1d, max_pool1d, pad
 
-from timbrekit.salience import STEPS, STEPS_A_SEMITONE, salience
+from timbrekit.pitch.salience import STEPS, STEPS_A_SEMITONE, salience
 from zoo.layers.dense import dense
 from zoo.layers.precision import full_precision
 from zoo.ss_vq_vae.harmonic.notes import FLOOR, bins_of, earlier, height, nearest_bin, read

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import logsigmoid, pad
 
-from timbrekit.salience import STEPS, STEPS_A_SEMITONE, hz_of_step
+from timbrekit.pitch.salience import STEPS, STEPS_A_SEMITONE, hz_of_step
 from zoo.ss_vq_vae.spectrogram import BINS, FFT, SAMPLE_RATE
 
 HARMONICS, BANDS = 64, 56

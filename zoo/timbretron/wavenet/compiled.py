@@ -29,11 +29,11 @@ class CompiledSampler(Sampler):
         streams: Streams,
         conditioning: Tensor,
         frame_of: Tensor,
-        chances: Tensor,
+        uniforms: Tensor,
         levels: Tensor,
         logits: Tensor | None,
     ) -> None:
-        given = (conditioning, frame_of, chances, torch.tensor(self.ring_starts))
+        given = (conditioning, frame_of, uniforms, torch.tensor(self.ring_starts))
         written = (streams.inputs, streams.rings, levels, torch.empty(0, 0, LEVELS) if logits is None else logits)
         arrays = [*(part.contiguous().numpy() for part in given), *(part.numpy() for part in written)]
         _draw(self._weights, streams.drawn, *arrays)
@@ -54,7 +54,7 @@ def _draw(
     drawn: int,
     conditioning: np.ndarray,
     frame_of: np.ndarray,
-    chances: np.ndarray,
+    uniforms: np.ndarray,
     ring_starts: np.ndarray,
     inputs: np.ndarray,
     rings: np.ndarray,
@@ -93,7 +93,7 @@ def _draw(
             _apply(last[0][0], last[1][0], _rectified(narrow), scores)
             if len(logits):
                 logits[stream, step] = scores
-            levels[stream, step] = _choose(scores, chances[stream, step])
+            levels[stream, step] = _choose(scores, uniforms[stream, step])
             for at in range(TAPS - 1):
                 inputs[stream, at] = inputs[stream, at + 1]
             inputs[stream, -1] = levels[stream, step] * (2 / (LEVELS - 1)) - 1
@@ -132,9 +132,9 @@ def _rectified(values: np.ndarray) -> np.ndarray:
 
 
 @njit(cache=True, inline="always")
-def _choose(scores: np.ndarray, chance: float) -> int:
+def _choose(scores: np.ndarray, uniform: float) -> int:
     top, total = scores.max(), np.float32(0)
     for level in range(LEVELS):
         total += math.exp(scores[level] - top)
         scores[level] = total
-    return min(int(np.searchsorted(scores, chance * total, "right")), LEVELS - 1)
+    return min(int(np.searchsorted(scores, uniform * total, "right")), LEVELS - 1)

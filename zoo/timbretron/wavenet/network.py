@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import pad
 
-from timbrekit.torchaudio_import import torchaudio
+from timbrekit.spectra.torchaudio_import import torchaudio
 
 LEVELS, TAPS = 256, 3
 

@@ -6,6 +6,7 @@ from itertools import accumulate
 import torch
 from torch import Tensor
 
+from timbrekit.compat import with_former_names
 from zoo.timbretron.wavenet.network import LEVELS, TAPS, Network, as_input, gate
 
 
@@ -28,6 +29,7 @@ class Streams:
         return Streams(self.inputs[streams], self.rings[streams], self.drawn)
 
 
+@with_former_names
 class Sampler:
     """In torch, for any device."""
 
@@ -41,7 +43,7 @@ class Sampler:
 
     @torch.no_grad()
     def draw(
-        self, streams: Streams, frames: Tensor, frame_of: Tensor, chances: Tensor, logits: Tensor | None = None
+        self, streams: Streams, frames: Tensor, frame_of: Tensor, uniforms: Tensor, logits: Tensor | None = None
     ) -> Tensor:
         """The next levels, (streams, samples). It moves `streams` on.
 
@@ -49,12 +51,12 @@ class Sampler:
             streams: From `start`.
             frames: As for the network. If there are fewer clips than streams, each has that many neighbouring streams.
             frame_of: For each sample.
-            chances: (streams, samples), uniform from 0 to 1. Each picks its level from the cumulative distribution.
+            uniforms: (streams, samples), uniform from 0 to 1. Each picks its level from the cumulative distribution.
             logits: If given, (streams, samples, LEVELS) to fill.
         """
-        levels = torch.empty_like(chances, dtype=torch.long)
-        self._run(streams, self.network.condition(frames).float(), frame_of, chances, levels, logits)
-        streams.drawn += chances.shape[1]
+        levels = torch.empty_like(uniforms, dtype=torch.long)
+        self._run(streams, self.network.condition(frames).float(), frame_of, uniforms, levels, logits)
+        streams.drawn += uniforms.shape[1]
         return levels
 
     def _run(
@@ -62,12 +64,12 @@ class Sampler:
         streams: Streams,
         conditioning: Tensor,
         frame_of: Tensor,
-        chances: Tensor,
+        uniforms: Tensor,
         levels: Tensor,
         logits: Tensor | None,
     ) -> None:
         network, rings = self.network, streams.rings
-        conditioning = conditioning.repeat_interleave(len(chances) // len(conditioning), dim=0)
+        conditioning = conditioning.repeat_interleave(len(uniforms) // len(conditioning), dim=0)
         layers = list(zip(self.ring_starts, network.dilations, network.dilated, network.outgoing, strict=False))
         for step, frame in enumerate(frame_of.tolist()):
             now, maps = streams.drawn + step, network.first(streams.inputs)
@@ -82,6 +84,6 @@ class Sampler:
             scores = network.head(skips)
             if logits is not None:
                 logits[:, step] = scores
-            below = scores.softmax(1).cumsum(1) <= chances[:, step, None]
+            below = scores.softmax(1).cumsum(1) <= uniforms[:, step, None]
             levels[:, step] = below.sum(1).clamp_max(LEVELS - 1)
             streams.inputs = torch.cat([streams.inputs[:, 1:], as_input(levels[:, step, None])], dim=1)

@@ -64,8 +64,8 @@ class Search:
         used, frame_of = nearest_frames(self.samples - 1 - places if self.reverse else places).unique(
             return_inverse=True
         )
-        chances = torch.rand(beams, len(places), generator=dice).repeat(len(self.wanted), 1).to(places.device)
-        return audio_of(self.sampler.draw(streams, self.wanted[..., used].mT, frame_of, chances))
+        uniforms = torch.rand(beams, len(places), generator=dice).repeat(len(self.wanted), 1).to(places.device)
+        return audio_of(self.sampler.draw(streams, self.wanted[..., used].mT, frame_of, uniforms))
 
     def _errors(self, before: Tensor, new: Tensor, start: int) -> Tensor:
         """Each stream's mean squared error over the frames of `new`. What was kept `before` is heard with it."""

@@ -1,0 +1,57 @@
+"""How closely a model of one instrument rebuilds held-out clips of that instrument, as Bitton et al. (2020) ask."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from benchmarks.metrics.functional import reconstruction_lsd
+from benchmarks.records.aggregation import Estimate, mean_of
+from datamodules.corpora.options import RenderOptions
+from datamodules.datamodule import TimbreData
+from timbrekit.audio import Audio
+from timbrekit.batches import Needs
+from timbrekit.compat import with_former_names
+from timbrekit.errors import UserError
+from timbrekit.instruments import canonical_name
+from timbrekit.io.tables import text_table
+from zoo.inference.pipeline import run_transfer
+from zoo.loading import resolve_method
+from zoo.method import Method
+
+_CLIPS, _SECONDS = 32, 2.0
+_RENDER = RenderOptions(tracks=48)  # which gives 8 test tracks
+
+
+def reconstruct(
+    method: str, to: str | None = None, checkpoint: str | Path | None = None, corpus: str = "bach"
+) -> dict[str, Estimate]:
+    """By target: the mean `reconstruction_lsd` over fixed clips of the corpus's test split.
+
+    Args:
+        method: A per-target method.
+        to: One target. By default all that it has weights for.
+        checkpoint: As for `load`.
+        corpus: As for `fit`.
+    """
+    spec = resolve_method(method, None if checkpoint is None else Path(checkpoint))
+    if spec.targets is None:
+        raise UserError(f"{spec.name} has no model of one instrument, so there is nothing for it to rebuild.")
+    targets = [canonical_name(to)] if to else spec.targets
+    return {target: _measure(spec.load(target), target, corpus) for target in targets}
+
+
+@with_former_names
+def reconstruction_table(estimates: Mapping[str, Estimate]) -> str:
+    rows = [
+        (target, "-" if one.mean is None else f"{one.mean:.3f} [{one.low:.3f}, {one.high:.3f}]", str(one.n))
+        for target, one in estimates.items()
+    ]
+    return text_table([("target", "reconstruction_lsd", "clips"), *rows])
+
+
+def _measure(model: Method, target: str, corpus: str) -> Estimate:
+    rate = model.needs.sample_rate
+    data = TimbreData(corpus, [target], render=_RENDER, seconds=_SECONDS, batch_size=_CLIPS, held_out_batches=1)
+    data.serve(Needs("clips", rate)).setup("test")
+    clips = next(iter(data.test_dataloader())).audio.numpy()
+    rebuilt = (run_transfer(model, Audio(clip, rate), octave=0).samples for clip in clips)
+    return mean_of(reconstruction_lsd(*pair, sample_rate=rate) for pair in zip(rebuilt, clips, strict=True))

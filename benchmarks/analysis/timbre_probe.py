@@ -1,0 +1,127 @@
+"""What a transcriber's timbre code holds: a t-SNE picture, and probes for instrument and for pitch."""
+
+import io
+from dataclasses import asdict, dataclass
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from datamodules.corpora.bach import detached
+from datamodules.sources import cached_audio
+from timbrekit.errors import UserError
+from timbrekit.hashing import generator
+from timbrekit.instruments import Instrument, find_instrument
+from timbrekit.io.files import check_writable, refuse_to_overwrite, write_atomically
+from timbrekit.io.soundfonts import find_soundfont
+from timbrekit.io.tables import text_table
+from timbrekit.level import INAUDIBLE_RMS, at_working_level, rms
+from timbrekit.progress import progress
+from timbrekit.rendering.sampler import Rendering
+from timbrekit.spectra import as_tensor
+from timbrekit.symbolic.midi_messages import Part
+from timbrekit.symbolic.notes import Note
+from zoo.inference.pipeline import deterministic_inference
+from zoo.inference.transcribe import as_transcriber
+from zoo.method import Method
+from zoo.transcriber import Transcriber
+
+_KEYS, _TAKES, _SECONDS = 12, 4, 2.0
+
+
+@dataclass(frozen=True)
+class Probing:
+    """Shares of held-out clips that a linear probe on the timbre code gets right, and what guessing would get."""
+
+    instrument_accuracy: float
+    instrument_chance: float
+    pitch_accuracy: float
+    pitch_chance: float
+    clips: int
+
+    def table(self) -> str:
+        figures = asdict(self)
+        rows = [
+            (what, f"{figures[f'{what}_accuracy']:.3f}", f"{figures[f'{what}_chance']:.3f}", better)
+            for what, better in (("instrument", "higher"), ("pitch", "lower"))
+        ]
+        return text_table([(f"read from the timbre code of {self.clips} clips", "accuracy", "chance", "better"), *rows])
+
+
+def probe(method: str | Method, output: str | Path | None = None, checkpoint: str | Path | None = None) -> Probing:
+    """Each of the model's instruments repeats each of the 12 keys in the middle of its range, in four rhythms.
+
+    The instrument probe is tested on keys that it was not fitted on. The pitch probe is fitted for each instrument
+    apart, so that it cannot gain from knowing the instrument, and is tested on a rhythm that it was not fitted on.
+
+    Args:
+        method: One that transcribes, or what `load` returned for it.
+        output: If given, a PNG file for the t-SNE picture.
+        checkpoint: As for `load`.
+    """
+    if output is not None:
+        if (output := Path(output)).suffix.lower() != ".png":
+            raise UserError(f"cannot write {output}: the name must end in .png.")
+        refuse_to_overwrite([output], [Path(checkpoint)] if checkpoint else [])
+        check_writable(output)
+    model = as_transcriber(method, checkpoint)
+    players = [player for name in model.instruments if (player := find_instrument(name))]
+    if len(players) < 2:
+        raise UserError(f"the probe needs two instruments that it can render, and {model.name} has {len(players)}.")
+    asked = [(number, key, take) for number in range(len(players)) for key in range(_KEYS) for take in range(_TAKES)]
+    found = {one: _code(model, players[one[0]], *one[1:]) for one in progress(asked, "encoding", "clip")}
+    codes = np.array([code for code in found.values() if code is not None])
+    numbers, keys, takes = np.array([one for one, code in found.items() if code is not None]).T
+    if output is not None:
+        write_atomically(output, _picture(codes, numbers, keys, players, model.name))
+    return measured(codes, numbers, keys, takes)
+
+
+def measured(codes: np.ndarray, numbers: np.ndarray, keys: np.ndarray, takes: np.ndarray) -> Probing:
+    """From a row for each clip: its code, and the numbers of its instrument, its key and its rhythm."""
+    owns = [numbers == number for number in np.unique(numbers)]
+    pitch = np.mean([_held_out_accuracy(codes[own], keys[own], takes[own]) for own in owns])
+    chance = np.mean([1 / len(np.unique(keys[own])) for own in owns])
+    return Probing(_held_out_accuracy(codes, numbers, keys % 4), 1 / len(owns), float(pitch), float(chance), len(codes))
+
+
+def _code(model: Transcriber, player: Instrument, key: int, take: int) -> np.ndarray | None:
+    """The mean over time, or None if the SoundFont is silent at this key."""
+    rng, rate = generator("probe", player.name, key, take), model.needs.sample_rate
+    pitch, edges = (player.low + player.high - _KEYS) // 2 + key, np.cumsum([0, *rng.uniform(0.2, 0.9, 10)]).round(3)
+    notes = [Note(start, end, pitch, int(rng.integers(60, 120))) for start, end in pairwise(edges)]
+    rendering = Rendering(Part(detached(tuple(notes), 0.04), player.programs[0]), _SECONDS, find_soundfont())
+    samples = np.asarray(cached_audio(rendering, rate).whole())
+    if rms(samples) < INAUDIBLE_RMS:
+        return None
+    with deterministic_inference():
+        code = model.timbre_of(as_tensor(at_working_level(samples, rate)).to(model.device))
+    return code.mean(-1).flatten().cpu().numpy()
+
+
+def _held_out_accuracy(codes: np.ndarray, labels: np.ndarray, groups: np.ndarray) -> float:
+    from sklearn.linear_model import LogisticRegression
+    from sklearn.model_selection import LeaveOneGroupOut, cross_val_predict
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import StandardScaler
+
+    linear = make_pipeline(StandardScaler(), LogisticRegression(max_iter=1000))
+    return float(np.mean(cross_val_predict(linear, codes, labels, groups=groups, cv=LeaveOneGroupOut()) == labels))
+
+
+def _picture(codes: np.ndarray, numbers: np.ndarray, keys: np.ndarray, players: list[Instrument], name: str) -> bytes:
+    from matplotlib.figure import Figure
+    from sklearn.manifold import TSNE
+
+    places = TSNE(perplexity=30, learning_rate=20, max_iter=1000, random_state=0).fit_transform(codes)
+    figure = Figure((10, 4.4), dpi=110, layout="constrained")
+    by_instrument, by_key = figure.subplots(1, 2, subplot_kw={"xticks": [], "yticks": []})
+    for number, player in enumerate(players):
+        marker = "osD^"[number // 10 % 4]
+        by_instrument.scatter(*places[numbers == number].T, 12, f"C{number % 10}", marker=marker, label=player.name)
+    figure.legend(loc="outside left center", frameon=False, markerscale=2)
+    figure.colorbar(by_key.scatter(*places.T, 12, keys), label="semitones up")
+    by_instrument.set_title(f"t-SNE of {name}'s timbre codes, by instrument")
+    by_key.set_title("the same, by key")
+    figure.savefig(buffer := io.BytesIO(), format="png")
+    return buffer.getvalue()

@@ -1,0 +1,82 @@
+"""The harness's metrics while a method trains. They are only logged: no gradient and no choice depends on them."""
+
+import logging
+from dataclasses import asdict
+
+import torch
+from lightning import Callback, LightningModule, Trainer
+
+from benchmarks.records.aggregation import summarise
+from benchmarks.records.row import Row
+from benchmarks.runner.distributed import gather
+from benchmarks.scoring.case_scorer import CaseScorer
+from benchmarks.scoring.piano_rolls import predict_notes, with_roll_metrics
+from benchmarks.scoring.suite_context import Contexts
+from benchmarks.suites.case import Case
+from benchmarks.suites.finding import find_suite
+from benchmarks.suites.names import VALIDATION
+from timbrekit.errors import UserError
+from zoo.method import Method
+
+log = logging.getLogger(__name__)
+_SUITES = ("solo", "poly")
+
+
+class HarnessMetrics(Callback):
+    """Logs `val/score`, `val/f0_accuracy` and the rest after each validation, and `test/...` after a test.
+
+    Args:
+        cases: How many to run each time, or 0 for none.
+        suite: For validation. By default the first of `solo-val` and `poly-val` that the method can enter. A test
+            runs the twin without `-val`.
+    """
+
+    def __init__(self, cases: int = 4, suite: str | None = None) -> None:
+        self.cases, self.suite = cases, suite
+        self._chosen: dict[str, tuple[list[Case], Contexts]] = {}
+
+    def on_validation_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        if not trainer.sanity_checking:
+            self._log("val", trainer, pl_module)
+
+    def on_test_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        self._log("test", trainer, pl_module)
+
+    def _log(self, stage: str, trainer: Trainer, method: LightningModule) -> None:
+        if not isinstance(method, Method) or self.cases < 1:
+            return
+        instruments = getattr(getattr(trainer, "datamodule", None), "instruments", [])
+        targets = tuple(instruments) if method.card.kind == "per-target" else None
+        if stage not in self._chosen:
+            self._chosen[stage] = self._choose(stage, targets, method.card.polyphonic)
+        cases, contexts = self._chosen[stage]
+        own = [
+            asdict(_row(method, CaseScorer(case, contexts)))
+            for case in cases[trainer.global_rank :: trainer.world_size]
+        ]
+        rows = [Row(**stored) for stored in gather(own, method.device)]
+        figures = {key: estimate.mean for key, estimate in summarise(rows).items() if estimate.mean is not None}
+        if rows:
+            figures["failed"] = sum(row.status == "failed" for row in rows)
+            method.log_metrics(
+                {key: torch.tensor(float(value), device=method.device) for key, value in figures.items()}, stage
+            )
+
+    def _choose(self, stage: str, targets: tuple[str, ...] | None, polyphonic: bool) -> tuple[list[Case], Contexts]:
+        for name in [self.suite] if self.suite else [f"{name}{VALIDATION}" for name in _SUITES]:
+            base, colon, argument = name.partition(":")
+            suite = find_suite(base.removesuffix(VALIDATION) + colon + argument if stage == "test" else name)
+            if cases := [case for case in suite.cases if not case.skip_reason(targets, polyphonic)][: self.cases]:
+                return cases, Contexts(suite)
+        log.warning("no case of the suite fits this model, so the harness logs nothing. --harness.suite names another.")
+        return [], Contexts(suite)
+
+
+def _row(method: Method, scorer: CaseScorer) -> Row:
+    try:
+        output = scorer.normalize(scorer.run(method))
+        predicted = predict_notes(method, scorer)
+    except UserError as error:  # a model that has only begun may well give silence
+        return Row(scorer.case.id, "failed", reason=str(error))
+    row = Row(scorer.case.id, "ok", scorer.metrics(output), landmarks=scorer.landmarks)
+    return with_roll_metrics(row, predicted, scorer)

@@ -1,0 +1,189 @@
+"""Who can enter a benchmark: a method, a folder of outputs made elsewhere, and the truth itself."""
+
+import unicodedata
+from collections.abc import Iterable
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import torch
+
+import zoo
+from benchmarks.records.result import MethodStamp
+from benchmarks.reporting.ranking import ORACLE
+from benchmarks.scoring.case_scorer import CaseScorer
+from benchmarks.scoring.piano_rolls import PredictedNotes, ground_truth_notes, predict_notes
+from benchmarks.suites.case import Case, Suite
+from benchmarks.suites.sounds import Recorded
+from checkpoints.weights import Header, count_values, read_header
+from timbrekit.audio import Audio, is_audio_file, read_audio
+from timbrekit.compat import with_former_names
+from timbrekit.errors import UserError
+from timbrekit.hashing import digest, file_digest, source_digest
+from zoo.loading import MethodSpec
+from zoo.method import Method
+from zoo.registry import cards, source_of
+
+
+@with_former_names
+class Entry:
+    """A subclass gives `stamp` and `predict`."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def stamp(self, suite: Suite) -> MethodStamp:
+        raise NotImplementedError
+
+    def predict(self, scorer: CaseScorer) -> Audio:
+        """The output. Any exception fails the case."""
+        raise NotImplementedError
+
+    def notes(self, scorer: CaseScorer) -> PredictedNotes | None:
+        """For the metrics on rolls, if it has any to give."""
+        return None
+
+    def skip_reason(self, case: Case) -> str | None:
+        """Why it cannot enter the case, if it cannot."""
+        return None
+
+    def identity(self, case: Case) -> object:
+        """Whatever besides the case decides the answer. While it stays the same, a stored answer stands."""
+        return self.name
+
+    def prepare(self, cases: Iterable[Case]) -> None:
+        """Raise now for a mistake that would fail every case."""
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        return {}
+
+    @property
+    def inputs(self) -> list[Path]:
+        """The user's files, which the run must not overwrite."""
+        return []
+
+
+@with_former_names
+class MethodEntry(Entry):
+    """A method sees the content and the reference, and nothing else of a case."""
+
+    def __init__(self, spec: MethodSpec, name: str | None = None, device: torch.device | str = "cpu") -> None:
+        super().__init__(name or spec.name)
+        self.spec, self.device = spec, torch.device(device)
+        self._loaded: dict[str | None, Method] = {}
+
+    def stamp(self, suite: Suite) -> MethodStamp:
+        fonts = [header.soundfont_hashes for header in self._headers.values()]
+        heard = any(suite.soundfont in hashes for hashes in fonts if hashes)
+        known = suite.soundfont is not None and (heard or None not in fonts)
+        return MethodStamp(self.name, self.spec.card.kind, self.spec.card.name, False, heard if known else None)
+
+    def skip_reason(self, case: Case) -> str | None:
+        return case.skip_reason(self.spec.targets, self.spec.card.polyphonic)
+
+    def predict(self, scorer: CaseScorer) -> Audio:
+        return scorer.run(self._method(scorer.case.target).to(self.device))
+
+    def notes(self, scorer: CaseScorer) -> PredictedNotes | None:
+        return predict_notes(self._method(scorer.case.target).to(self.device), scorer) if scorer.case.scores else None
+
+    def identity(self, case: Case) -> object:
+        return self._identity
+
+    def prepare(self, cases: Iterable[Case]) -> None:
+        if not self.spec.shipped:
+            for target in {case.target for case in cases if self.skip_reason(case) is None}:
+                self._method(target)
+
+    @cached_property
+    def provenance(self) -> dict[str, Any]:
+        weights = {
+            key: {"sha256": file_digest(path), "parameters": count_values(path), "recipe": self._headers[key].recipe}
+            for key, path in self.spec.files.items()
+        }
+        trained = [header.arguments for header in self._headers.values()]
+        font = self.spec.soundfont
+        sound = f"its notes, rendered with {font.name}" if font else "made by its audio-editing network"
+        return {
+            **({"sound": sound} if self.spec.card.transcribes else {}),
+            **({"soundfont": font.sha256} if font else {}),
+            "weights": weights,
+            "arguments": trained[0] if trained else dict(self.spec.arguments),
+            "device": self.device.type,
+        }
+
+    @property
+    def inputs(self) -> list[Path]:
+        return list(self.spec.files.values())
+
+    @cached_property
+    def _headers(self) -> dict[str, Header]:
+        return {key: read_header(path) for key, path in self.spec.files.items()}
+
+    @cached_property
+    def _identity(self) -> str:
+        card, own = self.spec.card, source_of(self.spec.card)
+        # A class path may name a lone script, whose folder holds anything.
+        return digest(
+            card.class_path,
+            self.spec.variant,
+            self.provenance,
+            source_digest(Path(zoo.__file__).parent, own.parent if card.name in cards() else own),
+        )
+
+    def _method(self, target: str | None) -> Method:
+        key = target if self.spec.targets else None
+        if key not in self._loaded:
+            self._loaded[key] = self.spec.load(key)
+        return self._loaded[key]
+
+
+class FolderEntry(Entry):
+    """Outputs made elsewhere, as `FOLDER/<case id>.<any audio>`."""
+
+    def __init__(self, name: str, folder: Path) -> None:
+        super().__init__(name)
+        if not folder.is_dir():
+            raise UserError(f"--outputs {name}: there is no folder {folder}. Check the path.")
+        self.folder, self._files = folder, dict[str, list[Path]]()
+        for path in filter(is_audio_file, sorted(folder.iterdir())):
+            self._files.setdefault(unicodedata.normalize("NFC", path.stem), []).append(path)
+
+    def stamp(self, suite: Suite) -> MethodStamp:
+        return MethodStamp(self.name, self_reported=True)
+
+    def predict(self, scorer: CaseScorer) -> Audio:
+        files = self._files.get(scorer.case.id, [])
+        if not files:
+            raise UserError(f"the output is missing: {self.folder.name} has no audio file named {scorer.case.id}.")
+        if len(files) > 1:
+            raise UserError(f"{' and '.join(path.name for path in files)} both answer this case. Keep one.")
+        return read_audio(files[0])
+
+    def identity(self, case: Case) -> object:
+        return [Recorded(path).recording for path in self._files.get(case.id, [])]
+
+    @property
+    def inputs(self) -> list[Path]:
+        return [path for paths in self._files.values() for path in paths]
+
+
+class Oracle(Entry):
+    """The truth itself: what a perfect method would score."""
+
+    def __init__(self) -> None:
+        super().__init__(ORACLE)
+
+    def stamp(self, suite: Suite) -> MethodStamp:
+        return MethodStamp(self.name, ORACLE)
+
+    def skip_reason(self, case: Case) -> str | None:
+        return None if case.truth else "the case has no truth"
+
+    def predict(self, scorer: CaseScorer) -> Audio:
+        assert scorer.case.truth is not None
+        return scorer.case.truth.load()
+
+    def notes(self, scorer: CaseScorer) -> PredictedNotes | None:
+        return ground_truth_notes(scorer)

@@ -1,0 +1,175 @@
+"""From rows to suite figures: means, `content`, `timbre` and `score`, each with a 95 % bootstrap interval.
+
+Every figure is written as a function of case weights, so that the mean and each resample go through the same formula.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import combinations
+
+import numpy as np
+
+from benchmarks.metrics.keys import ON_ROLLS, PER_CASE, POOLED
+from benchmarks.records.row import Row
+from timbrekit.compat import with_former_names
+
+RESAMPLES = 2000
+SEED = 0
+_LEAST_SPAN = 1e-3  # landmarks nearer than this make no scale
+_CONTENT = (("f0_accuracy", "multipitch_f1"), ("chroma_similarity",))
+_TIMBRE = (("timbre_triplet",), ("classifier_accuracy",))
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`n` cases went into it. With none, the rest is None."""
+
+    mean: float | None
+    low: float | None
+    high: float | None
+    n: int
+
+    @property
+    def excludes_zero(self) -> bool:
+        return self.n > 1 and self.low is not None and self.high is not None and not self.low <= 0 <= self.high
+
+
+def score_components(several_voices: bool) -> tuple[tuple[str, str], tuple[str, str]]:
+    """The metrics that make up `content`, and those that make up `timbre`."""
+    return (_CONTENT[0][several_voices], _CONTENT[1][0]), (_TIMBRE[0][0], _TIMBRE[1][0])
+
+
+def summarise(rows: Sequence[Row]) -> dict[str, Estimate]:
+    """Skipped cases count nowhere. Failed ones count as 0 in `content` and `timbre`, and are in no other mean."""
+    entered = _entered(rows)
+    summary = {key: mean_of(row.metrics.get(key) for row in entered) for key in (*PER_CASE, *ON_ROLLS)}
+    heard = [row for row in entered if row.activity]
+    summary[POOLED] = _estimate(_auc(heard), len(heard))
+    return summary | score_of(entered)
+
+
+def score_of(rows: Sequence[Row]) -> dict[str, Estimate]:
+    """`content`, `timbre` and `score` alone."""
+    entered = _entered(rows)
+    return {key: _estimate(figures, len(entered)) for key, figures in _ranking(entered).items()}
+
+
+def ties(entries: Mapping[str, Sequence[Row]]) -> dict[str, set[str]]:
+    """For entries of the same cases: the others whose `score` its own cannot be told from, as in `differences`."""
+    scores = {name: _ranking(_entered(rows))["score"] for name, rows in entries.items()}
+    tied: dict[str, set[str]] = {name: set() for name in entries}
+    for one, other in combinations(scores, 2):
+        if not _estimate(scores[one] - scores[other], len(entries[one])).excludes_zero:
+            tied[one].add(other)
+            tied[other].add(one)
+    return tied
+
+
+@with_former_names
+def mean_of(values: Iterable[float | None]) -> Estimate:
+    defined = np.array([value for value in values if value is not None], float)
+    return _estimate(_mean(_weights(len(defined)), defined), len(defined))
+
+
+def crossed_mean(values: Sequence[float], *groupings: Sequence[str]) -> Estimate:
+    """For values that come in groups, as by listener and by case: each grouping is resampled, apart from the others."""
+    rng, weights = np.random.default_rng(SEED), np.ones((1 + RESAMPLES, len(values)), np.float32)
+    for labels in groupings:
+        groups, places = np.unique(labels, return_inverse=True)
+        weights[1:] *= rng.multinomial(len(groups), np.full(len(groups), 1 / len(groups)), RESAMPLES)[:, places]
+    return _estimate(_mean(weights, np.array(values, float)), len(values))
+
+
+def differences(first: Sequence[Row], second: Sequence[Row]) -> dict[str, Estimate]:
+    """`first` less `second` on the cases that both entered. Each resample draws the same cases for both."""
+    entered = [{row.id: row for row in rows if row.status != "skipped"} for rows in (first, second)]
+    ones, others = ([rows[case] for case in sorted(entered[0].keys() & entered[1].keys())] for rows in entered)
+    found = {}
+    for key in (*PER_CASE, *ON_ROLLS):
+        pairs = ((one.metrics.get(key), other.metrics.get(key)) for one, other in zip(ones, others, strict=True))
+        found[key] = mean_of(one - other for one, other in pairs if one is not None and other is not None)
+    both = [pair for pair in zip(ones, others, strict=True) if all(row.activity for row in pair)]
+    found[POOLED] = _estimate(_auc([one for one, _ in both]) - _auc([other for _, other in both]), len(both))
+    theirs = _ranking(others)
+    return found | {key: _estimate(figures - theirs[key], len(ones)) for key, figures in _ranking(ones).items()}
+
+
+def _entered(rows: Sequence[Row]) -> list[Row]:
+    return sorted((row for row in rows if row.status != "skipped"), key=lambda row: row.id)
+
+
+def _ranking(rows: Sequence[Row]) -> dict[str, np.ndarray]:
+    weights = _weights(len(rows))
+    content, timbre = _scaled(rows, weights, _CONTENT), _scaled(rows, weights, _TIMBRE)
+    return {"content": content, "timbre": timbre, "score": content * timbre}
+
+
+def _auc(rows: Sequence[Row]) -> np.ndarray:
+    """`instrument_auc` under each row of `_weights`. scikit-learn would need thousands of calls."""
+    weights, areas = _weights(len(rows)), []
+    for name in sorted({name for row in rows for name in row.activity or {}}):
+        seconds = [
+            (case, chance, playing)
+            for case, row in enumerate(rows)
+            for chance, playing in zip(*(row.activity or {}).get(name, ([], [])), strict=True)
+        ]
+        cases, probabilities, playing = np.array(seconds).reshape(-1, 3).T
+        levels, ranks = np.unique(probabilities, return_inverse=True)
+        counts = np.zeros((2, len(rows), len(levels)))
+        np.add.at(counts, ((playing > 0).astype(int), cases.astype(int), ranks), 1)
+        resting, active = weights @ counts
+        with np.errstate(invalid="ignore"):
+            areas.append((active * (resting.cumsum(1) - resting / 2)).sum(1) / active.sum(1) / resting.sum(1))
+    return _mean_of_defined(np.reshape(areas, (-1, len(weights))))
+
+
+def _mean_of_defined(figures: np.ndarray) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        return np.nansum(figures, axis=0) / np.sum(~np.isnan(figures), axis=0)
+
+
+@lru_cache(maxsize=8)
+def _weights(cases: int) -> np.ndarray:
+    """(1 + RESAMPLES, cases): all ones, then how often each resample draws each case."""
+    if cases == 0:
+        return np.zeros((1, 0))
+    draws = np.random.default_rng(SEED).multinomial(cases, np.full(cases, 1 / cases), RESAMPLES)
+    return np.vstack([np.ones(cases), draws])
+
+
+def _mean(weights: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Over the values that are not NaN; NaN where there are none."""
+    with np.errstate(invalid="ignore"):
+        return weights @ np.nan_to_num(values) / (weights @ ~np.isnan(values))
+
+
+def _scaled(rows: Sequence[Row], weights: np.ndarray, parts: Sequence[Sequence[str]]) -> np.ndarray:
+    """The mean of the defined parts, each between its landmarks, times the share of cases that did not fail."""
+    places = []
+    for keys in parts:
+        triples = np.array([_with_landmarks(row, keys) for row in rows], float).reshape(-1, 3)
+        triples[np.isnan(triples).any(axis=1)] = np.nan
+        value, zero, one = (_mean(weights, column) for column in triples.T)
+        span = one - zero
+        better = -span if keys == _TIMBRE[0] else span
+        places.append(np.clip((value - zero) / np.where(better >= _LEAST_SPAN, span, np.nan), 0, 1))
+    place = _mean_of_defined(np.array(places))
+    succeeded = _mean(weights, np.array([row.status == "ok" for row in rows], float))
+    return np.where(succeeded == 0, 0.0, place * succeeded)
+
+
+def _with_landmarks(row: Row, keys: Sequence[str]) -> list[float | None]:
+    landmarks = row.landmarks or {}
+    key = next((key for key in keys if key in landmarks), None)
+    return [None] * 3 if key is None or row.status != "ok" else [row.metrics.get(key), *landmarks[key]]
+
+
+def _estimate(figures: np.ndarray, cases: int) -> Estimate:
+    if np.isnan(figures[0]):
+        return Estimate(None, None, None, 0)
+    low, high = np.nanpercentile(figures, [2.5, 97.5])
+    mean, low, high = (
+        round(float(value), 6) + 0.0 for value in (figures[0], min(low, figures[0]), max(high, figures[0]))
+    )
+    return Estimate(mean, low, high, cases)

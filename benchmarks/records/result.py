@@ -1,0 +1,118 @@
+"""A result file: one entry on one suite. `docs/results.md` describes the format."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, fields
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import benchmarks
+from benchmarks.records.aggregation import Estimate, summarise
+from benchmarks.records.row import Row, Status
+from timbrekit.errors import UserError, first_line
+from timbrekit.io.files import write_atomically
+from timbrekit.io.text import read_text
+
+FORMAT = 1
+PUBLISHED = Path(benchmarks.__file__).with_name("results")
+
+
+@dataclass(frozen=True)
+class Checked:
+    """A record of plain values that comes from a file, and so may not have the types that it should."""
+
+    def __post_init__(self) -> None:
+        for one in fields(self):
+            if not isinstance(getattr(self, one.name), one.type):  # type: ignore[arg-type]
+                raise ValueError(f"'{one.name}' has the wrong type")
+
+
+@dataclass(frozen=True)
+class SuiteStamp(Checked):
+    name: str
+    version: int
+    fingerprint: str
+
+
+@dataclass(frozen=True)
+class MethodStamp(Checked):
+    """Who answered.
+
+    Args:
+        name: Of the entry.
+        kind: `per-target`, `reference-driven`, `oracle`, or None if it is not known.
+        method: The zoo's name for the method, where the entry is one.
+        self_reported: The outputs were made elsewhere.
+        heard_soundfont: Whether training heard the suite's SoundFont, or None if that is not known or has no meaning.
+    """
+
+    name: str
+    kind: str | None = None
+    method: str | None = None
+    self_reported: bool = False
+    heard_soundfont: bool | None = None
+
+
+@dataclass(frozen=True)
+class Result:
+    suite: SuiteStamp
+    method: MethodStamp
+    provenance: dict[str, Any]
+    cases: tuple[Row, ...]
+
+    @cached_property
+    def summary(self) -> dict[str, Estimate]:
+        """Always made from the rows, so that it cannot disagree with them."""
+        return summarise(self.cases)
+
+    @property
+    def counts(self) -> Counter[Status]:
+        return Counter(row.status for row in self.cases)
+
+    def write(self, path: Path) -> None:
+        """Strict JSON, with a line for each case and each figure, so that a change shows well in a diff."""
+        head = {
+            "format": FORMAT,
+            "suite": asdict(self.suite),
+            "method": asdict(self.method),
+            "provenance": self.provenance,
+        }
+        cases = ",\n".join(f"  {_json(row.as_stored())}" for row in self.cases)
+        summary = ",\n".join(f"  {_json(key)}: {_json(asdict(value))}" for key, value in self.summary.items())
+        lines = [f"{_json(key)}: {_json(value)}" for key, value in head.items()]
+        lines += [f'"cases": [\n{cases}\n ]', f'"summary": {{\n{summary}\n }}']
+        write_atomically(path, ("{" + ",\n ".join(lines) + "}\n").encode())
+
+
+def read_result(path: Path | str) -> Result:
+    with reading(Path(path), FORMAT, "a timbrezoo result", "Run the benchmark again.") as stored:
+        rows = tuple(Row(**row) for row in stored["cases"])
+        if len({row.id for row in rows}) < len(rows):
+            raise ValueError("a case stands twice")
+        return Result(SuiteStamp(**stored["suite"]), MethodStamp(**stored["method"]), dict(stored["provenance"]), rows)
+
+
+@contextmanager
+def reading(path: Path, newest: int, what: str, cure: str) -> Iterator[Any]:
+    """The JSON of a file that states its format. Whatever goes wrong in making sense of it is blamed on the file."""
+    try:
+        stored = json.loads(read_text(path), parse_constant=_refuse)
+        if stored["format"] > newest:
+            raise UserError(
+                f"{path} has format {stored['format']}, and this release reads up to {newest}. Upgrade timbrezoo."
+            )
+        json.dumps(stored, allow_nan=False, ensure_ascii=False).encode()  # refuses 1e999, and half a character
+        yield stored
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        raise UserError(f"{path} is not {what} ({first_line(error)}). {cure}") from error
+
+
+def _json(value: object) -> str:
+    return json.dumps(value, allow_nan=False)
+
+
+def _refuse(constant: str) -> None:
+    raise ValueError(f"{constant} is not strict JSON")

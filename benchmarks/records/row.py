@@ -1,0 +1,54 @@
+"""One entry's answer to one case."""
+
+import re
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any, Literal, get_args
+
+from benchmarks.metrics.keys import MetricValues
+
+HASH_LENGTH = 16
+_HASH = re.compile(f"[0-9a-f]{{{HASH_LENGTH}}}")
+_LARGEST = 1e30  # no metric comes near, and sums of such figures stay finite
+
+Status = Literal["ok", "failed", "skipped"]
+Landmarks = dict[str, list[float | None]]  # for each ingredient of `score`, the figures that stand for 0 and 1
+Activity = dict[str, list[list[float]]]  # for each instrument, by second: the chance that it plays, and whether it does
+
+
+@dataclass(frozen=True)
+class Row:
+    """With its `landmarks` and `activity`, any subset of rows can be ranked again without the audio.
+
+    `sounds` has the hashes of the stored output and inputs, by role.
+    """
+
+    id: str
+    status: Status
+    metrics: MetricValues = field(default_factory=dict)
+    reason: str | None = None
+    source: str | None = None
+    target: str | None = None
+    landmarks: Landmarks | None = None
+    activity: Activity | None = None
+    sounds: dict[str, str] | None = None
+
+    def __post_init__(self) -> None:
+        if self.status not in get_args(Status):
+            raise ValueError(f"the status '{self.status}' is unknown")
+        if not all(
+            isinstance(text, str) for text in (self.id, self.reason or "", self.source or "", self.target or "")
+        ):
+            raise ValueError(f"case {self.id} has a name or reason that is not text")
+        if not all(map(_HASH.fullmatch, (self.sounds or {}).values())):
+            raise ValueError(f"case {self.id} names a sound by something that is no hash")
+        figures = list(self.metrics.values())
+        for zero, one in (self.landmarks or {}).values():
+            figures += [zero, one]
+        for probabilities, playing in (self.activity or {}).values():
+            figures += [value + 0 for pair in zip(probabilities, playing, strict=True) for value in pair]
+        if not all(value is None or (isinstance(value, Real) and abs(value) < _LARGEST) for value in figures):
+            raise ValueError(f"case {self.id} has a figure that is not a number")
+
+    def as_stored(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if value is not None}

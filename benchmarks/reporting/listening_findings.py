@@ -1,0 +1,158 @@
+"""What the listeners of one test found: the file that joins the results, and its tables. It names no listener."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from benchmarks.records.aggregation import Estimate
+from benchmarks.records.result import Checked, SuiteStamp, reading
+from benchmarks.reporting.listening_questions import CLOSER, INSTRUMENT, MELODY_SCORE, NAME, PIECE, TARGET_SCORE
+from benchmarks.reporting.tables import Table, format_value, with_interval
+from timbrekit.io.files import write_json
+from timbrekit.io.tables import text_table
+
+FORMAT = 1
+SUFFIX = ".listening.json"
+MEASURES = {
+    INSTRUMENT.key: "instrument alike",
+    PIECE.key: "piece alike",
+    NAME.key: "named as the target",
+    CLOSER.key: "chosen in A/B",
+    TARGET_SCORE.key: "target, 1 to 5",
+    MELODY_SCORE.key: "melody, 1 to 5",
+}
+NOTE = (
+    "Alike is the share of the top two answers, and no difference counts half in A/B. Brackets are 95 % bootstrap "
+    "intervals over listeners and cases together; one listener gives none."
+)
+
+
+@dataclass(frozen=True)
+class Tally(Checked):
+    """How often one answer was given on an entry, or in A/B on an entry against a `rival`."""
+
+    entry: str
+    rival: str | None
+    question: str
+    answer: str
+    count: int
+
+
+@dataclass(frozen=True)
+class Agreement(Checked):
+    """A proxy against the majority of the listeners on each output.
+
+    Args:
+        proxy: The metric.
+        share: Of the outputs on which both say the same.
+        kappa: Cohen's, which is 0 for agreement by chance. None if neither ever says otherwise.
+        spearman: Between the entries' means under the proxy and under the listeners. None under three entries.
+    """
+
+    proxy: str
+    share: Estimate
+    kappa: float | None
+    spearman: float | None
+
+
+@dataclass(frozen=True)
+class Findings:
+    """`figures` go by entry and then by measure. `heard` has the hash of each entry's output on each case."""
+
+    test: str
+    suite: SuiteStamp
+    listeners: int
+    inattentive: int
+    heard: dict[str, dict[str, str]]
+    figures: dict[str, dict[str, Estimate]]
+    tallies: list[Tally]
+    agreements: list[Agreement]
+
+    @property
+    def heading(self) -> str:
+        cases = len({case for own in self.heard.values() for case in own})
+        return (
+            f"Listening test {self.test}, on {cases} cases of {self.suite.name}. Listeners who count: "
+            f"{self.listeners:d}. Left out by the attention checks: {self.inattentive:d}."
+        )
+
+    def tables(self) -> dict[str, Table]:
+        """By title. One with no rows is left out."""
+        shown = [key for key in MEASURES if any(key in own for own in self.figures.values())]
+        found = {
+            "Shares and mean opinion scores": [
+                ["entry", *(MEASURES[key] for key in shown), "answers"],
+                *(
+                    [name, *(_cell(own, key) for key in shown), str(sum(one.n for one in own.values()))]
+                    for name, own in self.figures.items()
+                ),
+            ],
+            "The proxies against the listeners": [
+                ["proxy", "agrees with the majority", "Cohen's kappa", "Spearman over entries", "outputs"],
+                *(
+                    [
+                        one.proxy,
+                        with_interval(one.share),
+                        format_value(one.kappa),
+                        format_value(one.spearman),
+                        str(one.share.n),
+                    ]
+                    for one in self.agreements
+                ),
+            ],
+            "How alike the instruments are": list(self._shares(INSTRUMENT.key, list(INSTRUMENT.choices))),
+            "How alike the pieces are": list(self._shares(PIECE.key, list(PIECE.choices))),
+            "Which is closer to the target": list(self._shares(CLOSER.key, ["first", "same", "second"])),
+            "The names given most": [["entry", "names"], *self._names()],
+        }
+        return {title: rows for title, rows in found.items() if len(rows) > 1}
+
+    def report(self) -> str:
+        tables = [f"{title}\n\n{text_table(rows)}" for title, rows in self.tables().items()]
+        return "\n\n".join([self.heading, *tables, NOTE])
+
+    def write(self, path: Path) -> None:
+        write_json(path, {"format": FORMAT, **asdict(self)})
+
+    def _shares(self, question: str, answers: list[str]) -> Iterator[list[str]]:
+        yield ["entry", *answers, "answers"]
+        for name, counts in self._counts(question).items():
+            total = sum(counts.values())
+            yield [name, *(format_value(counts.get(answer, 0) / max(1, total)) for answer in answers), str(total)]
+
+    def _names(self) -> Iterator[list[str]]:
+        for name, counts in self._counts(NAME.key).items():
+            most = sorted(counts, key=lambda answer: -counts[answer])[:5]
+            yield [name, ", ".join(f"{answer} ({counts[answer]})" for answer in most)]
+
+    def _counts(self, question: str) -> dict[str, dict[str, int]]:
+        counts: dict[str, dict[str, int]] = {}
+        for tally in self.tallies:
+            if tally.question == question:
+                name = f"{tally.entry} against {tally.rival}" if tally.rival else tally.entry
+                counts.setdefault(name, {})[tally.answer] = tally.count
+        return counts
+
+
+def is_findings(path: Path) -> bool:
+    return path.name.endswith(SUFFIX)
+
+
+def read_findings(path: Path) -> Findings:
+    with reading(path, FORMAT, "a listening test's findings", "Read the answers again.") as stored:
+        findings = Findings(
+            str(stored["test"]),
+            SuiteStamp(**stored["suite"]),
+            stored["listeners"],
+            stored["inattentive"],
+            {name: dict(own) for name, own in stored["heard"].items()},
+            {name: {key: Estimate(**one) for key, one in own.items()} for name, own in stored["figures"].items()},
+            [Tally(**tally) for tally in stored["tallies"]],
+            [Agreement(**{**one, "share": Estimate(**one["share"])}) for one in stored["agreements"]],
+        )
+        findings.report()  # a figure that is no number fails here, where the file is blamed
+        return findings
+
+
+def _cell(figures: Mapping[str, Estimate], key: str) -> str:
+    return with_interval(figures[key]) if key in figures else "-"

@@ -1,0 +1,115 @@
+"""Ranking the results of one suite against each other, fairly."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from benchmarks.records.aggregation import Estimate, summarise, ties
+from benchmarks.records.result import Result
+from benchmarks.records.row import Row
+from timbrekit.errors import UserError
+
+ORACLE = "oracle"
+
+
+class NamedSummary(NamedTuple):
+    name: str
+    summary: dict[str, Estimate]
+    failed: int
+
+
+@dataclass(frozen=True)
+class Standing:
+    """`summary` is over `cases`, the common ones. A row with no `rank` is the oracle, or shares too few cases.
+
+    `tied_with` has the ranks of the rows that a paired test cannot tell from this one.
+    """
+
+    result: Result
+    rank: int | None
+    summary: dict[str, Estimate]
+    cases: tuple[Row, ...]
+    tied_with: tuple[int, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return self.result.method.name
+
+    @property
+    def failed(self) -> int:
+        return sum(row.status == "failed" for row in self.cases)
+
+    @property
+    def named_summary(self) -> NamedSummary:
+        return NamedSummary(self.name, self.summary, self.failed)
+
+
+@dataclass(frozen=True)
+class Standings:
+    """The rows in order, and the ids of the cases that every ranked row entered."""
+
+    rows: tuple[Standing, ...]
+    common: frozenset[str]
+
+
+def rank(results: Sequence[Result]) -> Standings:
+    """By `score` on the common cases, where equal scores share a rank.
+
+    Rows join from the widest coverage down. One that shares no case with those before it stays unranked, and shows its
+    own cases' figures.
+    """
+    check_comparable(results)
+    common: frozenset[str] | None = None
+    ranked = set()
+    for result in sorted(results, key=lambda result: (-len(_entered(result)), result.method.name)):
+        shared = _entered(result) if common is None else common & _entered(result)
+        if shared and result.method.kind != ORACLE:
+            common = shared
+            ranked.add(result.method.name)
+    figures = []
+    for result in results:
+        on_common = common and (result.method.name in ranked or result.method.kind == ORACLE)
+        rows = [row for row in result.cases if not on_common or row.id in (common or ())]
+        figures.append((result, summarise(rows), tuple(rows)))
+    scores = {result.method.name: summary["score"].mean for result, summary, _ in figures}
+    rivals = {name: score for name, score in scores.items() if name in ranked and score is not None}
+    ranks = {name: 1 + sum(other > score for other in rivals.values()) for name, score in rivals.items()}
+    tied = ties({result.method.name: rows for result, _, rows in figures if result.method.name in ranks})
+    standings = []
+    for result, summary, cases in figures:
+        others = sorted({ranks[other] for other in tied.get(result.method.name, ())})
+        standings.append(Standing(result, ranks.get(result.method.name), summary, cases, tuple(others)))
+    standings.sort(key=lambda row: (row.result.method.kind != ORACLE, row.rank is None, row.rank, row.name))
+    return Standings(tuple(standings), common or frozenset())
+
+
+def terms_of(result: Result) -> tuple[str, str]:
+    """What must be the same for two results to be ranked together."""
+    return result.suite.fingerprint, json.dumps(result.provenance.get("judges"), sort_keys=True)
+
+
+def incomparable_reason(one: Result, other: Result) -> str | None:
+    """None if they can be ranked together."""
+    names = f"{one.method.name} and {other.method.name} cannot be ranked together"
+    if one.suite.fingerprint != other.suite.fingerprint:
+        first, second = (
+            f"{len(result.cases)} cases of {result.suite.name} (version {result.suite.version}, "
+            f"fingerprint {result.suite.fingerprint})"
+            for result in (one, other)
+        )
+        cure = "Run both with the same suite, --limit and --seed."
+        return f"{names}, since their cases differ: {first} against {second}. {cure}"
+    if terms_of(one) != terms_of(other):
+        return f"{names}: different judges scored them on {one.suite.name}. Run both with the same release."
+    return None
+
+
+def check_comparable(results: Sequence[Result]) -> None:
+    for result in results[1:]:
+        if reason := incomparable_reason(result, results[0]):
+            raise UserError(reason)
+
+
+def _entered(result: Result) -> frozenset[str]:
+    return frozenset(row.id for row in result.cases if row.status != "skipped")

@@ -1,0 +1,130 @@
+"""Results as tables. The plain text is valid Markdown, so the docs can show exactly what a command prints."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
+
+from benchmarks.metrics.keys import HIGHER_IS_BETTER, METRICS, PROXY_NOTE
+from benchmarks.records.aggregation import Estimate
+from benchmarks.records.result import MethodStamp, Result
+from benchmarks.reporting.ranking import NamedSummary, Standing, Standings, rank
+from timbrekit.io.tables import text_table
+
+Table = list[list[str]]
+DIRECTIONS = "Higher is better where a metric has +, and lower where it has -."
+INTERVALS = "Brackets are 95 % bootstrap intervals. A failed case counts as 0 in content and timbre."
+TIES = "A row is tied with the ranks whose score a paired bootstrap test, at 95 %, cannot tell from its own."
+NOTES = (INTERVALS, TIES, PROXY_NOTE)
+_NAMED_FAILURES = 12
+_METRICS_A_TABLE = 7
+
+
+def report(results: Sequence[Result]) -> str:
+    """The ranked table, every other metric, and what a reader must know to trust them."""
+    standings = rank(results)
+    parts = [heading(standings), text_table(ranked_rows(standings.rows))]
+    parts += [metric_table([row.named_summary for row in standings.rows]), "\n".join([*NOTES, *sound_notes(results)])]
+    return "\n\n".join(filter(None, [*parts, "\n".join(failure_notes(results))]))
+
+
+def sound_notes(results: Iterable[Result]) -> list[str]:
+    """For each entry that has more than one way from its notes to sound, the way that it took."""
+    ways = sorted((result.method.name, str(way)) for result in results if (way := result.provenance.get("sound")))
+    return [f"The sound of {name} is {way}." for name, way in ways]
+
+
+def heading(standings: Standings) -> str:
+    result, common = standings.rows[0].result, len(standings.common)
+    suite, size = result.suite, len(result.cases)
+    scope = (
+        f"ranked on the {common} of {size} cases that every ranked row entered"
+        if 0 < common < size
+        else f"{size} cases"
+    )
+    return f"{suite.name} (version {suite.version}, fingerprint {suite.fingerprint}): {scope}"
+
+
+def ranked_rows(standings: Sequence[Standing]) -> Table:
+    rows = [
+        ["rank", "entry", "score", "tied with", "content", "timbre", "kind", "entered", "failed", "heard the SoundFont"]
+    ]
+    for standing in standings:
+        method, cases = standing.result.method, standing.result.cases
+        rows.append(
+            [
+                str(standing.rank or "-"),
+                method.name,
+                with_interval(standing.summary["score"]),
+                as_ranges(standing.tied_with) or "-",
+                format_value(standing.summary["content"].mean),
+                format_value(standing.summary["timbre"].mean),
+                kind_of(method),
+                f"{len(cases) - standing.result.counts['skipped']}/{len(cases)}",
+                str(standing.result.counts["failed"]),
+                {True: "yes", False: "no", None: "-"}[method.heard_soundfont],
+            ]
+        )
+    return rows
+
+
+def kind_of(method: MethodStamp) -> str:
+    return "self-reported" if method.self_reported else method.kind or "-"
+
+
+def as_ranges(numbers: Sequence[int]) -> str:
+    """Rising numbers, such as `2-5, 7, 8`."""
+    runs = [[pair[1] for pair in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs)
+
+
+def metric_rows(entries: Sequence[NamedSummary], width: int = _METRICS_A_TABLE) -> list[Table]:
+    """The means that any entry has, with its failures beside them, in tables narrow enough for a terminal."""
+    keys = [key for key in METRICS if any(summary[key].n for _, summary, _ in entries)]
+    entered = [entry for entry in entries if entry.failed or any(entry.summary[key].n for key in keys)]
+    return [
+        [
+            ["entry", *(f"{key} {'+' if HIGHER_IS_BETTER[key] else '-'}" for key in shown), "failed"],
+            *(
+                [name, *(format_value(summary[key].mean) for key in shown), str(failed)]
+                for name, summary, failed in entered
+            ),
+        ]
+        for shown in (keys[start : start + width] for start in range(0, len(keys), width))
+    ]
+
+
+def metric_table(entries: Sequence[NamedSummary]) -> str:
+    tables = [text_table(rows) for rows in metric_rows(entries)]
+    return "\n\n".join([*tables, DIRECTIONS]) if tables else "No case was scored."
+
+
+def scores_table(scores: Mapping[str, float | str | None]) -> str:
+    """What `score` returned."""
+    better = {key: "higher" if higher else "lower" for key, higher in HIGHER_IS_BETTER.items()}
+    rows = [
+        [key, value if isinstance(value, str) else format_value(value), better.get(key, "")]
+        for key, value in scores.items()
+    ]
+    return f"{text_table([['metric', 'value', 'better'], *rows])}\n\n{PROXY_NOTE}"
+
+
+def format_value(value: float | None) -> str:
+    return "-" if value is None else f"{value:.3f}" if abs(value) < 10 else f"{value:.1f}"
+
+
+def with_interval(estimate: Estimate) -> str:
+    if estimate.n < 2 or estimate.low is None:
+        return format_value(estimate.mean)
+    return f"{format_value(estimate.mean)} [{format_value(estimate.low)}, {format_value(estimate.high)}]"
+
+
+def failure_notes(results: Iterable[Result]) -> list[str]:
+    lines = []
+    for result in results:
+        failed, skipped = ([row for row in result.cases if row.status == status] for status in ("failed", "skipped"))
+        if failed:
+            more = f" and {len(failed) - _NAMED_FAILURES} more" if len(failed) > _NAMED_FAILURES else ""
+            names = ", ".join(row.id for row in failed[:_NAMED_FAILURES]) + more
+            lines.append(f"{result.method.name} failed {len(failed)}: {names}. Of the first: {failed[0].reason}")
+        if skipped:
+            lines.append(f"{result.method.name} skipped {len(skipped)}, such as {skipped[0].id}: {skipped[0].reason}")
+    return lines

@@ -1,0 +1,47 @@
+"""Weights & Biases, for those who ask for it."""
+
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from netrc import NetrcParseError, netrc
+from pathlib import Path
+from urllib.parse import urlparse
+
+from benchmarks.metrics.keys import HIGHER_IS_BETTER, ON_ROLLS, PER_CASE
+from benchmarks.records.result import Result
+from benchmarks.reporting.ranking import rank
+from timbrekit.errors import UserError
+
+_CASES_WITH_AUDIO = 12
+_OF_A_CASE = (*PER_CASE, *ON_ROLLS)
+
+
+def check_wandb() -> None:
+    """Refuse now what would later prompt for a key, and hang a job that has no terminal."""
+    os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
+    if os.environ.get("WANDB_MODE") in ("offline", "disabled") or os.environ.get("WANDB_API_KEY"):
+        return
+    with suppress(OSError, NetrcParseError):
+        host = urlparse(os.environ.get("WANDB_BASE_URL", "https://api.wandb.ai")).netloc
+        if netrc(os.environ.get("NETRC")).authenticators(host):
+            return
+    raise UserError("--wandb needs a key. Run `wandb login`, or set WANDB_API_KEY, or set WANDB_MODE=offline.")
+
+
+def log_benchmark(project: str, results: Sequence[Result], folder: Path) -> None:
+    """One run with two tables: the ranking, and each case's figures with the audio of the first few."""
+    import wandb
+
+    ranking = wandb.Table(columns=["rank", "entry", *HIGHER_IS_BETTER, "failed", "skipped"])
+    for row in rank(results).rows:
+        means = (row.summary[key].mean for key in HIGHER_IS_BETTER)
+        ranking.add_data(row.rank, row.result.method.name, *means, row.failed, row.result.counts["skipped"])
+    suite = results[0].suite
+    with wandb.init(project=project, name=suite.name, job_type="benchmark", dir=folder, config=vars(suite)) as run:
+        cases = wandb.Table(columns=["entry", "case", "status", "audio", *_OF_A_CASE])
+        for result in results:
+            for place, case in enumerate(result.cases):
+                path = folder / result.method.name / f"{case.id}.wav"
+                audio = wandb.Audio(str(path)) if place < _CASES_WITH_AUDIO and path.is_file() else None
+                cases.add_data(result.method.name, case.id, case.status, audio, *map(case.metrics.get, _OF_A_CASE))
+        run.log({"ranking": ranking, "cases": cases})

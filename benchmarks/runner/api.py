@@ -1,0 +1,136 @@
+"""The benchmark as a user asks for it: by names and paths."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import torch
+
+from benchmarks.entries.base import Entry, FolderEntry, MethodEntry
+from benchmarks.entries.function import Function, FunctionEntry, function_at
+from benchmarks.entries.vocoder_oracle import VocoderOracle
+from benchmarks.records.result import Result
+from benchmarks.reporting.ranking import ORACLE
+from benchmarks.reporting.wandb_logging import check_wandb, log_benchmark
+from benchmarks.runner.distributed import ProcessGroup
+from benchmarks.runner.loop import run_suite
+from benchmarks.suites.case import Suite
+from benchmarks.suites.finding import find_suite
+from benchmarks.suites.listed import write_cases
+from benchmarks.suites.names import FOREIGN_SOUNDFONT
+from checkpoints.shipped import shipped_names
+from timbrekit.errors import UserError
+from zoo.loading import resolve_method, resolve_weights
+from zoo.registry import cards
+
+
+def benchmark(
+    suite: str | Path = "quick",
+    methods: str | Sequence[str] | None = None,
+    entries: Mapping[str, str | Path | Function] | None = None,
+    outputs: Mapping[str, str | Path] | None = None,
+    limit: int | None = None,
+    out: str | Path = "results",
+    seed: int = 0,
+    devices: int | None = None,
+    num_nodes: int | None = None,
+    accelerator: str = "cpu",
+    wandb: str | None = None,
+    soundfont: str | Path | None = None,
+) -> list[Result]:
+    """Run a suite, write `out/<suite>/<entry>.json` with the outputs beside it, and return the results.
+
+    Args:
+        suite: An embedded suite, `solo:SOUNDFONT`, a folder of recordings or a CSV file of cases.
+        methods: Names, dotted paths of classes or functions, or `all` for every method that is ready to run. That is
+            the default, unless `entries` or `outputs` are given: then it is none. `oracle+griffin-lim` and
+            `oracle+wavenet` are the truth through that vocoder.
+        entries: Your exported weights, a file or a folder with one for each target, by the name of their row. A name
+            that ends in one of the method's variants, as `mine+wavenet` does, plays as that variant. Or a function of
+            `(content, reference, sample_rate)`, and perhaps `target`, that returns the output.
+        outputs: Folders of outputs made elsewhere, by the name of their row.
+        limit: Run only the first cases.
+        out: The folder of results. A run into the same folder resumes.
+        seed: Draws the cases of a folder or a corpus.
+        devices: Processes on each node. As always under Lightning's DDP, each runs your script from its start.
+        num_nodes: Nodes, which torchrun or SLURM must start.
+        accelerator: Where the methods run, as Lightning names it.
+        wandb: Also log the table, with audio, to this project of Weights & Biases.
+        soundfont: For entries that render their notes. It must not be the suite's. By default it is the embedded one,
+            or FluidR3 if the suite is rendered from that.
+    """
+    if wandb:
+        check_wandb()
+    group = ProcessGroup(devices, num_nodes, accelerator)
+    entered = _entries(methods, entries or {}, outputs or {}, group.device)
+    asked = find_suite(suite, seed).first(limit)
+    entered = [_with_fair_soundfont(entry, asked, soundfont) for entry in entered]
+    results = run_suite(asked, entered, Path(out), seed, group)
+    if wandb and group.rank == 0:
+        log_benchmark(wandb, results, Path(out, results[0].suite.name))
+    return results
+
+
+def method_names(methods: str | Sequence[str]) -> list[str]:
+    """Each once, from a list or from text with commas. `all` stands for every method that is ready to run."""
+    if isinstance(methods, str):
+        methods = [name.strip() for name in methods.split(",") if name.strip()]
+    if not all(isinstance(name, str) for name in methods):
+        raise UserError("methods takes names. Enter a function under a name of its own: entries={'mine': function}")
+    ready = [card.name for card in cards().values() if not card.is_trained or shipped_names(card.name)]
+    return list(dict.fromkeys(name for given in methods for name in (ready if given == "all" else [given])))
+
+
+def _entries(
+    methods: str | Sequence[str] | None,
+    own: Mapping[str, str | Path | Function],
+    outputs: Mapping[str, str | Path],
+    device: torch.device,
+) -> list[Entry]:
+    if methods is None:
+        methods = [] if own or outputs else "all"
+    for name in [*own, *outputs]:
+        if name.lower().partition("+")[0] in cards() or name.lower().startswith(f"{ORACLE}+"):
+            raise UserError(f"the name '{name}' belongs to the zoo's own method. Choose another, such as my-{name}.")
+    return [
+        *(_named_entry(name, device) for name in method_names(methods)),
+        *(_users_entry(name, given, device) for name, given in own.items()),
+        *(FolderEntry(name, Path(path)) for name, path in outputs.items()),
+    ]
+
+
+def _named_entry(name: str, device: torch.device) -> Entry:
+    base, _, variant = name.partition("+")
+    if base == ORACLE and variant:
+        return VocoderOracle(variant, str(device))
+    if function := function_at(name):
+        return FunctionEntry(name, function)
+    return MethodEntry(resolve_method(name, device=device.type), device=device)
+
+
+def _with_fair_soundfont(entry: Entry, suite: Suite, named: str | Path | None) -> Entry:
+    """Rendered from the suite's own SoundFont, an entry would be scored against its own samples."""
+    if not isinstance(entry, MethodEntry) or entry.spec.soundfont is None:
+        return entry
+    rule = f"{entry.name} must render with another SoundFont than the one that {suite.name} is made from"
+    try:
+        spec = entry.spec.rendering_with(
+            named or (FOREIGN_SOUNDFONT if entry.spec.soundfont.sha256 == suite.soundfont else None)
+        )
+    except UserError as error:
+        raise UserError(f"{rule}, but {error} Or name another with --soundfont.") from error
+    if spec.soundfont and spec.soundfont.sha256 == suite.soundfont:
+        raise UserError(f"{rule}. Name another with --soundfont.")
+    return MethodEntry(spec, entry.name, entry.device)
+
+
+def _users_entry(name: str, given: str | Path | Function, device: torch.device) -> Entry:
+    if callable(given):
+        return FunctionEntry(name, given)
+    spec = resolve_weights(Path(given))
+    asked = [variant.name for variant in spec.card.variants if name.endswith(f"+{variant.name}")]
+    return MethodEntry(resolve_method(f"{spec.card.name}+{asked[0]}", Path(given)) if asked else spec, name, device)
+
+
+def cases(suite: str | Path, out: str | Path, limit: int | None = None, seed: int = 0) -> Path:
+    """Write a suite's inputs, with no truth and no notes, for a system outside the zoo. Returns `out/cases.csv`."""
+    return write_cases(find_suite(suite, seed).first(limit), Path(out))

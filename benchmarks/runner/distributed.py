@@ -1,0 +1,138 @@
+"""The processes that share a benchmark: one, or many under Lightning's DDP, torchrun or SLURM."""
+
+import json
+import os
+import signal
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import timedelta
+from typing import Any, TypeVar
+
+import torch
+from lightning.fabric import Fabric
+from lightning.fabric.plugins.environments import LightningEnvironment
+from lightning.fabric.strategies import DDPStrategy
+from threadpoolctl import threadpool_limits
+from torch import Tensor
+from torchmetrics import Metric
+from torchmetrics.utilities import dim_zero_cat
+
+from timbrekit.compat import with_former_names
+from timbrekit.errors import UserError, first_line
+
+Item = TypeVar("Item")
+_PATIENCE = timedelta(hours=24)  # ranks meet only at the end, and one that resumes may have nothing left to do
+
+
+class Records(Metric):
+    """Plain values from every rank. All ranks call `compute`, and all get them all.
+
+    They travel as bytes in one tensor a rank, which is never empty: a list state hangs when ranks differ in length.
+    """
+
+    full_state_update = False
+    lines: list[Tensor]
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.add_state("lines", [], dist_reduce_fx="cat")
+
+    def update(self, records: Sequence[Any]) -> None:
+        line = bytearray(json.dumps(records, allow_nan=False).encode() + b"\n")
+        self.lines.append(torch.frombuffer(line, dtype=torch.uint8).to(self.device))
+
+    def compute(self) -> list[Any]:
+        text = dim_zero_cat(self.lines).cpu().numpy().tobytes()
+        return [record for line in text.splitlines() for record in json.loads(line)]
+
+
+def gather(records: Sequence[Any], device: torch.device) -> list[Any]:
+    """Every rank's records, in the order of ranks."""
+    metric = Records().to(device)
+    metric.update(records)
+    return metric.compute()
+
+
+@with_former_names
+class ProcessGroup:
+    """By default as many processes as torchrun or SLURM started, else one.
+
+    Args:
+        devices: Processes on each node.
+        num_nodes: Nodes.
+        accelerator: Where the methods run, as Lightning names it. The metrics always run on the CPU.
+    """
+
+    def __init__(self, devices: int | None = None, num_nodes: int | None = None, accelerator: str = "cpu") -> None:
+        started, nodes_started = _started()
+        num_nodes = num_nodes or nodes_started
+        devices = devices or max(1, started // num_nodes)
+        self.size = devices * num_nodes
+        if started not in (1, self.size):
+            raise UserError(f"{started} processes were started, but --devices times --num-nodes is {self.size}.")
+        if num_nodes > 1 and started == 1 and "MASTER_ADDR" not in os.environ:
+            raise UserError("--num-nodes needs a launcher. Start each node with torchrun, or with srun under SLURM.")
+        try:
+            # With no launcher we start the processes ourselves, also inside a SLURM allocation.
+            own = LightningEnvironment() if started == 1 else None
+            strategy: DDPStrategy | str = DDPStrategy(timeout=_PATIENCE) if self.size > 1 else "auto"
+            self._fabric = Fabric(
+                accelerator=accelerator, strategy=strategy, devices=devices, num_nodes=num_nodes, plugins=own
+            )
+        except Exception as error:  # Lightning has several kinds for a device that is not there
+            raise UserError(
+                f"cannot use --accelerator {accelerator} --devices {devices}: {first_line(error)}"
+            ) from error
+
+    @property
+    def rank(self) -> int:
+        return self._fabric.global_rank
+
+    @property
+    def device(self) -> torch.device:
+        return self._fabric.device
+
+    def shard(self, items: Sequence[Item]) -> Sequence[Item]:
+        """This rank's part. Unlike a distributed sampler's, the parts repeat nothing to even out."""
+        return items[self.rank :: self.size]
+
+    def gather(self, records: Sequence[Any]) -> list[Any]:
+        return gather(records, self.device) if self.size > 1 else list(records)
+
+    @contextmanager
+    def launched(self) -> Iterator[None]:
+        """Start the other processes if no launcher did, and end them if this one fails. Each takes one thread."""
+        if self.size > 1:
+            self._fabric.launch()
+        try:
+            with one_thread():
+                yield
+        except BaseException:
+            for child in getattr(self._fabric.strategy.launcher, "procs", []):
+                child.send_signal(signal.SIGTERM)
+            raise
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """So that no figure depends on the machine's cores.
+
+    Sums round differently when split over threads, and an iterative method makes much of that.
+    """
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+def _started() -> tuple[int, int]:
+    """The processes and nodes that a launcher started."""
+    environment = os.environ
+    if "TORCHELASTIC_RUN_ID" in environment:
+        return int(environment["WORLD_SIZE"]), int(environment["WORLD_SIZE"]) // int(environment["LOCAL_WORLD_SIZE"])
+    if "SLURM_STEP_NUM_TASKS" in environment:
+        return int(environment["SLURM_STEP_NUM_TASKS"]), int(environment.get("SLURM_STEP_NUM_NODES", 1))
+    return 1, 1

@@ -1,0 +1,149 @@
+"""Running entries on a suite: case by case, so that each case's inputs are analysed once for all of them."""
+
+import logging
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+from functools import cache, partial
+from pathlib import Path
+
+from benchmarks.entries.base import Entry, Oracle
+from benchmarks.records.result import Result, SuiteStamp
+from benchmarks.records.row import HASH_LENGTH, Row, Status
+from benchmarks.records.stored_audio import INPUTS, OUTPUT, ROLES, StoredSounds
+from benchmarks.reporting.ranking import ORACLE
+from benchmarks.runner.distributed import ProcessGroup
+from benchmarks.runner.progress_log import CaseRecord, ProgressLog
+from benchmarks.runner.provenance import provenance, scorer_hash, toolchain
+from benchmarks.scoring.case_scorer import CaseScorer
+from benchmarks.scoring.piano_rolls import with_roll_metrics
+from benchmarks.scoring.suite_context import Contexts
+from benchmarks.suites.case import Case, Suite
+from datamodules.cache import CacheError
+from timbrekit.audio import read_audio, write_audio
+from timbrekit.compat import with_former_names
+from timbrekit.errors import UserError, first_line
+from timbrekit.hashing import digest, file_digest
+from timbrekit.io.files import check_file_name, check_writable, refuse_to_overwrite
+from timbrekit.progress import progress
+
+log = logging.getLogger(__name__)
+
+
+@with_former_names
+def run_suite(
+    suite: Suite, entries: Sequence[Entry], out: Path, seed: int = 0, group: ProcessGroup | None = None
+) -> list[Result]:
+    """Write `out/<suite>/<entry>.json`, and the outputs under `out/<suite>/<entry>/`. The oracle joins if it can.
+
+    Every rank of the team returns the whole results, and rank zero writes them.
+    """
+    group, folder = group or ProcessGroup(1, 1), out / suite.name
+    _check_names(entries)
+    entries = [*entries, *([Oracle()] if any(case.truth for case in suite.chosen) else [])]
+    _check_files(suite, entries, folder)
+    for entry in entries:
+        entry.prepare(suite.chosen)
+    with group.launched():
+        runs = [
+            _Run(entry, ProgressLog(folder / entry.name, group.rank), digest(scorer_hash(), suite.identity))
+            for entry in entries
+        ]
+        contexts, own, records = Contexts(suite), group.shard(suite.chosen), []
+        label = suite.name if group.size == 1 else f"{suite.name}, 1 of {group.size} processes"
+        for case in progress(own, label, "case") if group.rank == 0 else own:
+            load_case = cache(partial(_load_case, case, contexts))
+            records.append([case.identity, [asdict(run.case(case, load_case)) for run in runs]])
+        by_case = dict(group.gather(records))
+    if by_case.keys() != {case.identity for case in suite.chosen}:
+        raise UserError("the processes did not see the same suite. Give every node the same files and flags.")
+    results = []
+    for place, run in enumerate(runs):
+        finished = [CaseRecord.of(by_case[case.identity][place]) for case in suite.chosen]
+        results.append(_result(suite, run.entry, finished, seed, group))
+        if group.rank == 0:
+            results[-1].write(folder / f"{run.entry.name}.json")
+            run.progress_log.tidy(finished)
+    return results
+
+
+@dataclass(frozen=True)
+class _Run:
+    """One entry's part of the run."""
+
+    entry: Entry
+    progress_log: ProgressLog
+    scored_by: str
+
+    def case(self, case: Case, load_case: Callable[[], CaseScorer | str]) -> CaseRecord:
+        if reason := self.entry.skip_reason(case):
+            return self._without_output(case, "skipped", reason)
+        made_from = digest(toolchain(), self.entry.identity(case), case.identity)
+        record = self.progress_log.find(case.id, made_from, self.scored_by)
+        stored = StoredSounds(self.progress_log.folder.parent, self.entry.name)
+        if record and record.scored_by == self.scored_by and stored.has_inputs(record.row):
+            return record
+        scorer, path = load_case(), self.progress_log.audio_of(case.id)
+        if isinstance(scorer, str):
+            return self._without_output(case, "skipped", scorer)
+        try:
+            started = time.perf_counter()
+            output = read_audio(path) if record else scorer.normalize(self.entry.predict(scorer))
+            seconds = record.seconds if record else time.perf_counter() - started
+            predicted = self.entry.notes(scorer)
+        except Exception as error:  # whatever one entry does on one case, the run goes on
+            log.debug("the traceback of %s on %s", self.entry.name, case.id, exc_info=True)
+            log.warning("%s failed on %s: %s", self.entry.name, case.id, first_line(error))
+            return self._without_output(case, "failed", first_line(error))
+        write_audio(path, output)
+        written, inputs = file_digest(path), (scorer.content, scorer.reference, scorer.truth)
+        sounds = {OUTPUT: written[:HASH_LENGTH], **stored.keep_inputs(dict(zip(ROLES, inputs, strict=True)))}
+        figures = scorer.metrics(output)
+        row = Row(case.id, "ok", figures, None, case.source, case.target, scorer.landmarks, sounds=sounds)
+        record = CaseRecord(
+            with_roll_metrics(row, predicted, scorer), made_from, written, self.scored_by, seconds, output.seconds
+        )
+        self.progress_log.add(record)
+        return record
+
+    def _without_output(self, case: Case, status: Status, reason: str) -> CaseRecord:
+        self.progress_log.drop(case.id)
+        return CaseRecord(Row(case.id, status, reason=reason, source=case.source, target=case.target))
+
+
+def _result(suite: Suite, entry: Entry, finished: Sequence[CaseRecord], seed: int, group: ProcessGroup) -> Result:
+    timing = {key: round(sum(getattr(record, key) for record in finished), 3) for key in ("seconds", "audio_seconds")}
+    facts = {**provenance(seed), "processes": group.size, "suite_cases": len(suite.cases), **entry.provenance}
+    stamp = SuiteStamp(suite.name, suite.version, suite.fingerprint)
+    return Result(stamp, entry.stamp(suite), {**facts, "timing": timing}, tuple(record.row for record in finished))
+
+
+def _load_case(case: Case, contexts: Contexts) -> CaseScorer | str:
+    """The case loaded, or why no entry can have it."""
+    try:
+        return CaseScorer(case, contexts)
+    except CacheError:
+        raise
+    except UserError as error:
+        log.warning("every entry skips %s: %s", case.id, error)
+        return str(error)
+
+
+def _check_names(entries: Sequence[Entry]) -> None:
+    if not entries:
+        raise UserError("nothing is entered. Name a method with --methods, or give --entry or --outputs.")
+    taken = {ORACLE, INPUTS}
+    for entry in entries:
+        check_file_name(entry.name, "the entry's name")
+        if entry.name.casefold() in taken:
+            raise UserError(f"the entry name '{entry.name}' is taken. Give each entry a name of its own.")
+        taken.add(entry.name.casefold())
+
+
+def _check_files(suite: Suite, entries: Sequence[Entry], folder: Path) -> None:
+    check_file_name(suite.name, "the suite's name")
+    results = [folder / f"{entry.name}.json" for entry in entries]
+    outputs = [folder / entry.name / f"{case.id}.wav" for entry in entries for case in suite.chosen]
+    refuse_to_overwrite([*results, *outputs], [*suite.paths, *(path for entry in entries for path in entry.inputs)])
+    for path in results:
+        check_writable(path)

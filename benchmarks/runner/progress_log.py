@@ -1,0 +1,99 @@
+"""What a run has finished, so that a stopped run resumes and a repeated one is quick."""
+
+import json
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from benchmarks.records.row import Row
+from timbrekit.compat import with_former_names
+from timbrekit.errors import UserError
+from timbrekit.hashing import file_digest
+from timbrekit.io.files import write_atomically
+
+
+@dataclass(frozen=True)
+class CaseRecord:
+    """One finished case. One that has no output has only its row.
+
+    Args:
+        row: Its figures.
+        made_from: The hash of all that decided the output.
+        output: The hash of the stored audio file.
+        scored_by: The hash of all else that decided the figures.
+        seconds: That the output took to make.
+        audio_seconds: Its length.
+    """
+
+    row: Row
+    made_from: str = ""
+    output: str = ""
+    scored_by: str = ""
+    seconds: float = 0.0
+    audio_seconds: float = 0.0
+
+    @classmethod
+    def of(cls, stored: dict[str, Any]) -> "CaseRecord":
+        return cls(**{**stored, "row": Row(**stored["row"])})
+
+
+@with_former_names
+class ProgressLog:
+    """An entry's folder of outputs. Each rank appends to a file of its own and reads those of all earlier runs.
+
+    A line torn by a kill is only done again.
+    """
+
+    def __init__(self, folder: Path, rank: int = 0) -> None:
+        self.folder, self._path = folder, folder / f"progress-{rank}.jsonl"
+        self._earlier: dict[str, list[CaseRecord]] = {}
+        for path in self._files():
+            with suppress(OSError):
+                for line in path.read_bytes().splitlines():
+                    with suppress(ValueError, TypeError, KeyError, AttributeError):
+                        record = CaseRecord.of(json.loads(line))
+                        self._earlier.setdefault(record.row.id, []).append(record)
+
+    def audio_of(self, case_id: str) -> Path:
+        return self.folder / f"{case_id}.wav"
+
+    def find(self, case_id: str, made_from: str, scored_by: str) -> CaseRecord | None:
+        """A record of the same making whose output is still the stored file; one of the same scoring if there is."""
+        found = [record for record in self._stored(case_id) if record.made_from == made_from]
+        return max(found, key=lambda record: record.scored_by == scored_by, default=None)
+
+    def add(self, record: CaseRecord) -> None:
+        try:
+            with self._path.open("ab") as file:
+                file.write(b"\n" + _line(record))
+        except OSError as error:
+            raise UserError(f"cannot write {self._path}: {error.strerror}. Choose another --out.") from error
+
+    def drop(self, case_id: str) -> None:
+        """Remove our own earlier output of a case that no longer has one, so that it is not taken for this run's."""
+        if self._stored(case_id):
+            self.audio_of(case_id).unlink(missing_ok=True)
+
+    def tidy(self, finished: Iterable[CaseRecord]) -> None:
+        """Once every rank is done: one file, in which this run's records replace the earlier ones of their cases."""
+        latest = self._earlier | {record.row.id: [record] if record.output else [] for record in finished}
+        if files := self._files():
+            write_atomically(self._path, b"\n".join(_line(record) for records in latest.values() for record in records))
+        for path in set(files) - {self._path}:
+            path.unlink(missing_ok=True)
+
+    def _files(self) -> list[Path]:
+        return sorted(self.folder.glob("progress-*.jsonl"))
+
+    def _stored(self, case_id: str) -> list[CaseRecord]:
+        try:
+            output = file_digest(self.audio_of(case_id))
+        except OSError:
+            return []
+        return [record for record in self._earlier.get(case_id, []) if record.output == output]
+
+
+def _line(record: CaseRecord) -> bytes:
+    return json.dumps(asdict(record), allow_nan=False).encode()

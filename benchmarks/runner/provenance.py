@@ -1,0 +1,57 @@
+"""What a figure depends on besides the case and the output."""
+
+import platform
+from datetime import UTC, datetime
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+import benchmarks
+import timbrekit
+from benchmarks.judges.shipped import FOLDER
+from benchmarks.records.aggregation import RESAMPLES
+from checkpoints.shipped import manifest
+from timbrekit.hashing import digest, source_digest
+
+_LIBRARIES = (
+    "timbrezoo torch torchaudio lightning torchmetrics librosa essentia mir_eval scikit-learn numpy scipy soxr "
+    "midirenderer music21 torchcrepe"
+)
+
+
+@cache
+def versions() -> dict[str, str | None]:
+    return {"python": platform.python_version(), **{name: _version(name) for name in _LIBRARIES.split()}}
+
+
+@cache
+def toolchain() -> str:
+    """A hash of what any output is made with."""
+    return digest(versions(), source_digest(Path(timbrekit.__file__).parent))
+
+
+@cache
+def scorer_hash() -> str:
+    """A hash of the judges and of the code and libraries that score."""
+    return digest(toolchain(), manifest()[FOLDER], source_digest(Path(benchmarks.__file__).parent))
+
+
+def provenance(seed: int) -> dict[str, Any]:
+    """No path and no host name: results are for sharing."""
+    return {
+        "date": datetime.now(UTC).isoformat(timespec="seconds"),
+        "judges": manifest()[FOLDER],
+        "versions": versions(),
+        "seed": seed,
+        "resamples": RESAMPLES,
+        "device": "cpu",
+        "platform": f"{platform.system()} {platform.machine()}",
+    }
+
+
+def _version(name: str) -> str | None:
+    try:
+        return version(name)
+    except PackageNotFoundError:
+        return None

@@ -1,0 +1,154 @@
+"""Scoring outputs against one case. Its inputs are analysed once, however many outputs are scored."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+
+import numpy as np
+
+from benchmarks.judges.probe import Probe
+from benchmarks.metrics import functional as metrics
+from benchmarks.metrics.clip import ORDINARY_OFFSET, Clip
+from benchmarks.metrics.keys import PER_CASE, MetricValues
+from benchmarks.records.aggregation import score_components
+from benchmarks.records.row import Landmarks
+from benchmarks.suites.case import Case
+from timbrekit.audio import Audio, as_written, fit_length
+from timbrekit.compat import with_former_names
+from timbrekit.errors import UserError
+from timbrekit.hashing import digest
+from timbrekit.level import is_silent, match_level, without_offset
+from zoo.inference.pipeline import run_transfer
+from zoo.loading import resolve_method
+from zoo.method import Method
+
+LENGTH_TOLERANCE = 0.25  # seconds
+LONGEST_SECONDS = 600
+
+
+class SilentOutput(UserError):
+    """Silence for sounding content."""
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a case borrows from the rest of its suite: other pieces for `amt_piece`, and a probe if one is needed."""
+
+    other_pieces: Sequence[Clip] = field(default_factory=tuple)
+    probe: Probe | None = None
+
+
+@with_former_names
+class CaseScorer:
+    """A case with its sound loaded. Raises `UserError` if its own files are at fault."""
+
+    def __init__(self, case: Case, context: Callable[[Case], Context] = lambda case: Context()) -> None:
+        if case.flaw:
+            raise UserError(case.flaw)
+        self.case, self._find_context = case, context
+        self._clips: dict[str, Clip] = {}
+        self.content, self.reference, *truth = sounds = [sound.load() for sound in case.sounds]
+        for role, sound, audio in zip(("content", "reference", "truth"), case.sounds, sounds, strict=False):
+            if is_silent(audio.samples):
+                raise UserError(f"{sound.path or role} is silent, so it cannot be a case's {role}.")
+            if audio.seconds > LONGEST_SECONDS:
+                raise UserError(
+                    f"{sound.path or role} is past the limit of {LONGEST_SECONDS // 60} minutes for scoring. Cut it."
+                )
+        self.truth = self.normalize(truth[0], "the truth") if truth else None
+
+    def run(self, method: Method) -> Audio:
+        """With a truth, the octave is part of the answer. Without one, a method may move it, as it does for a user."""
+        return run_transfer(method, self.content, self.reference, 0 if self.truth else "auto")
+
+    def normalize(self, output: Audio, name: str = "the output") -> Audio:
+        """At the content's length and level, exactly as it will be stored. Raises `UserError` if the case fails."""
+        if output.samples.ndim != 1 or not np.isfinite(output.samples).all():
+            raise UserError(f"{name} is not finite mono audio.")
+        if abs(output.seconds - self.content.seconds) > LENGTH_TOLERANCE + 1e-9:
+            raise UserError(
+                f"{name} lasts {output.seconds:.2f} s and the content {self.content.seconds:.2f} s; "
+                f"they may differ by {LENGTH_TOLERANCE} s at most."
+            )
+        length = max(1, round(self.content.seconds * output.sample_rate))
+        samples = fit_length(without_offset(output.samples, ORDINARY_OFFSET), length)  # else padding makes a step
+        if is_silent(samples):
+            raise SilentOutput(f"{name} is silent, but the content is not.")
+        return Audio(as_written(match_level(samples, self.content.samples)), output.sample_rate)
+
+    def metrics(self, output: Audio, keys: Sequence[str] = PER_CASE) -> MetricValues:
+        """The metrics of an output that `normalize` returned."""
+        heard, case, probe = self._output_clip(output), self.case, self._context.probe
+        content, reference, truth = self._input_clips
+        pitches, any_octave = case.notes or content, truth is None
+        one_voice = not case.several_voices
+        formulas: dict[str, Callable[[], float | None]] = {
+            "lsd": lambda: metrics.lsd(heard, truth) if truth else None,
+            "pitch_jaccard": lambda: metrics.pitch_jaccard(heard, truth or content),
+            "timbre_triplet": lambda: metrics.timbre_triplet(heard, truth or reference),
+            "dtw_f0": lambda: metrics.dtw_f0(heard, content),
+            "dtw_loudness": lambda: metrics.dtw_loudness(heard, content),
+            "classifier_accuracy": lambda: metrics.classifier_accuracy(heard, case.target or "", content, probe=probe),
+            "amt_instrument": lambda: metrics.amt_instrument(heard, content, reference),
+            "amt_piece": lambda: metrics.amt_piece(heard, content, self._context.other_pieces),
+            "amt_naming": lambda: metrics.amt_naming(heard, case.target or "", probe=probe),
+            "f0_accuracy": lambda: metrics.f0_accuracy(heard, pitches, any_octave=any_octave) if one_voice else None,
+            "f0_cents": lambda: metrics.f0_cents(heard, pitches, any_octave=any_octave) if one_voice else None,
+            "multipitch_f1": lambda: metrics.multipitch_f1(heard, pitches, any_octave=any_octave),
+            "chroma_similarity": lambda: metrics.chroma_similarity(heard, content),
+        }
+        return {key: rounded(formulas[key]()) for key in keys}
+
+    @cached_property
+    def landmarks(self) -> Landmarks:
+        """For each ingredient of `score`, the figures that stand for 0 and for 1 on this case."""
+        (pitch, chroma), (triplet, classifier) = score_components(self.case.several_voices)
+        keys = (pitch, chroma, triplet, classifier)
+        copy = self.metrics(self.stored_content, keys)
+        style = self.metrics(self._stored_style, keys)
+        oracle = self.metrics(self.truth, keys) if self.truth else None
+        return {
+            **{key: [style[key], (oracle or copy)[key]] for key in (pitch, chroma)},
+            **{key: [copy[key], (oracle or style)[key]] for key in (triplet, classifier)},
+        }
+
+    def heard_as(self, output: Audio) -> str | None:
+        return metrics.heard_as(self._output_clip(output))
+
+    @cached_property
+    def _context(self) -> Context:
+        return self._find_context(self.case)
+
+    @cached_property
+    def stored_content(self) -> Audio:
+        """What `copy-content` gives, to the last bit, so that it stands exactly on its landmarks."""
+        return self.normalize(self.run(_copier("copy-content")))
+
+    @property
+    def _stored_style(self) -> Audio:
+        copied = self.run(_copier("copy-style"))
+        return copied if is_silent(copied.samples) else self.normalize(copied)
+
+    @cached_property
+    def _input_clips(self) -> tuple[Clip, Clip, Clip | None]:
+        content = self._clip(self.stored_content)
+        return content, self._clip(self.reference), self._clip(self.truth).fitted_to(content) if self.truth else None
+
+    def _output_clip(self, output: Audio) -> Clip:
+        return self._clip(output).fitted_to(self._input_clips[0])
+
+    def _clip(self, audio: Audio) -> Clip:
+        key = digest(audio.samples, audio.sample_rate)
+        if key not in self._clips:
+            self._clips[key] = Clip(audio.samples, audio.sample_rate)
+        return self._clips[key]
+
+
+@cache
+def _copier(name: str) -> Method:
+    return resolve_method(name).load()
+
+
+def rounded(value: float | None) -> float | None:
+    """Six digits are more than any metric can vouch for, and keep result files small."""
+    return None if value is None else float(f"{value:.6g}")

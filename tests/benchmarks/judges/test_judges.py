@@ -1,0 +1,106 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+
+import timbrezoo
+from benchmarks.audit.accuracy import audit_judges, count_ordered_triplets
+from benchmarks.audit.changes import audit_metrics, audit_table
+from benchmarks.judges import shipped
+from benchmarks.judges.triplet import Triplet
+from benchmarks.metrics.functional import heard_as
+from benchmarks.scoring import suite_context
+from benchmarks.suites.finding import find_suite
+from checkpoints.runs import read_run
+from tests.signals import RATE, tune
+from tests.zoo.test_contract import ONE_STEP
+from timbrekit.audio import Audio, write_audio
+
+
+def test_the_triplet_network_has_the_published_size():
+    assert sum(parameter.numel() for parameter in Triplet().parameters()) == 44_800
+
+
+def test_the_classifier_knows_the_orchestra_and_more():
+    orchestra = {"violin", "viola", "cello", "double bass", "flute", "oboe", "clarinet", "bassoon", "horn", "trumpet"}
+    assert orchestra | {"trombone", "saxophone", "piano", "guitar", "voice"} <= set(shipped.classifier().classes)
+
+
+def test_the_classifier_names_the_truths_of_a_validation_suite():
+    cases = find_suite("quick-val").cases
+    assert [heard_as(case.truth.load().samples) for case in cases] == [case.target for case in cases]
+
+
+@pytest.mark.parametrize("judge", ["classifier", "triplet"])
+def test_a_judge_trains_by_fit(judge, tmp_path):
+    embedded = {"data.render.soundfonts": ["timgm6mb"], "data.render.renderer": "midirenderer", "data.batch_size": 8}
+    options = {**ONE_STEP, **embedded, "data.instruments": "oboe,piano", "trainer.default_root_dir": tmp_path}
+    run = read_run(timbrezoo.fit(f"judges/{judge}", options))
+    assert run["global_step"] == 1 and all(torch.isfinite(tensor).all() for tensor in run["state_dict"].values())
+
+
+def test_triplets_are_counted_on_paper():
+    angles = np.radians([0, 50, 80, 100])
+    ordered, triplets = count_ordered_triplets(np.c_[np.cos(angles), np.sin(angles)], np.array(list("aabb")))
+    assert (ordered.tolist()[::3], triplets.tolist(), ordered[2]) == ([2, 2], [2] * 4, 2)
+    assert ordered[1] <= 1  # the other instrument, 30 degrees off, is nearer than its own at 50
+
+
+@pytest.fixture
+def oddities(tmp_path):
+    for name, rolloff in (("buzzer", 0.5), ("hummer", 3)):
+        for number in range(3):
+            write_audio(
+                tmp_path / "odd" / name / f"{number}.wav", Audio(tune([58 + number, 66, 62], rolloff=rolloff), RATE)
+            )
+    return tmp_path / "odd"
+
+
+def test_a_probe_judges_instruments_that_have_no_class(oddities):
+    style, content = timbrezoo.benchmark(oddities, "copy-style,copy-content", out=oddities.parent)
+    assert style.summary["classifier_accuracy"].mean > 0.9 > 0.1 > content.summary["classifier_accuracy"].mean
+
+
+def test_a_probe_never_learns_from_the_case_that_it_judges(oddities, monkeypatch):
+    monkeypatch.setattr(suite_context, "Probe", list)
+    suite = find_suite(oddities)
+    contexts, case = suite_context.Contexts(suite), suite.cases[0]
+    own = [contexts._clip(sound).embedding for sound in case.sounds]
+    examples = contexts(case).probe
+    assert len(examples) == 4 and not any(np.array_equal(one.frames, frames) for one in examples for frames in own)
+
+
+def test_one_recording_of_a_target_is_too_few_for_a_probe(oddities):
+    for number in (1, 2):
+        Path(oddities, "buzzer", f"{number}.wav").unlink()
+    (result,) = timbrezoo.benchmark(oddities, "copy-style", limit=1, out=oddities.parent)
+    assert (result.cases[0].target, result.cases[0].metrics["classifier_accuracy"]) == ("buzzer", None)
+
+
+def test_the_audit_sees_what_each_change_harms(tmp_path):
+    results = audit_metrics("quick-val", tmp_path, limit=2)
+    mean = {result.method.name: {key: value.mean for key, value in result.summary.items()} for result in results}
+    assert mean["gain-20dB-down"]["score"] > 0.99
+    assert mean["sharp-100-cents"]["f0_cents"] == pytest.approx(100, abs=15)
+    assert mean["another-melody"]["content"] < 0.5 < mean["another-melody"]["timbre"]
+    assert mean["another-instrument"]["timbre"] < 0.5 < mean["another-instrument"]["content"]
+    assert mean["cheat-silence"]["score"] == 0 and "cheat-mix" in audit_table(results)
+
+
+@pytest.mark.slow
+def test_no_cheat_pays_on_solo(tmp_path):
+    score = {result.method.name: result.summary["score"].mean for result in audit_metrics("solo", tmp_path)}
+    assert max(score[f"cheat-{name}"] for name in ("silence", "noise", "content", "reference")) <= 0.1
+    assert score["cheat-mix"] <= 0.4
+
+
+@pytest.mark.slow
+def test_the_classifier_on_held_out_pieces():
+    assert audit_judges().overall.frames >= 0.9
+
+
+@pytest.mark.slow
+def test_the_judges_on_real_phrases(real_data):
+    overall = audit_judges(real_data / "phrases").overall
+    assert overall.named >= 0.7 and overall.triplets >= 0.8

@@ -1,0 +1,154 @@
+"""The networks' sizes are those of the authors' code, which has ten instruments."""
+
+import numpy as np
+import pytest
+import torch
+import yaml
+from lightning import Callback, Trainer
+
+import timbrezoo
+from checkpoints.runs import read_run
+from tests.signals import tune
+from tests.zoo.test_contract import ONE_STEP
+from timbrekit.batches import Aligned
+from timbrekit.errors import UserError
+from timbrekit.instruments import ENSEMBLE
+from timbrekit.spectra import as_tensor
+from zoo.bases.disentangling import model as training
+from zoo.bases.disentangling.network import Codes
+from zoo.bases.disentangling.objective import THRESHOLDS, AccuracyByThreshold, binary_neurons, rarity, weighted_loss
+from zoo.bases.disentangling.published import FRONT_END
+from zoo.duo_ae.module import DuoAE
+from zoo.registry import configs_of
+from zoo.unet_ae.module import UnetAE
+
+TEN = [*ENSEMBLE, "organ"]
+SOUND = as_tensor(np.stack([tune([60, 64]), tune([50, 57], rolloff=3)]))
+ROLL = torch.zeros(2, 9, 88, 1 + SOUND.shape[1] // 512)
+ROLL[0, 0, 39], ROLL[1, 7, 29] = 1, 1
+BATCHES = torch.utils.data.DataLoader([Aligned(SOUND, ROLL)], batch_size=None)
+QUIETLY = {"accelerator": "cpu", "logger": False, "enable_checkpointing": False, "enable_progress_bar": False}
+
+
+def size(*parts):
+    return sum(weight.numel() for part in parts for weight in part.parameters())
+
+
+def from_paper_config(kind, **changes):
+    config = yaml.safe_load(configs_of(kind.card)["paper"].read_text())
+    assert 1 + round(config["data"]["seconds"] * 16_000) // 512 == 312
+    return kind(**config["model"].get("init_args", {}), **changes)
+
+
+def test_the_paper_configs_have_the_published_sizes():
+    duo, unet = (from_paper_config(kind, instruments=TEN, editing_weight=0).network for kind in (DuoAE, UnetAE))
+    assert [size(encoder) for encoder in duo.encoders] == [392_480] * 2
+    assert (size(unet.encoders[0].skips), size(unet.decoder), size(duo.decoder)) == (48_496, 380_330, 936_698)
+    assert (size(duo.classifiers["pitches"]), size(duo.classifiers["instruments"])) == (92_577, 55_649)
+    assert (size(unet), size(duo)) == (969_532, 1_869_884)
+
+
+@pytest.mark.parametrize("kind", [DuoAE, UnetAE])
+@pytest.mark.parametrize(("frames", "steps"), [(312, 19), (313, 38)])
+def test_the_published_shapes_at_any_length(kind, frames, steps):
+    network = from_paper_config(kind).eval().network
+    with torch.no_grad():
+        codes = network.encode(network.input_features(torch.randn(1, (frames - 1) * 512)))
+        assert codes.timbre.shape == (1, 128, 5, steps)
+        logits = network.decode(Codes(codes.timbre[..., :7], codes.pitch), frames)
+        assert logits.shape == (1, 9, 88, frames)
+        assert network.classifiers["instruments"](codes.timbre, frames).shape == (1, 9, frames)
+        assert network.editor(logits.sigmoid(), codes.timbre).shape == (1, frames, 1025)
+
+
+def test_the_front_end_has_a_bin_for_each_key():
+    assert FRONT_END(as_tensor(tune([69]))).abs().mean(1).argmax() == 69 - 21
+
+
+@pytest.mark.parametrize("kind", [DuoAE, UnetAE])
+@pytest.mark.parametrize("settings", [{"editing_weight": 0}, {"network": "keyed", "width": 32, "optimizer": "adam"}])
+def test_the_adversarial_step_changes_the_encoders_and_nothing_else(kind, settings, monkeypatch):
+    model, states, descend = kind(**settings), [], training.descend
+
+    def watched(*arguments, **keywords):
+        descend(*arguments, **keywords)
+        states.append({name: value.clone() for name, value in model.state_dict().items()})
+
+    monkeypatch.setattr(training, "descend", watched)
+    Trainer(max_steps=1, limit_val_batches=0, **QUIETLY).fit(model, BATCHES)
+    after_the_first, after_the_second = states
+    changed = {name for name, value in after_the_first.items() if not torch.equal(value, after_the_second[name])}
+    assert all(name.startswith("network.encoders.") for name in changed)
+    moved = {name.split(".")[2] for name, _ in model.named_parameters() if name in changed}
+    assert moved == ({"0", "1"} if kind is DuoAE else {"1"} if "network" in settings else {"0"})
+
+
+@pytest.mark.parametrize(
+    ("settings", "terms"),
+    [
+        ({}, {"roll", "instruments", "stray_pitches", "adversarial"}),
+        ({"adversarial": False}, {"roll", "instruments", "stray_pitches"}),
+        ({"classifiers": False}, {"roll"}),
+        ({"skips": False}, {"roll", "instruments", "stray_pitches", "adversarial"}),
+    ],
+)
+def test_the_ablations_are_switches(settings, terms):
+    model, trainer = UnetAE(editing_weight=0, **settings), Trainer(max_steps=1, limit_val_batches=0, **QUIETLY)
+    trainer.fit(model, BATCHES)
+    assert {key.removeprefix("train/") for key in trainer.callback_metrics} == {"loss", *terms}
+    assert trainer.global_step == 1 and bool(size(model.network.encoders[0].skips)) == settings.get("skips", True)
+
+
+def test_the_editors_error_reaches_the_roll_through_binary_neurons():
+    logits = torch.tensor([-2.0, 0.1], requires_grad=True)
+    (fired := binary_neurons(logits)).sum().backward()
+    assert fired.tolist() == [0, 1] and logits.grad.tolist() == pytest.approx([0.1050, 0.2494], abs=1e-4)
+    model = UnetAE()
+    model.losses(Aligned(SOUND, ROLL))["editing"].backward()
+    assert all(weight.grad.any() for weight in model.network.decoder.doublers.parameters())
+
+
+def test_the_weights_of_the_losses_worked_on_paper():
+    assert weighted_loss(torch.zeros(4), torch.tensor([1.0, 0, 0, 0]), 10) == pytest.approx(13 / 4 * np.log(2))
+    assert rarity(torch.tensor([30.0, 10, 0, 0])).tolist() == pytest.approx([(1 / 9) ** 0.3, 1, 1, 1])
+
+
+def test_the_accuracy_at_each_threshold():
+    probabilities, metric = 0.62 * ROLL, AccuracyByThreshold()
+    probabilities[0, 0, 40] = 0.32
+    metric.update(probabilities, ROLL)
+    assert metric.compute().tolist() == [0.75 if at < 0.32 else 1 if at < 0.62 else 0 for at in THRESHOLDS]
+
+
+def test_a_fit_chooses_the_threshold_on_validation_and_a_later_validation_leaves_it():
+    class Favours(Callback):
+        place = 3
+
+        def on_validation_batch_end(self, trainer, model, *_):
+            model.accuracies.total[self.place] += 100
+
+    model, favours = UnetAE(network="keyed", width=32), Favours()
+    trainer = Trainer(max_steps=1, callbacks=favours, **QUIETLY)
+    trainer.fit(model, BATCHES, BATCHES)
+    favours.place = 9
+    trainer.validate(model, BATCHES, verbose=False)
+    assert model.state_dict()["threshold"] == 0.25
+
+
+@pytest.mark.slow
+def test_unet_ae_can_take_a_duo_aes_pitch_classifier(tmp_path):
+    options = {**ONE_STEP, "trainer.default_root_dir": tmp_path, "model.editing_weight": 0}
+    timbrezoo.export(duo := timbrezoo.fit("duo-ae/paper", options), tmp_path / "duo.safetensors")
+    unet = timbrezoo.fit("unet-ae/paper", {**options, "model.pitch_classifier": tmp_path / "duo.safetensors"})
+    given, kept = (read_run(run)["state_dict"] for run in (duo, unet))
+    name = "network.classifiers.{}pitches.layers.0.weight"
+    assert torch.equal(given[name.format("")], kept[name.format("stray_")])
+    timbrezoo.export(unet, tmp_path / "unet.safetensors")
+    with pytest.raises(UserError, match=r"has no network\.classifiers\.pitches"):
+        timbrezoo.fit("unet-ae/paper", {**options, "model.pitch_classifier": tmp_path / "unet.safetensors"})
+
+
+@pytest.mark.parametrize("settings", [{"skips": False}, {"instruments": ["sax", "saxophone"]}, {"width": 4}])
+def test_settings_that_cannot_work_are_refused(settings):
+    with pytest.raises(UserError):
+        DuoAE(**settings)

@@ -1,0 +1,187 @@
+"""Decoding an audio file a block at a time, within the limits: with libsndfile, or else with FFmpeg."""
+
+import os
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import soundfile
+
+from timbrekit.errors import UserError
+from timbrekit.io.limits import MAX_CHANNELS, MAX_SAMPLES, MAX_SECONDS, RATES
+
+if TYPE_CHECKING:
+    from av import AudioFrame, Packet
+
+_BLOCK = 2**16
+# FFmpeg also opens playlists, which name other files and addresses. Allow it plain sound containers only.
+_CONTAINERS = "wav,w64,aiff,flac,ogg,mp3,aac,mov,matroska,caf"
+_CUT_SHORT = re.compile(r"^ *(?:data|SSND) : (\d+) \(should be (\d+)\)", re.MULTILINE)  # in libsndfile's log
+_NO_SAMPLES = "holds no samples that can be read."
+_STREAMED = 0x7F00_0000  # a program that writes to a pipe cannot know the size, and states a huge one
+
+
+class Decoder(ABC):
+    """Once `blocks` has run out, `sample_rate` is certain, and `damaged` says whether any sound was lost."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.sample_rate, self.damaged = path, 0, False
+
+    @abstractmethod
+    def seconds(self) -> float:
+        """The length, found without decoding if that can be done. Refuses a file that is plainly past a limit."""
+
+    @abstractmethod
+    def blocks(self) -> Iterator[np.ndarray]:
+        """Each is float32, shaped (samples, channels). Every call starts again at the beginning."""
+
+    def _check(self, samples: float, channels: int) -> None:
+        if self.sample_rate not in RATES:
+            raise UserError(
+                f"{self.path} claims {self.sample_rate} Hz, past the limit: rates from {RATES[0]} to {RATES[-1]} Hz "
+                "are read. Resample it."
+            )
+        if channels > MAX_CHANNELS:
+            raise UserError(f"{self.path} has {channels} channels, past the limit of {MAX_CHANNELS}. Mix it down.")
+        if samples > (most := min(MAX_SECONDS * self.sample_rate, MAX_SAMPLES)):
+            raise UserError(
+                f"{self.path} is past the limit of {most // self.sample_rate // 60} minutes at {self.sample_rate} Hz. "
+                "Cut it into parts."
+            )
+
+
+class NeedsFFmpeg(Exception):
+    """libsndfile cannot read the file, or not all of it. `fault` says what that means if FFmpeg fails too."""
+
+    def __init__(self, fault: str, is_mp3: bool = False) -> None:
+        self.fault, self.is_mp3 = fault, is_mp3
+
+
+class _Unseeking(soundfile.SoundFile):
+    """soundfile seeks after every read, which costs a compressed format a search."""
+
+    def seekable(self) -> bool:
+        return False
+
+
+class Libsndfile(Decoder):
+    """Raises `NeedsFFmpeg`, perhaps part way through."""
+
+    def seconds(self) -> float:
+        with self._open() as file:
+            return file.frames / file.samplerate
+
+    def blocks(self) -> Iterator[np.ndarray]:
+        with self._open() as file:
+            left = file.frames
+            while left and len(block := file.read(min(left, _BLOCK), "float32", always_2d=True)):
+                left -= len(block)
+                yield block
+            sizes = _CUT_SHORT.findall(file.extra_info)
+            self.damaged = left > 0 or any(int(held) < int(stated) < _STREAMED for stated, held in sizes)
+
+    @contextmanager
+    def _open(self) -> Iterator[soundfile.SoundFile]:
+        if _starts_as_mp3(self.path):  # merely opening a damaged one would make libsndfile write to the terminal
+            raise NeedsFFmpeg(_NO_SAMPLES, is_mp3=True)
+        try:
+            with self.path.open("rb") as handle, _Unseeking(handle.fileno(), closefd=False) as file:
+                # libsndfile stops at the length that it expects. A header written to a pipe has none, and that of an
+                # MP3 may be a guess from its first frame, or cover only the first of several files that were joined.
+                if file.frames in (0, 2**63 - 1) or file.format == "MP3":
+                    raise NeedsFFmpeg(_NO_SAMPLES, file.format == "MP3")
+                self.sample_rate = file.samplerate
+                self._check(file.frames, file.channels)
+                yield file
+        except soundfile.LibsndfileError as error:
+            raise NeedsFFmpeg(_fault(error.error_string)) from error
+
+
+class FFmpeg(Decoder):
+    """Passes over what is damaged. If that is everything, the file is refused for what libsndfile found."""
+
+    def __init__(self, path: Path, need: NeedsFFmpeg) -> None:
+        super().__init__(path)
+        self._refusal = UserError(f"{path} {need.fault}")
+        self._format = "mp3" if need.is_mp3 else None  # a very short one is hard to recognise
+
+    def seconds(self) -> float:
+        stated = self._stated_seconds()  # with the encoder's padding, which may be all that a short file holds
+        return stated if stated > 1 else sum(map(len, self.blocks())) / self.sample_rate
+
+    def blocks(self) -> Iterator[np.ndarray]:
+        import av
+
+        self._stated_seconds()  # an hour of silence packs into kilobytes: refuse it before any is held
+        samples, to_float = 0, av.AudioResampler(format="flt", frame_size=_BLOCK)
+        for packet in self._packets():
+            try:
+                frames = [each for frame in packet.decode() for each in to_float.resample(frame)]
+            except (av.FFmpegError, ValueError):
+                frames, self.damaged = [], True
+            for frame in frames:
+                samples += frame.samples
+                yield self._checked(frame, samples)
+        for frame in to_float.resample(None):
+            samples += frame.samples
+            yield self._checked(frame, samples)
+        if not samples:
+            raise self._refusal
+
+    def _checked(self, frame: "AudioFrame", samples: int) -> np.ndarray:
+        self.sample_rate = frame.sample_rate
+        self._check(samples, frame.layout.nb_channels)
+        return frame.to_ndarray().reshape(frame.samples, -1)
+
+    def _stated_seconds(self) -> float:
+        """By the packets, which unlike a header are there to be counted. 0 if they do not say."""
+        ticks, seconds = 0, 0.0
+        for packet in self._packets():
+            if packet.duration and packet.time_base and (sound := packet.stream.codec_context):
+                ticks += packet.duration
+                seconds = ticks * packet.time_base.numerator / packet.time_base.denominator
+                if rate := getattr(sound, "sample_rate", 0):
+                    self.sample_rate = rate
+                    self._check(seconds * rate, getattr(sound, "channels", 0))
+        return seconds
+
+    def _packets(self) -> Iterator["Packet"]:
+        import av
+
+        options = {"format_whitelist": _CONTAINERS}
+        try:
+            with (
+                self.path.open("rb") as named,
+                open(named.fileno(), "rb", closefd=False) as file,  # with no suffix for FFmpeg to trust
+                av.open(file, "r", self._format, options, metadata_errors="ignore") as container,
+            ):
+                if not container.streams.audio:
+                    raise UserError(f"{self.path} has no audio track. Name a file with sound.")
+                if container.streams.audio[0].codec_context is None:
+                    raise self._refusal
+                yield from container.demux(audio=0)
+        except (av.FFmpegError, ValueError, IndexError):
+            self.damaged = True
+
+
+def _starts_as_mp3(path: Path) -> bool:
+    """With a frame of MPEG layer III, perhaps after an ID3 tag."""
+    with path.open("rb") as file:
+        head = file.read(10)
+        if head.startswith(b"ID3"):
+            file.seek(sum(byte << 7 * place for place, byte in enumerate(reversed(head[6:]))), os.SEEK_CUR)
+            head = file.read(2)
+    return int.from_bytes(head[:2]) & 0xFFE6 == 0xFFE2
+
+
+def _fault(complaint: str) -> str:
+    """libsndfile's complaint, in a user's terms."""
+    if "unimplemented" in complaint:
+        return "has an encoding or a bit depth that cannot be read. Save it as WAV or FLAC of 16 or 24 bits."
+    if "not recognised" in complaint or "does not exist" in complaint:
+        return "is damaged, or is not audio that can be read (WAV, FLAC, AIFF, Ogg, MP3, M4A)."
+    return f"is damaged or cut short ({complaint.removeprefix('Error : ').rstrip('.')}). Copy or export it again."

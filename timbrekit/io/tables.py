@@ -1,0 +1,110 @@
+"""Tables: CSV as spreadsheets read and write it, and plain text."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+
+from timbrekit.errors import UserError
+from timbrekit.io.files import write_atomically
+from timbrekit.io.limits import MAX_CELLS, MAX_LINE_LENGTH, MAX_LINES
+from timbrekit.io.text import read_text
+
+Row = tuple[int, list[str]]  # a line number, and the cells
+
+_FORMULA = re.compile(r"'*[=+\-@]")  # a spreadsheet would run a cell that starts like this
+_NUMBERS_AND_BLANKS = re.compile(r" *(-?\d+([.,]\d+)? +){1,9}(-?\d+([.,]\d+)?|[A-Ga-g][#b]*\d) *")
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?:(?:[ ']\d{3})+(?:[.,]\d+)?|(?:,\d{3})+\.\d+|(?:\.\d{3})+,\d+)")
+_TYPESET = str.maketrans("\u2212\u2019\xa0\u202f\uff0e\uff0c\uff0d", "-'  .,-")  # `float` knows all digits
+_SAMPLED = 200  # lines that tell what parts the cells
+
+
+def read_rows(path: Path) -> list[Row]:
+    """Each row that holds something. Commas, semicolons or tabs may part the cells, or blanks if they are numbers."""
+    text = read_text(path)
+    if text.count("\n") > MAX_LINES:
+        raise UserError(f"{path} is past the limit of {MAX_LINES:,} lines. Cut it into parts.")
+    reader = csv.reader(_lines(text, path), delimiter=_delimiter(_lines(text, path)), skipinitialspace=True)
+    rows: list[Row] = []
+    cells: list[str] = []
+    count = began = ended = 0
+    try:
+        for cells in reader:
+            began, ended = ended + 1, reader.line_num
+            if any(cells) and any(tidy := [_unquote(cell.replace("\u200b", "").strip()) for cell in cells]):
+                rows.append((ended, tidy))
+                if (count := count + len(cells)) > MAX_CELLS:
+                    raise UserError(f"{path} is past the limit of {MAX_CELLS:,} cells. Cut it into parts.")
+    except csv.Error as error:
+        raise UserError(f"{path}, line {ended + 1}: {error}. Look for a quotation mark left open.") from error
+    if cells:  # the empty line at the end was taken into a cell
+        raise UserError(f"{path}, line {began}, has a quotation mark left open. Close it.")
+    return rows[1:] if rows and rows[0][1][0].lower().startswith("sep=") else rows
+
+
+def number_in(cell: str) -> float:
+    """With a decimal point or a decimal comma, and with thousands set apart where that leaves no doubt.
+
+    Raises `ValueError` for anything else, and for what is not finite.
+    """
+    plain = cell if cell.isascii() else cell.translate(_TYPESET)
+    try:
+        value = float(plain.replace(",", "."))
+    except ValueError:
+        if not _THOUSANDS.fullmatch(plain):
+            raise
+        *whole, fraction = re.split(r"[.,]", plain) if "." in plain or "," in plain else (plain, "0")
+        value = float(re.sub(r"[ ']", "", "".join(whole)) + "." + fraction)
+    if not math.isfinite(value) or "_" in plain:
+        raise ValueError(cell)
+    return value
+
+
+def as_label(cell: str) -> str:
+    """A whole number that stands for a name, less the fraction that a spreadsheet may give it: 17 for 17.0."""
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", cell)
+
+
+def write_rows(path: Path, rows: Iterable[Sequence[str]]) -> None:
+    """Cells that look like formulas get a leading apostrophe, which `read_rows` takes off again."""
+    buffer = io.StringIO()
+    quoted = (["'" + cell if _FORMULA.match(cell) else cell for cell in row] for row in rows)
+    csv.writer(buffer, lineterminator="\n").writerows(quoted)
+    write_atomically(path, buffer.getvalue().encode(errors="replace"))
+
+
+def _lines(text: str, path: Path) -> Iterator[str]:
+    """And an empty one after them."""
+    for number, line in enumerate(re.finditer(r".*\n|.+", text), start=1):
+        if line.end() - line.start() > MAX_LINE_LENGTH:
+            raise UserError(
+                f"{path}, line {number}, is past the limit of {MAX_LINE_LENGTH:,} characters. Is it a table?"
+            )
+        yield line[0]
+    yield "\n"
+
+
+def _delimiter(lines: Iterable[str]) -> str:
+    """The one that most lines point to, since a title may have others. A comma between digits may be a decimal one."""
+    votes = dict.fromkeys(",;\t ", 0)
+    for line in islice(filter(str.strip, lines), _SAMPLED):
+        if _NUMBERS_AND_BLANKS.fullmatch(line := re.sub(r'"[^"]*"', "x", line[:10_000]).rstrip("\n")):
+            votes[" "] += 1
+        elif re.search(r"[,;\t]", line):
+            votes[max(",;\t", key=re.sub(r"(?<=\d),(?=\d)", "", line).count)] += 1
+    return max(votes, key=votes.__getitem__)
+
+
+def _unquote(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def text_table(rows: Sequence[Sequence[str]]) -> str:
+    """Aligned for a terminal, and valid Markdown. The first row is the header."""
+    cells = [[" ".join(cell.split()).replace("|", "\\|") for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    return "\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in cells)

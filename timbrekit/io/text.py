@@ -1,0 +1,66 @@
+"""A user's text: read however an editor saved it, and made plain to compare or to show."""
+
+import codecs
+import logging
+import re
+import unicodedata
+from pathlib import Path
+
+from timbrekit.errors import UserError
+from timbrekit.io.files import read_bytes
+from timbrekit.io.limits import MAX_TEXT_BYTES
+
+log = logging.getLogger(__name__)
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
+
+
+def read_text(path: Path, most: int = MAX_TEXT_BYTES, kind: str = "a text file") -> str:
+    """A file in UTF-8, UTF-16, UTF-32 or else Windows-1252. Every line keeps its number, and ends in a line feed.
+
+    Left out are byte order marks, DOS's mark for the end, and the code fence that comes along from a page.
+    """
+    text = _decoded(read_bytes(path, most, kind), path).replace("\ufeff", "").removesuffix("\x1a")
+    if "\0" in text:
+        raise UserError(f"{path} is not text. Save it as plain text or CSV, in UTF-8.")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return _FENCE.sub("", text) if "```" in text[:100] else text
+
+
+def plain_words(text: str) -> str:
+    """For comparing names: blind to case, punctuation, spacing, and how accents are stored."""
+    return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", text).casefold()))
+
+
+def one_line(text: str) -> str:
+    """With single spaces, in place of line breaks and of whatever could steer a terminal or has no place in XML."""
+    return " ".join("".join(char if char.isprintable() else " " for char in text).split())
+
+
+def _decoded(data: bytes, path: Path) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if b"\0" in data and not encoding:
+            return "\0"
+        if encoding or not data.decode(errors="ignore").isascii():
+            line = error.object[: error.start].count(b"\n") + 1
+            raise UserError(
+                f"{path}, line {line}, has a byte of another encoding than the rest. Save it in UTF-8."
+            ) from None
+    log.warning("%s is not UTF-8, and is read as Windows-1252", path)
+    return data.decode("cp1252", errors="replace")
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    """Where text starts with Latin letters or digits, every other byte is 0."""
+    zeros = [byte == 0 for byte in data[:8]]
+    return "utf-16-le" if zeros == [False, True] * 4 else "utf-16-be" if zeros == [True, False] * 4 else None

@@ -1,0 +1,31 @@
+"""The f0 and loudness curves that drive a synthesiser, made the same way in training and in transfer."""
+
+import numpy as np
+from torch import Tensor
+
+from timbrekit.audio import resample
+from timbrekit.batches import Needs
+from timbrekit.pitch.crepe import track_crepe
+from timbrekit.pitch.curve import SAMPLE_RATE, PitchCurve
+from timbrekit.spectra.loudness import loudness_db, mean_bin_loudness_db
+
+_SHARP_FFT = 512  # 32 ms at 16 kHz: keeps an attack, and still spans two periods of a cello's lowest note
+
+
+def track_pitch(samples: np.ndarray, needs: Needs) -> PitchCurve:
+    return track_crepe(resample(samples, needs.sample_rate, SAMPLE_RATE), needs.crepe_hop, needs.crepe)
+
+
+def f0_at(held_hz: np.ndarray, times: np.ndarray, needs: Needs) -> np.ndarray:
+    """A tracked curve read at other times: smooth within a note, and a clean step at a leap of over a semitone."""
+    place = np.clip(times * SAMPLE_RATE / needs.crepe_hop, 0, len(held_hz) - 1)
+    before, after = held_hz[np.floor(place).astype(int)], held_hz[np.ceil(place).astype(int)]
+    share = np.where(np.abs(np.log2(after / before)) > 1 / 12, np.rint(place % 1), place % 1)
+    return (before + share * (after - before)).astype(np.float32)
+
+
+def loudness_of(audio: Tensor, needs: Needs) -> Tensor:
+    assert needs.hop is not None
+    if needs.loudness == "power":
+        return loudness_db(audio, needs.sample_rate, needs.hop, _SHARP_FFT)
+    return mean_bin_loudness_db(audio, needs.sample_rate, needs.hop)

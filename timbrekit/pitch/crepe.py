@@ -1,0 +1,120 @@
+"""CREPE (Kim et al., 2018), the pitch tracker of the methods. The metrics use another, so that none is favoured.
+
+The network and its weights are torchcrepe's. The decoding is ours, because torchcrepe's adds random dither.
+"""
+
+from functools import cache
+from importlib.resources import files
+from typing import Literal
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import conv2d, max_pool2d, pad
+
+import timbrekit.spectra.torchaudio_import  # noqa: F401  (torchcrepe imports torchaudio)
+from timbrekit.level import sounding_frames
+from timbrekit.pitch.curve import SAMPLE_RATE, PitchCurve
+from timbrekit.spectra import as_tensor
+
+Capacity = Literal["tiny", "full"]
+WINDOW = 1024
+BIN_CENTS = 1997.3794 + 20.0 * np.arange(360)  # above 10 Hz
+VOICED_ABOVE = 0.3
+_FFT = 160  # the second layer's 128 places and its longer padding
+_LEAP_COST = 4.0  # in nats: a clear note of three frames is worth a leap there and back, one stray frame is not
+
+
+def track_crepe(samples: np.ndarray, hop: int = 256, capacity: Capacity = "tiny") -> PitchCurve:
+    """The pitch of 16 kHz audio, in 1 + samples // hop frames."""
+    salience = _salience(samples, hop, capacity)
+    path = _best_path(np.log(salience + 1e-4))
+    around = np.clip(path[:, None] + np.arange(-4, 5), 0, len(BIN_CENTS) - 1)
+    weights = np.take_along_axis(salience, around, axis=1) + 1e-9
+    cents = (weights * BIN_CENTS[around]).sum(axis=1) / weights.sum(axis=1)
+    voiced = (weights.max(axis=1) > VOICED_ABOVE) & sounding_frames(samples, hop, gate_db=50)
+    return PitchCurve(10 * 2 ** (cents / 1200), voiced, hop / SAMPLE_RATE, weights.max(axis=1))
+
+
+@cache
+def _network(capacity: Capacity, device: torch.device) -> torch.nn.Module:
+    from torchcrepe import Crepe
+
+    with torch.random.fork_rng(devices=[]), torch.inference_mode(False):  # building draws weights; leave the seed alone
+        network = Crepe(capacity)
+        with (files("torchcrepe") / "assets" / f"{capacity}.pth").open("rb") as file:
+            network.load_state_dict(torch.load(file, map_location="cpu", weights_only=True))
+        return network.eval().requires_grad_(False).to(device)
+
+
+def activations(frames: Tensor, capacity: Capacity) -> Tensor:
+    """The network's output, (frames, 360), for standardised frames of `WINDOW` samples."""
+    maps = feature_maps(frames, capacity, layers=6).permute(0, 3, 1, 2).flatten(1)
+    return _network(capacity, frames.device).get_submodule("classifier")(maps).sigmoid()
+
+
+def standardised(frames: Tensor) -> Tensor:
+    """Each frame less its mean and over its deviation, through which no gradient flows. A constant one gives zeros."""
+    deviation = frames.detach().std(1, keepdim=True)
+    return (frames - frames.mean(1, True)) / deviation.where(deviation > 1e-10, 1)
+
+
+def feature_maps(frames: Tensor, capacity: Capacity, layers: int) -> Tensor:
+    """(frames, channels, 1, time) after the max-pool of the last of `layers`.
+
+    These are torchcrepe's sums, laid out so that a CPU does them several times faster: time runs along the last axis,
+    channels are last in memory, and the first layer's stride of four becomes four channels.
+    """
+    network = _network(capacity, frames.device)
+    maps = pad(frames, (254, 254)).reshape(len(frames), 1, -1, 4).permute(0, 3, 1, 2)
+    for layer in range(1, layers + 1):
+        convolution, norm = (network.get_submodule(f"conv{layer}{suffix}") for suffix in ("", "_BN"))
+        weight, bias = convolution.get_parameter("weight"), convolution.get_parameter("bias")
+        if layer == 1:
+            maps = conv2d(maps, weight.reshape(len(weight), 1, -1, 4).permute(0, 3, 1, 2), bias)
+            maps = norm(torch.maximum(maps[..., ::2], maps[..., 1::2]).relu())  # this norm keeps the order
+        else:
+            maps = _second_layer(maps, capacity) if layer == 2 else conv2d(pad(maps, (31, 32)), weight.mT)
+            maps = max_pool2d(norm((maps + bias[:, None, None]).relu()), (1, 2))
+    return maps
+
+
+def _second_layer(maps: Tensor, capacity: Capacity) -> Tensor:
+    """Its 64 taps on so many channels are quicker through the FFT. What wraps round falls outside the part kept."""
+    with torch.autocast(maps.device.type, enabled=False):
+        spectra = torch.fft.rfft(maps[:, :, 0].float(), _FFT).permute(2, 0, 1).contiguous()
+        sums = torch.fft.irfft((spectra @ _second_filters(capacity, maps.device)).permute(1, 2, 0), _FFT)
+    return sums[:, :, None, 32:].contiguous(memory_format=torch.channels_last)
+
+
+@cache
+def _second_filters(capacity: Capacity, device: torch.device) -> Tensor:
+    """(bins, inputs, outputs)."""
+    with torch.inference_mode(False):  # they may later meet a gradient
+        taps = _network(capacity, device).get_parameter("conv2.weight")[..., 0].flip(-1)
+        return torch.fft.rfft(taps, _FFT).permute(2, 1, 0).contiguous()
+
+
+def _salience(samples: np.ndarray, hop: int, capacity: Capacity) -> np.ndarray:
+    frames = pad(as_tensor(samples), (WINDOW // 2, WINDOW // 2)).unfold(0, WINDOW, hop)
+    with torch.autocast("cpu", enabled=False):
+        return torch.cat([activations(standardised(part), capacity) for part in frames.split(16)]).numpy()
+
+
+def _best_path(scores: np.ndarray) -> np.ndarray:
+    """Viterbi through (frames, bins), where a step costs 0.2 a bin and no leap costs more than `_LEAP_COST`.
+
+    The published decoder forbids steps over 240 cents, and so smears the leaps of a fast tune over many frames.
+    """
+    bins = np.arange(scores.shape[1])
+    cost = np.minimum(0.2 * np.abs(bins[:, None] - bins), _LEAP_COST).astype(np.float32)
+    came_from = np.zeros(scores.shape, np.int16)
+    best = scores[0]
+    for frame in range(1, len(scores)):
+        options = best - best.max() - cost
+        came_from[frame] = options.argmax(axis=1)
+        best = options[bins, came_from[frame]] + scores[frame]
+    path = np.full(len(scores), best.argmax())
+    for frame in range(len(scores) - 1, 0, -1):
+        path[frame - 1] = came_from[frame, path[frame]]
+    return path

@@ -1,0 +1,116 @@
+"""Turning a part into sound with a SoundFont: by midirenderer (a wheel, the default) or by FluidSynth."""
+
+import io
+import sys
+from contextlib import redirect_stdout
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any, Literal
+
+import mido
+import numpy as np
+import soundfile
+from scipy.signal import butter, sosfilt
+
+from timbrekit.audio import Audio, fit_length, to_mono
+from timbrekit.errors import UserError
+from timbrekit.io.soundfonts import SoundFont
+from timbrekit.symbolic.midi_messages import Part, messages, midi_file
+
+Renderer = Literal["midirenderer", "fluidsynth"]
+VERSION = 2  # of the sound, for whatever caches it
+_FLUID_RATE = 32_000  # FluidSynth does not filter as it transposes, so at 16 kHz it would alias
+_FLUID_BLOCK = 64
+_LOWEST_HZ = 25.0
+
+
+@dataclass(frozen=True, eq=False)
+class Rendering:
+    """`seconds` of a part, dry and at the synthesiser's own level. Leave room in `seconds` for the last release."""
+
+    part: Part
+    seconds: float
+    soundfont: SoundFont
+    renderer: Renderer = "midirenderer"
+
+    @property
+    def identity(self) -> object:
+        return "rendering", VERSION, self.part.identity, self.seconds, self.soundfont.sha256, self.renderer
+
+    @property
+    def played(self) -> list[tuple[SoundFont, int]]:
+        return [(self.soundfont, self.part.program)]
+
+    def load(self, sample_rate: int) -> np.ndarray:
+        if self.part.program not in self.soundfont.samples_by_program:
+            raise UserError(f"{self.soundfont.path} has no program {self.part.program}. Name a General MIDI SoundFont.")
+        play = _play_midirenderer if self.renderer == "midirenderer" else _play_fluidsynth
+        audio = play(self.part, self.seconds, self.soundfont.path)
+        # Some samples carry a DC offset, TimGM6mb's saxophone almost as strong as its tone. Nobody hears that, but a
+        # network would learn it as the instrument's mark.
+        sound = sosfilt(butter(3, _LOWEST_HZ, "highpass", fs=sample_rate, output="sos"), audio.at(sample_rate))
+        sound[np.abs(sound) < 1e-12] = 0  # the filter's tail would sink into denormal floats, which are slow
+        return fit_length(sound.astype(np.float32), round(self.seconds * sample_rate))
+
+
+def renderer_for(soundfont: SoundFont) -> Renderer:
+    """The one that needs nothing installed, if it can read the file."""
+    return "fluidsynth" if soundfont.path.suffix.lower() == ".sf3" else "midirenderer"
+
+
+def _play_midirenderer(part: Part, seconds: float, soundfont: Path) -> Audio:
+    import midirenderer
+
+    try:
+        wave = midirenderer.render_wave_from(_bytes_of(soundfont), midi_file(part, seconds))
+    except RuntimeError as error:
+        raise UserError(f"midirenderer cannot play {soundfont} ({error}). Use the renderer fluidsynth.") from error
+    channels, sample_rate = soundfile.read(io.BytesIO(wave), dtype="float32", always_2d=True)
+    return Audio(to_mono(channels), sample_rate)
+
+
+@lru_cache(maxsize=1)
+def _bytes_of(path: Path) -> bytes:
+    return path.read_bytes()
+
+
+def _play_fluidsynth(part: Part, seconds: float, soundfont: Path) -> Audio:
+    synth = _fluid_synth(soundfont)
+    synth.system_reset()
+    synth.get_samples(16 * _FLUID_BLOCK)  # let the voices of the last render die
+    blocks, now = [], 0
+    closing = (seconds + 0.01, mido.Message("stop"))
+    for time, message in [*(event for event in messages(part) if event[0] < seconds), closing]:
+        due = round(time * _FLUID_RATE / _FLUID_BLOCK) * _FLUID_BLOCK
+        if due > now:
+            blocks.append(synth.get_samples(due - now))
+            now = due
+        match message.type:
+            case "note_on":
+                synth.noteon(0, message.note, message.velocity)
+            case "note_off":
+                synth.noteoff(0, message.note)
+            case "control_change":
+                synth.cc(0, message.control, message.value)
+            case "pitchwheel":
+                synth.pitch_bend(0, message.pitch)
+            case "program_change":
+                synth.program_change(0, message.program)
+    return Audio(to_mono(np.concatenate(blocks).reshape(-1, 2).astype(np.float32) / 2**15), _FLUID_RATE)
+
+
+@cache
+def _fluid_synth(soundfont: Path) -> Any:
+    try:
+        with redirect_stdout(sys.stderr):  # it announces its library when CI is set
+            import fluidsynth
+    except (ImportError, OSError) as error:
+        raise UserError(
+            "the renderer fluidsynth needs its library: apt install libfluidsynth3, or brew install fluid-synth."
+        ) from error
+    settings = {"synth.reverb.active": 0, "synth.chorus.active": 0, "synth.lock-memory": 0}
+    synth = fluidsynth.Synth(gain=0.5, samplerate=_FLUID_RATE, channels=16, **settings)
+    if synth.sfload(str(soundfont), update_midi_preset=1) == -1:
+        raise UserError(f"FluidSynth cannot load {soundfont}. Name a .sf2 or .sf3 file.")
+    return synth

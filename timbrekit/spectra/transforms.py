@@ -1,0 +1,148 @@
+"""Spectra of audio shaped (..., samples), as (..., bins, frames). Frame `i` is centred on sample `i * hop`."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.autograd.function import once_differentiable
+from torch.nn.functional import pad
+
+from timbrekit.spectra.torchaudio_import import torchaudio
+
+
+def as_tensor(samples: np.ndarray) -> Tensor:
+    """A float32 copy, so that read-only arrays are safe to pass."""
+    return torch.tensor(np.ascontiguousarray(samples), dtype=torch.float32)
+
+
+def stft(audio: Tensor, n_fft: int, hop: int, window: Tensor | None = None) -> Tensor:
+    """Complex, with 1 + samples // hop frames. The ends are reflected, or zero where the clip is too short for that."""
+    window = torch.hann_window(n_fft, device=audio.device) if window is None else window
+    return torch.fft.rfft(_centred(audio, n_fft).unfold(-1, n_fft, hop) * window).mT
+
+
+def istft(spectrum: Tensor, hop: int, length: int, window: Tensor | None = None) -> Tensor:
+    n_fft = 2 * (spectrum.shape[-2] - 1)
+    window = torch.hann_window(n_fft, device=spectrum.device) if window is None else window
+    return torch.istft(spectrum, n_fft, hop, window=window, length=length)
+
+
+def power_spectrogram(audio: Tensor, n_fft: int, hop: int) -> Tensor:
+    """The squared magnitudes of `stft` under a Hann window."""
+    return _Power.apply(_centred(audio, n_fft), n_fft, hop).mT
+
+
+class _Power(torch.autograd.Function):
+    """Its gradient is one inverse real FFT. Autograd's takes a complex FFT and copies, at 1.7 times the cost."""
+
+    @staticmethod
+    def forward(context: Any, padded: Tensor, n_fft: int, hop: int) -> Tensor:
+        window = torch.hann_window(n_fft, device=padded.device, dtype=padded.dtype)
+        spectrum = torch.fft.rfft(padded.unfold(-1, n_fft, hop) * window)
+        context.save_for_backward(spectrum, window)
+        context.shape, context.hop = padded.shape, hop
+        return torch.addcmul(spectrum.real.square(), spectrum.imag, spectrum.imag)
+
+    @staticmethod
+    @once_differentiable
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor, None, None]:
+        spectrum, window = context.saved_tensors
+        weighted = spectrum * gradient
+        weighted[..., :: len(window) // 2] *= 2  # the inverse counts every bin twice but the first and the last
+        frames = torch.fft.irfft(weighted, len(window), norm="forward").mul_(window)
+        return (
+            torch.ops.aten.unfold_backward(frames, context.shape, len(context.shape) - 1, len(window), context.hop),
+            None,
+            None,
+        )
+
+
+def _centred(audio: Tensor, n_fft: int) -> Tensor:
+    flat = audio.reshape(-1, audio.shape[-1]).to(torch.promote_types(audio.dtype, torch.float32))
+    flat = pad(flat, (n_fft // 2, n_fft // 2), mode="reflect" if flat.shape[-1] > n_fft // 2 else "constant")
+    return flat.reshape(*audio.shape[:-1], -1)
+
+
+def griffin_lim(
+    start: Tensor, hop: int, length: int, rounds: int = 32, momentum: float = 0.99, window: Tensor | None = None
+) -> Tensor:
+    """Audio with the magnitudes of `start`. A complex `start` gives the first phases; else they are random but fixed.
+
+    torchaudio's version cannot start from given phases, and draws its own from the global generator.
+    """
+    magnitude, spectrum = start.abs(), start
+    if not start.is_complex():
+        turns = torch.rand(start.shape, generator=torch.Generator().manual_seed(0)).to(start.device)
+        spectrum = torch.polar(magnitude, 2 * torch.pi * turns)
+    n_fft = 2 * (start.shape[-2] - 1)
+    window = torch.hann_window(n_fft, device=start.device) if window is None else window
+    # With the bins last in memory, and the windows' sum found once, a round costs little more than its two FFTs.
+    magnitude, spectrum = magnitude.mT.contiguous(), spectrum.mT.contiguous()
+    overlap = _overlap_add(window.square().expand(start.shape[-1], -1), hop, length).clamp_min(1e-11)
+
+    def sound(spectrum: Tensor) -> Tensor:
+        return _overlap_add(torch.fft.irfft(spectrum).mul_(window), hop, length).div_(overlap)
+
+    previous = torch.zeros_like(spectrum)
+    for _ in range(rounds):
+        rebuilt = stft(sound(spectrum), n_fft, hop, window).mT
+        spectrum, previous = previous, rebuilt  # the older one's memory takes the step ahead
+        torch.view_as_real(spectrum).mul_(-momentum / (1 + momentum)).add_(torch.view_as_real(rebuilt))
+        power = (spectrum.real * spectrum.real).addcmul_(spectrum.imag, spectrum.imag)
+        gains = power.clamp_min_(1e-30).rsqrt_().mul_(magnitude)
+        spectrum.real.mul_(gains)
+        spectrum.imag.mul_(gains)
+    return sound(spectrum)
+
+
+def _overlap_add(frames: Tensor, hop: int, length: int) -> Tensor:
+    """(..., frames, size) to (..., length), with the first frame's middle at sample 0."""
+    *batch, count, size = frames.shape
+    total = frames.new_zeros(*batch, max(count, length // hop) + size // hop + 1, hop)
+    for place, part in enumerate(frames.split(hop, dim=-1)):
+        total[..., place : place + count, : part.shape[-1]] += part
+    return total.flatten(-2)[..., size // 2 : size // 2 + length]
+
+
+def mel_db(audio: Tensor, sample_rate: int, n_fft: int = 2048, hop: int = 512, bands: int = 128) -> Tensor:
+    """Power in area-normalised Slaney bands, in dB, floored 80 dB under each clip's own maximum."""
+    with torch.autocast("cpu", enabled=False), torch.autocast("cuda", enabled=False):
+        power = mel_filters(sample_rate, n_fft, bands).to(audio.device) @ power_spectrogram(audio, n_fft, hop)
+    decibels = 10 * power.clamp_min(1e-10).log10()
+    return torch.maximum(decibels, decibels.amax(dim=(-2, -1), keepdim=True) - 80)
+
+
+def mfcc(audio: Tensor, sample_rate: int, hop: int, coefficients: int = 13) -> Tensor:
+    """The orthonormal DCT-II of `mel_db`."""
+    decibels = mel_db(audio, sample_rate, hop=hop)
+    return torchaudio.functional.create_dct(coefficients, decibels.shape[-2], "ortho").T.to(audio.device) @ decibels
+
+
+def chroma(audio: Tensor, sample_rate: int, n_fft: int = 2048, hop: int = 512) -> Tensor:
+    """Magnitudes by pitch class, C first, with each frame at unit length. A silent frame is all zeros.
+
+    The octaves about 440 Hz count most. On power, or higher up, a strong third harmonic would pass for a fifth.
+    """
+    classes = _chroma_filters(sample_rate, n_fft).to(audio.device) @ power_spectrogram(audio, n_fft, hop).sqrt()
+    return torch.nn.functional.normalize(classes, dim=-2)
+
+
+@lru_cache
+def mel_filters(sample_rate: int, n_fft: int, bands: int) -> Tensor:
+    with torch.inference_mode(False):  # the cached tensor may later meet a gradient
+        return torchaudio.functional.melscale_fbanks(
+            n_fft // 2 + 1, 0.0, sample_rate / 2, bands, sample_rate, norm="slaney", mel_scale="slaney"
+        ).T.contiguous()
+
+
+@lru_cache
+def _chroma_filters(sample_rate: int, n_fft: int) -> Tensor:
+    """Each bin is shared among the classes by a bell of half its width, or of half a semitone, as librosa does."""
+    semitones = 12 * np.log2(np.r_[2**-1.5, 1 : n_fft // 2 + 2] * sample_rate / n_fft / 440)  # 0 Hz gets a stand-in
+    widths, semitones = np.maximum(np.diff(semitones), 1) / 2, semitones[:-1]
+    away = (semitones + 9 - np.arange(12)[:, None] + 6) % 12 - 6
+    bells, weights = np.exp(-0.5 * (away / widths) ** 2), np.exp(-0.5 * (semitones / 18) ** 2)
+    with torch.inference_mode(False):
+        return as_tensor(bells / np.linalg.norm(bells, axis=0) * weights)

@@ -1,0 +1,85 @@
+"""Reading MIDI files, within limits. Notes and programs are kept; controllers, pedals and bends are not."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from timbrekit.errors import UserError
+from timbrekit.io.files import read_bytes
+from timbrekit.io.limits import MAX_MIDI_BYTES, MAX_MIDI_SECONDS, MAX_NOTES
+from timbrekit.symbolic.notes import Note, Notes
+
+SUFFIXES = frozenset({".mid", ".midi", ".kar"})
+
+
+@dataclass(frozen=True)
+class MidiPart:
+    """The pitched notes that one program plays on one track and channel."""
+
+    program: int
+    count: int
+    track: Any  # symusic's
+
+    @property
+    def pitches(self) -> np.ndarray:
+        return self.track.notes.numpy()["pitch"]
+
+    @cached_property
+    def notes(self) -> Notes:
+        columns = self.track.notes.numpy()
+        rows = zip(*(columns[key].tolist() for key in ("time", "duration", "pitch", "velocity")), strict=True)
+        notes = (Note(round(start, 4), round(start + length, 4), *rest) for start, length, *rest in rows)
+        return tuple(sorted(note for note in notes if note.end > note.start))
+
+
+@dataclass(frozen=True)
+class MidiScore:
+    parts: tuple[MidiPart, ...]
+    seconds: float
+
+
+def is_midi_file(path: Path) -> bool:
+    return path.suffix.lower() in SUFFIXES
+
+
+def read_midi(path: Path) -> MidiScore:
+    return parse_midi(midi_bytes(path), path)
+
+
+def midi_bytes(path: Path | str) -> bytes:
+    return read_bytes(path, MAX_MIDI_BYTES, "a MIDI file")
+
+
+def parse_midi(data: bytes, name: object) -> MidiScore:
+    from symusic import Score
+
+    if not data:
+        raise UserError(f"{name} is empty (0 bytes).")
+    if data.startswith(b"RIFF") and data[8:12] == b"RMID":  # Windows' wrapper around a plain MIDI file
+        data = data[20 : 20 + int.from_bytes(data[16:20], "little")]
+    if not data.startswith(b"MThd"):
+        raise UserError(f"{name} is not a MIDI file.")
+    if data[12:13] >= b"\x80":
+        raise UserError(f"{name} counts time in SMPTE frames, which is not read.")
+    try:
+        score: Any = Score.from_midi(data, ttype="second")
+    except (RuntimeError, ValueError, IndexError, OverflowError, MemoryError) as error:
+        cause = str(error).removeprefix("MiniMidi: ").removesuffix(": iostream error")
+        raise UserError(f"{name} is a damaged MIDI file ({cause}).") from error
+    tracks = [(track, count) for track in score.tracks if (count := track.note_num())]
+    if (notes := sum(count for _, count in tracks)) > MAX_NOTES:
+        raise UserError(f"{name} has {notes:,} notes, past the limit of {MAX_NOTES:,}.")
+    parts = tuple(MidiPart(track.program, count, track) for track, count in tracks if not track.is_drum)
+    if not parts:
+        raise UserError(f"{name} holds only drums." if tracks else f"{name} holds no notes.")
+    seconds = max(part.track.end() for part in parts)
+    if seconds > MAX_MIDI_SECONDS:  # perhaps only by a stray controller; looking at the notes alone is slower
+        seconds = max((note.end for part in parts for note in part.notes), default=0.0)
+    if not 0 < seconds <= MAX_MIDI_SECONDS:
+        raise UserError(
+            f"{name} claims {seconds / 60:,.0f} minutes of music; the limit is from 0 to {MAX_MIDI_SECONDS // 60}."
+        )
+    return MidiScore(parts, seconds)

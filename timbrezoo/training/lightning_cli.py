@@ -1,0 +1,182 @@
+"""`fit`, `validate`, `test` and `predict`: the stock Lightning CLI, with our defaults."""
+
+import json
+import logging
+import warnings
+from argparse import ArgumentError
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from lightning import Trainer
+from lightning.pytorch.callbacks import ModelCheckpoint
+from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
+from lightning.pytorch.plugins import TorchCheckpointIO
+from lightning.pytorch.strategies import DDPStrategy
+from lightning.pytorch.utilities.exceptions import MisconfigurationException
+
+from benchmarks.callbacks.audio_examples import Examples
+from benchmarks.callbacks.harness_metrics import HarnessMetrics
+from benchmarks.reporting.wandb_logging import check_wandb
+from checkpoints.runs import RunRecord, read_run
+from datamodules.datamodule import TimbreData
+from timbrekit.errors import UserError
+from timbrezoo.training.configs import blaming_settings, check_sections, checked_reading, with_config_paths
+from timbrezoo.training.loggers import loggers_for
+from timbrezoo.training.requeue import Notice, listening
+from timbrezoo.training.run_folder import RunFolder, home_of, newest_checkpoint
+from timbrezoo.training.safety import Guard, WholeCheckpoints
+from zoo.method import Method
+from zoo.model import Model
+
+log = logging.getLogger(__name__)
+_NOISE = (
+    "Total length of `list` across ranks is zero",
+    ".*smaller than the logging interval",
+    ".*does not have many workers",
+    "LightningCLI's args parameter is intended",
+    ".*LeafSpec.*is deprecated",
+    ".*directory .* exists and is not empty",
+    "You're resuming from a checkpoint that ended before the epoch ended",  # the sampler takes up where it left off
+    "Using `DistributedSampler` with the dataloaders",  # ours repeats nothing
+)
+_KEEP_THE_LAST = {"filename": "last", "enable_version_counter": False, "save_on_train_epoch_end": True}
+
+
+class _CLI(LightningCLI):
+    def __init__(self, notice: Notice, arguments: list[str]) -> None:
+        self._notice, self._arguments = notice, arguments
+        super().__init__(
+            Model,
+            TimbreData,
+            subclass_mode_model=True,
+            seed_everything_default=0,
+            trainer_defaults={"default_root_dir": "runs", "max_epochs": -1},
+            save_config_kwargs={"overwrite": True},
+            parser_kwargs={"prog": "timbrezoo", "exit_on_error": False},
+            args=arguments,
+        )
+
+    def add_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
+        parser.add_argument(
+            "--run", type=str | None, help="The run's folder. If it holds a checkpoint, that is resumed."
+        )
+        parser.add_argument("--wandb", type=str | None, help="Also log to this project of Weights & Biases.")
+        parser.add_lightning_class_args(ModelCheckpoint, "checkpoint")
+        parser.add_lightning_class_args(HarnessMetrics, "harness")
+        parser.add_lightning_class_args(Examples, "examples")
+        parser.set_defaults({f"checkpoint.{key}": value for key, value in _KEEP_THE_LAST.items()})
+
+    def parse_arguments(self, parser: LightningArgumentParser, args: Any) -> None:
+        with checked_reading():
+            super().parse_arguments(parser, args)
+        check_sections(self._parser(self.config.subcommand), self.config[self.config.subcommand])
+
+    def _set_seed(self) -> None:
+        with blaming_settings(self._arguments[0], ValueError):
+            super()._set_seed()
+
+    def instantiate_classes(self) -> None:
+        with blaming_settings(self._arguments[0], ValueError):
+            super().instantiate_classes()
+
+    def _parse_ckpt_path(self) -> None:
+        """Lightning would take the model's arguments from the checkpoint: check first that it is one of ours."""
+        path = self.config[self.config.subcommand].get("ckpt_path")
+        if path and path != "last":
+            RunRecord.of(read_run(Path(path)), path)
+        super()._parse_ckpt_path()
+
+    def instantiate_trainer(self, **kwargs: Any) -> Trainer:
+        settings = self.config_init[self.subcommand]
+        self._refuse_mistakes(settings)
+        home = home_of(settings.trainer.default_root_dir or ".", self.model.name, self.datamodule.instruments)
+        folder = RunFolder.choose(home, settings.run and Path(settings.run), self._arguments)
+        settings.ckpt_path = self._checkpoint_to_load(settings.ckpt_path, folder, home)
+        settings.checkpoint.dirpath = settings.checkpoint.dirpath or str(folder.checkpoint.parent)
+        trainer = super().instantiate_trainer(
+            default_root_dir=folder.path, logger=loggers_for(settings, folder), **kwargs
+        )
+        trainer.callbacks.insert(0, Guard(self._notice, folder.checkpoint))  # type: ignore[attr-defined]
+        if type(trainer.strategy.checkpoint_io) is TorchCheckpointIO:
+            trainer.strategy.checkpoint_io = WholeCheckpoints()
+        if isinstance(trainer.strategy, DDPStrategy) and not self.model.automatic_optimization:
+            trainer.strategy._ddp_kwargs.setdefault("find_unused_parameters", True)  # each optimiser has only its own
+        return trainer
+
+    def after_fit(self) -> None:
+        if (path := last_checkpoint(self.trainer)) and self.trainer.is_global_zero:
+            log.info("To share or enter these weights: timbrezoo export %s --output FILE.safetensors", path)
+
+    def after_predict(self) -> None:
+        if self.trainer.is_global_zero:
+            log.info("The outputs are in %s", Path(self.trainer.default_root_dir, "predictions"))
+
+    def _refuse_mistakes(self, settings: Any) -> None:
+        """Before a folder is made or another process started."""
+        name = self.model.name
+        if self.subcommand == "fit" and not self._is_trained:
+            raise UserError(f"{name} has nothing to train. It works with validate, test, predict and transfer.")
+        if self.subcommand == "predict" and not isinstance(self.model, Method):
+            raise UserError(f"{name} is not a method of transfer, so it has nothing to predict. Try validate or test.")
+        if self.subcommand != "fit" and self._is_trained and not (settings.ckpt_path or settings.run):
+            raise _needs_weights(self.subcommand)
+        if settings.wandb:
+            check_wandb()
+        self.datamodule.serve(self.model.needs)
+
+    @property
+    def _is_trained(self) -> bool:
+        return not isinstance(self.model, Method) or self.model.card.is_trained
+
+    def _checkpoint_to_load(self, named: Any, folder: RunFolder, home: Path) -> Any:
+        fitting, own = self.subcommand == "fit", folder.fixed and folder.checkpoint.exists()
+        # A requeued job repeats its command, which may name the checkpoint that it first started from.
+        if own and (fitting or named in (None, "last")):
+            named = folder.checkpoint
+        elif named == "last":
+            named = newest_checkpoint(home)
+        if named and str(named) != self.config[self.subcommand].ckpt_path:
+            RunRecord.of(read_run(Path(named)), named).check_fits(self.model.name, self.model.arguments, named)
+        if not named and not fitting and self._is_trained:
+            raise _needs_weights(self.subcommand)
+        return named and str(named)
+
+
+def run(arguments: Sequence[str]) -> LightningCLI:
+    """`arguments` start with the subcommand."""
+    logging.getLogger("lightning.pytorch.utilities.rank_zero").addFilter(_is_no_advertisement)
+    with warnings.catch_warnings(), listening() as notice:
+        for message in _NOISE:
+            warnings.filterwarnings("ignore", message)
+        warnings.filterwarnings("ignore", category=DeprecationWarning, module="lightning")
+        with blaming_settings(arguments[0], ArgumentError, MisconfigurationException):
+            return _CLI(notice, with_config_paths(arguments))
+
+
+def fit(config: str | Path, options: Mapping[str, Any] | None = None) -> Path | None:
+    """Train as `timbrezoo fit` does, and return the run's last checkpoint, if it saves any.
+
+    Args:
+        config: A file, or a shipped config such as `ddsp/small`.
+        options: Flags without their dashes, such as `{"data.instruments": "violin", "trainer.max_steps": 100}`.
+    """
+    values = {
+        key: value if isinstance(value, str | Path) else json.dumps(value) for key, value in (options or {}).items()
+    }
+    return last_checkpoint(
+        run(["fit", f"--config={config}", *(f"--{key}={value}" for key, value in values.items())]).trainer
+    )
+
+
+def last_checkpoint(trainer: Trainer) -> Path | None:
+    path = getattr(trainer.checkpoint_callback, "best_model_path", None) or trainer.ckpt_path
+    return Path(path) if path else None
+
+
+def _needs_weights(command: str | None) -> UserError:
+    return UserError(f"{command} needs trained weights. Name a checkpoint with --ckpt_path, or its folder with --run.")
+
+
+def _is_no_advertisement(record: logging.LogRecord) -> bool:
+    return "Tip: For seamless" not in record.getMessage()

@@ -1,0 +1,101 @@
+"""The two encoders. Pictures are (batch, frames, KEYS, channels), and a frame's notes (batch, frames, VOICES, ...)."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import avg_pool1d, pad, silu
+
+from timbrekit.symbolic.piano_roll import KEYS
+from zoo.bases.disentangling.keyed.notes import PLACE_SIZE, along_notes, likeliest, place_among
+from zoo.bases.disentangling.keyed.stack import FUNDAMENTAL, MULTIPLES, height, places_of
+from zoo.layers.dense import dense
+
+PITCH_SIZE, NOTE_SIZE, TIMBRE_SIZE, FRAMES_A_STEP = 6, 16, 48, 16
+_STACKED, _FOLLOWED = FUNDAMENTAL + 10, 10
+_KIN = (-24, -19, -12, 12)  # keys whose notes share this one's partials
+_RIVALS = (-24, -19, -12, -7, -5, 5, 7, 12, 19, 24)
+_LAGS = (-5, -2, -1, 1, 2, 4, 8)
+
+
+class PitchEncoder(nn.Module):
+    """Gives the pitch code, whose first channel is the logit that a key sounds."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.first = dense(2 * _STACKED + 2, 2 * width, width)
+        self.near, self.far = _Local(width, (3, 3), 1), _Local(width, (3, 1), 3)
+        self.message = nn.Linear(width, width // 4)
+        self.from_kin = nn.Linear(len(_KIN) * (width // 4), width, bias=False)
+        self.from_frame = nn.Linear(width, width)
+        self.last = nn.Linear(width, PITCH_SIZE)
+        nn.init.constant_(self.last.bias[:1], -3.0)
+
+    def forward(self, spectra: Tensor) -> Tensor:
+        keys = torch.arange(KEYS, device=spectra.device)
+        stack = spectra.mT.index_select(2, places_of(keys, _STACKED).flatten()).view(*spectra.shape[:2], KEYS, -1)
+        loudest = spectra[:, :, :1].amax(-1, keepdim=True).expand(-1, -1, KEYS, 1)
+        hidden = self.near(self.first(torch.cat([stack, loudest, height(keys).expand_as(loudest)], dim=-1)))
+        told = pad(self.message(active := silu(hidden)), (0, 0, 24, 24))
+        kin = torch.cat([told[:, :, 24 + interval : 24 + interval + KEYS] for interval in _KIN], dim=-1)
+        hidden = hidden + self.from_kin(kin) + self.from_frame(4 * active.mean(2, keepdim=True))
+        return self.last(silu(self.far(hidden))).float()
+
+
+class _Local(nn.Module):
+    """A residual convolution over (frames, keys)."""
+
+    def __init__(self, width: int, kernel: tuple[int, int], spacing: int) -> None:
+        super().__init__()
+        self.layer = nn.Conv2d(width, width, kernel, padding=(spacing, kernel[1] // 2), dilation=(spacing, 1))
+
+    def forward(self, picture: Tensor) -> Tensor:
+        return picture + self.layer(silu(picture).permute(0, 3, 1, 2)).permute(0, 2, 3, 1)
+
+
+class TimbreEncoder(nn.Module):
+    """Describes each likely note from its harmonics over 0.4 s, and averages those descriptions into the code.
+
+    A description starts with the logits of the instruments, and so the code with each one's share of the notes.
+    """
+
+    def __init__(self, instruments: int, width: int) -> None:
+        super().__init__()
+        self.instruments = instruments
+        features = 2 * len(MULTIPLES) + (_FOLLOWED + 1) * len(_LAGS) + len(_RIVALS) + PLACE_SIZE + 1
+        self.first, self.key = nn.Linear(features, width), nn.Embedding(KEYS, width)
+        self.body = nn.Sequential(nn.LayerNorm(width), nn.SiLU(), dense(width, width, width, NOTE_SIZE + TIMBRE_SIZE))
+        nn.init.normal_(self.key.weight, std=0.1)
+
+    def forward(self, spectra: Tensor, logits: Tensor) -> tuple[Tensor, Tensor]:
+        """The timbre code, and each note's own description. `logits` (batch, frames, KEYS) only say where to look."""
+        keys, presence = likeliest(logits)
+        hidden = self.first(_note_features(spectra, logits.detach().sigmoid(), keys, presence)) + self.key(keys)
+        sizes = [self.instruments, NOTE_SIZE, TIMBRE_SIZE - self.instruments]
+        named, own, free = self.body(hidden).float().split(sizes, dim=-1)
+        named = along_notes(2 * named, keys, presence).log_softmax(-1)
+        pooled = torch.cat([named.exp(), (free / 4).tanh()], dim=-1)
+        sums, counts = (
+            avg_pool1d(pad(part.sum(2).mT, (0, -keys.shape[1] % FRAMES_A_STEP)), FRAMES_A_STEP)
+            for part in (pooled * presence[..., None], presence[..., None])
+        )
+        return (sums / (counts + 0.1))[:, :, None], torch.cat([named, own], dim=-1)
+
+
+@torch.no_grad()
+def _note_features(spectra: Tensor, probabilities: Tensor, keys: Tensor, presence: Tensor) -> Tensor:
+    def read(series: Tensor, places: Tensor, lag: int = 0) -> Tensor:
+        frames = (torch.arange(series.shape[1], device=series.device) - lag).clamp(0, series.shape[1] - 1)
+        return (series[:, frames] if lag else series).gather(2, places.flatten(2)).view(places.shape)
+
+    levels, places = spectra[:, :, 0], places_of(keys, len(MULTIPLES))
+    now, followed = read(levels, places), slice(FUNDAMENTAL, FUNDAMENTAL + _FOLLOWED)
+    strongest = now[..., followed].amax(-1, keepdim=True)
+    features = [
+        2 * (now - strongest) + 1.5,
+        strongest - 1.5,
+        read(spectra[:, :, 1], places),
+        *((4 * (read(levels, places[..., followed], lag) - now[..., followed])).asinh() for lag in _LAGS),
+        *(read(probabilities, keys[..., None], lag) for lag in _LAGS),
+        read(pad(probabilities, (24, 24)), keys[..., None] + 24 + torch.tensor(_RIVALS, device=keys.device)),
+        place_among(keys, presence),
+    ]
+    return torch.cat(features, dim=-1)

@@ -1,0 +1,95 @@
+"""The paper's networks. They know only clips of one `WINDOW`, so other lengths are padded and cut into such."""
+
+import math
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import pad
+
+from timbrekit.cqt import CQT
+from timbrekit.symbolic.piano_roll import KEYS
+from zoo.bases.disentangling.blocks import SIZES, WINDOW, Classifier, Decoder, Encoder, initialise
+from zoo.bases.disentangling.network import BINS, HOP, SAMPLE_RATE, Codes, Network
+
+FRONT_END = CQT(SAMPLE_RATE, HOP, lowest_hz=27.5, bins=KEYS, per_octave=12, filter_scale=1.0)
+_STEPS, _RANGE_DB = SIZES[-1][1], 80
+
+
+class PublishedNetwork(Network):
+    """DuoAE with `two_encoders`, and else UnetAE."""
+
+    def __init__(self, instruments: int, two_encoders: bool, skips: bool, classifiers: bool, editor: bool) -> None:
+        super().__init__()
+        self.standardise = nn.BatchNorm1d(KEYS, affine=False, momentum=None)
+        if two_encoders:
+            self.encoders = nn.ModuleList([Encoder(), Encoder()])
+            self.decoder = Decoder(_wide_plan(instruments))
+        else:
+            self.encoders = nn.ModuleList([Encoder(skips=range(3 * skips))])
+            plan = [(128, 64 * skips, 96, 64), (64, 32 * skips, 48, 32), (32, 16 * skips, 24, 16)]
+            self.decoder = Decoder([*plan, (16, 0, 8, instruments)])
+        classes = {"instruments": instruments, "pitches" if two_encoders else "stray_pitches": KEYS}
+        self.classifiers = nn.ModuleDict({name: _Reader(count) for name, count in classes.items() if classifiers})
+        self.editor = _Editor(instruments) if editor else None
+        self.apply(initialise)
+
+    def input_features(self, audio: Tensor) -> Tensor:
+        """(batch, KEYS, a whole number of windows)."""
+        decibels = 20 * FRONT_END(audio).abs().clamp_min(1e-5).log10()
+        scaled = ((decibels - decibels.amax((1, 2), keepdim=True).clamp_min(-20)) / _RANGE_DB + 1).relu()
+        return self.standardise(_padded(scaled))
+
+    def encode(self, features: Tensor) -> Codes:
+        (timbre, skips), *others = (encoder(_cut(features[:, None], WINDOW)) for encoder in self.encoders)
+        pitch = [code for code, _ in others] or skips
+        return Codes(_joined(timbre, len(features)), tuple(_joined(part, len(features)) for part in pitch))
+
+    def decode(self, codes: Codes, frames: int) -> Tensor:
+        timbre, windows = _lasting(codes.timbre, frames), math.ceil(frames / WINDOW)
+        pitch = [_cut(part, part.shape[-1] // windows) for part in codes.pitch]
+        logits = self.decoder(torch.cat([timbre, *pitch], 1)) if len(self.encoders) > 1 else self.decoder(timbre, pitch)
+        return _joined(logits, len(codes.timbre))[..., :frames]
+
+    def steps_of(self, frames: int) -> int:
+        return max(frames * _STEPS // WINDOW, 1)
+
+
+class _Reader(Classifier):
+    def forward(self, code: Tensor, frames: int = WINDOW) -> Tensor:
+        return _joined(super().forward(_cut(code, _STEPS)), len(code))[..., :frames]
+
+
+class _Editor(nn.Module):
+    def __init__(self, instruments: int) -> None:
+        super().__init__()
+        self.encoder = Encoder(instruments, skips=[2])
+        self.decoder = Decoder(_wide_plan(16, skip=64))
+        self.spectrum = nn.Linear(16 * KEYS, BINS)
+
+    def forward(self, roll: Tensor, timbre: Tensor) -> Tensor:
+        code, skips = self.encoder(_cut(_padded(roll), WINDOW))
+        picture = self.decoder(torch.cat([_lasting(timbre, roll.shape[-1]), code], dim=1), skips)
+        return self.spectrum(_joined(picture, len(roll))[..., : roll.shape[-1]].flatten(1, 2).mT).relu()
+
+
+def _wide_plan(outputs: int, skip: int = 0) -> list[tuple[int, int, int, int]]:
+    return [(256, skip, 128, 128), (128, 0, 64, 64), (64, 0, 32, 32), (32, 0, 16, outputs)]
+
+
+def _padded(series: Tensor) -> Tensor:
+    return pad(series, (0, -series.shape[-1] % WINDOW))
+
+
+def _lasting(timbre: Tensor, frames: int) -> Tensor:
+    """Repeated or cropped to the windows that hold `frames`, and cut into them."""
+    steps = torch.arange(math.ceil(frames / WINDOW) * _STEPS, device=timbre.device)
+    return _cut(timbre.index_select(-1, steps % timbre.shape[-1]), _STEPS)
+
+
+def _cut(series: Tensor, length: int) -> Tensor:
+    """Each stretch of `length` along the last axis as an example of its own."""
+    return series.unflatten(-1, (-1, length)).movedim(-2, 1).flatten(0, 1)
+
+
+def _joined(stretches: Tensor, batch: int) -> Tensor:
+    return stretches.unflatten(0, (batch, -1)).movedim(1, -2).flatten(-2)

@@ -1,0 +1,104 @@
+"""What methods that synthesise from f0 and loudness share, so that they differ only in the synthesis."""
+
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from timbrekit.batches import Clips, Needs
+from timbrekit.compat import with_former_names
+from timbrekit.curves import Curves
+from timbrekit.errors import UserError
+from timbrekit.pitch import PitchCurve
+from timbrekit.pitch.conditioning import f0_at, loudness_of, track_pitch
+from timbrekit.pitch.crepe import Capacity
+from timbrekit.spectra import as_tensor
+from timbrekit.spectra.loudness import a_weighting_db
+from zoo.layers.pitch_range import Register, survey
+from zoo.layers.synthesis import harmonics
+from zoo.method import Method, Request
+
+_GUIDE_HARMONICS = 24
+
+
+@with_former_names
+class PitchDriven(Method):
+    """A subclass gives `synthesize`, and calls `set_conditioning` or gives `needs` with a `hop`."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.pitch_range = Register()
+        self._needs = super().needs
+
+    @property
+    def needs(self) -> Needs:
+        return self._needs
+
+    def set_conditioning(
+        self, hop: int, crepe: Capacity, crepe_hop: int, loudness: Literal["power", "mean_bin"], follow_loudness: bool
+    ) -> None:
+        """Set how the curves are measured, in training and in transfer alike."""
+        if follow_loudness and loudness != "power":
+            raise UserError("follow_loudness needs loudness: power. Change one of them.")
+        self._needs = replace(self._needs, hop=hop, crepe=crepe, crepe_hop=crepe_hop, loudness=loudness)
+
+    def synthesize(self, f0_hz: Tensor, loudness_db: Tensor, samples: int) -> Tensor:
+        """(batch, samples) of audio from curves of (batch, 1 + samples // hop)."""
+        raise NotImplementedError
+
+    def rebuild(self, batch: Clips) -> Tensor:
+        """A batch's audio made again from its own curves."""
+        assert batch.f0_hz is not None and batch.loudness_db is not None
+        if self.training:
+            self.pitch_range.observe(batch.f0_hz)
+        return self.synthesize(batch.f0_hz, batch.loudness_db, batch.audio.shape[-1])
+
+    def plan(self, content: Tensor, reference: Tensor | None, request: Request) -> dict[str, Any]:
+        if request.octave != "auto":
+            return {"octave": request.octave}
+        surveyed = survey(content, self.needs.sample_rate)
+        curve = track_pitch(surveyed.cpu().numpy(), self.needs)
+        # A short input is surveyed whole and comes in one chunk, so it need not be tracked again.
+        whole = len(surveyed) == len(content) <= (self.card.chunk_seconds or np.inf) * self.needs.sample_rate
+        octave = self.pitch_range.best_octave(as_tensor(curve.hz[curve.voiced]))
+        return {"octave": octave, "curve": curve if whole else None}
+
+    def transfer(
+        self, content: Tensor, reference: Tensor | None = None, octave: int = 0, curve: PitchCurve | None = None
+    ) -> Tensor:
+        _, f0_hz = self.follow(content, octave, curve)
+        return self.synthesize(f0_hz[None], loudness_of(content, self.needs)[None], len(content))[0]
+
+    def perform(self, curves: Curves, samples: int, request: Request) -> Tensor:
+        f0_hz, guide = self.guide(curves, samples)
+        return self.synthesize(f0_hz[None], loudness_of(guide, self.needs)[None], samples)[0]
+
+    def reach(self, quality: str) -> tuple[float, float]:
+        low, high = self.pitch_range.limits
+        return 440 * 2 ** ((low - 69.5) / 12), 440 * 2 ** ((high - 68.5) / 12)
+
+    def guide(self, curves: Curves, samples: int) -> tuple[Tensor, Tensor]:
+        """The curves' f0 in the model's frames, and a plain tone that plays them.
+
+        Measured on that tone, a user's loudness reaches the model in whichever measure it trained on.
+        """
+        hop, rate = self.needs.hop, self.needs.sample_rate
+        assert hop is not None
+        f0_hz, decibels = (
+            as_tensor(curve).to(self.device) for curve in curves.at(np.arange(0, samples + 1, hop) / rate)
+        )
+        numbers = torch.arange(1, _GUIDE_HARMONICS + 1, device=self.device)
+        partials = f0_hz[:, None] * numbers
+        amplitudes = (partials < rate / 2) / numbers
+        power = (amplitudes.square() * 10 ** (a_weighting_db(partials) / 10)).sum(1) / 2
+        gains = (10 ** (decibels / 10) / power.clamp_min(1e-9)).sqrt()
+        return f0_hz, harmonics(f0_hz[None], (gains[:, None] * amplitudes)[None], hop, rate)[0, :samples]
+
+    def follow(self, content: Tensor, octave: int, curve: PitchCurve | None) -> tuple[PitchCurve, Tensor]:
+        """What the tracker heard, and the f0 to play in each of the model's frames."""
+        needs = self.needs
+        curve = track_pitch(content.cpu().numpy(), needs) if curve is None else curve
+        times = np.arange(0, len(content) + 1, needs.hop) / needs.sample_rate
+        return curve, as_tensor(f0_at(curve.held(), times, needs)).to(content.device) * 2.0**octave

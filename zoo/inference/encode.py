@@ -1,0 +1,49 @@
+"""Giving out what a model makes of a recording."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+
+from timbrekit.audio import Audio
+from timbrekit.errors import UserError
+from timbrekit.io.files import check_writable, refuse_to_overwrite, write_atomically
+from timbrekit.level import is_silent
+from timbrekit.spectra import as_tensor
+from zoo.inference.inputs import as_audio, as_model, card_of
+from zoo.inference.pipeline import as_reference, deterministic_inference, preprocess
+from zoo.method import Method
+from zoo.registry import names_of_those
+
+LONGEST_SECONDS = 600
+
+
+def encode(
+    method: str | Method, audio: Audio | str | Path, to: str | None = None, checkpoint: str | Path | None = None
+) -> dict[str, np.ndarray]:
+    """A recording's `codes` and their `times`, with whatever else the method's page lists, such as the `style`.
+
+    The arguments are those of `transfer`.
+    """
+    if not (card := card_of(method)).encodes:
+        able = names_of_those(lambda other: other.encodes)
+        raise UserError(f"{card.name} has no codes. These have: {able}.")
+    name, audio = "the audio" if isinstance(audio, Audio) else audio, as_audio(audio)
+    if audio.seconds > LONGEST_SECONDS:
+        raise UserError(f"{name} is past the limit of {LONGEST_SECONDS // 60} minutes for encoding. Cut it into parts.")
+    if is_silent(audio.samples):
+        raise UserError(f"{name} is silent, so there is nothing to encode.")
+    model, rate = as_model(method, to, checkpoint), card.sample_rate or audio.sample_rate
+    with deterministic_inference():
+        content = as_tensor(preprocess(audio, rate)).to(model.device)
+        found = model.codes_of(content, as_reference(model, audio, rate) if card.takes_reference else None)
+    return {key: values.cpu().numpy() for key, values in found.items()}
+
+
+def encode_file(method: str, source: Path, output: Path, to: str | None, checkpoint: Path | None) -> None:
+    if output.suffix.lower() != ".npz":
+        raise UserError(f"cannot write {output}: the name must end in .npz.")
+    refuse_to_overwrite([output], [source, *filter(None, [checkpoint])])
+    check_writable(output)
+    np.savez(buffer := io.BytesIO(), allow_pickle=False, **encode(method, source, to, checkpoint))
+    write_atomically(output, buffer.getvalue())

@@ -1,0 +1,29 @@
+"""What a user names, as the thing itself: a method's card or model, or a clip's audio."""
+
+from pathlib import Path
+
+from timbrekit.audio import Audio, read_audio
+from timbrekit.errors import UserError
+from timbrekit.level import is_silent
+from zoo.card import Card
+from zoo.loading import load
+from zoo.method import Method
+from zoo.registry import find_card
+
+
+def card_of(method: str | Method) -> Card:
+    return find_card(method.partition("+")[0]) if isinstance(method, str) else method.card
+
+
+def as_model(method: str | Method, to: str | None, checkpoint: str | Path | None) -> Method:
+    return load(method, to, checkpoint) if isinstance(method, str) else method
+
+
+def as_audio(given: Audio | str | Path) -> Audio:
+    return given if isinstance(given, Audio) else read_audio(given)
+
+
+def read_reference(path: Path, flag: str) -> Audio:
+    if is_silent((reference := read_audio(path)).samples):
+        raise UserError(f"{path} is silent, so it has no timbre to take. Name another clip with {flag}.")
+    return reference

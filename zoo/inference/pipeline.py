@@ -1,0 +1,128 @@
+"""Running a method on a user's audio. Rate, level, offset, silence and length are handled here, once for all."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from timbrekit.audio import Audio, fit_length, resample
+from timbrekit.errors import UserError
+from timbrekit.level import (
+    SILENT_RMS,
+    at_working_level,
+    is_silent,
+    most_sounding_start,
+    offset_of,
+    rms,
+    without_offset,
+    working_gain,
+    write_at_level,
+)
+from timbrekit.spectra import as_tensor
+from zoo.card import Card
+from zoo.inference.chunks import in_chunks
+from zoo.method import Method, Octave, Request
+
+
+def run_transfer(
+    method: Method,
+    content: Audio,
+    reference: Audio | None = None,
+    octave: Octave = "auto",
+    scale: int | None = None,
+    blend: Audio | None = None,
+    amount: float = 0.5,
+) -> Audio:
+    """`content` in the target's timbre, at its own sample rate, length and level. Silence gives silence."""
+    card = method.card
+    check_request(card, octave, scale, blend is not None, amount)
+    rate = card.sample_rate or content.sample_rate
+    example = as_reference(method, reference, rate) if card.takes_reference else None
+    other = None if blend is None else as_reference(method, blend, rate)
+    if is_silent(content.samples):
+        return Audio(np.zeros(len(content.samples), np.float32), content.sample_rate)
+    request = Request(octave if card.moves_octave else 0, scale, other, amount)
+    output = _transferred(method, content, rate, example, request)
+    return Audio(write_at_level(output, rms(content.samples), output), content.sample_rate)
+
+
+def _transferred(method: Method, content: Audio, rate: int, reference: Tensor | None, request: Request) -> np.ndarray:
+    """Each chunk is resampled on its own, so that beside the input only one array of its length is ever held."""
+    offset = offset_of(content.samples)
+
+    def heard(samples: np.ndarray) -> Tensor:
+        if rate == content.sample_rate:
+            return as_tensor(samples).sub_(offset)
+        return as_tensor(resample(samples - offset if offset else samples, content.sample_rate, rate))
+
+    def transfer(chunk: np.ndarray) -> np.ndarray:
+        given = heard(chunk).mul_(gain)
+        if (level := rms(given.numpy())) < SILENT_RMS:
+            return np.zeros(len(chunk), np.float32)
+        output = checked(method.transfer(given.to(method.device), reference, **plan), len(given), method.name)
+        return fit_length(resample(write_at_level(output, level, given.numpy()), rate, content.sample_rate), len(chunk))
+
+    with deterministic_inference():
+        whole = heard(content.samples)
+        gain = working_gain(whole.numpy(), rate)
+        if is_silent(whole.mul_(gain).numpy()):
+            return np.zeros(len(content.samples), np.float32)
+        plan = method.plan(whole.to(method.device), reference, request)
+        del whole
+        return in_chunks(transfer, content.samples, content.sample_rate, method.card.chunk_seconds)
+
+
+def preprocess(audio: Audio, rate: int) -> np.ndarray:
+    """A whole clip as a model takes it: with no offset, at its sample rate and the working level."""
+    return at_working_level(resample(without_offset(audio.samples), audio.sample_rate, rate), rate)
+
+
+@contextmanager
+def deterministic_inference() -> Iterator[None]:
+    """With no gradients, and so seeded that a method which draws at random still gives one answer."""
+    with torch.no_grad(), torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(0)
+        yield
+
+
+def check_request(
+    card: Card, octave: Octave = 0, scale: int | None = None, blends: bool = False, amount: float = 0.5
+) -> None:
+    """Refuse what the card does not offer."""
+    if octave not in (0, "auto") and not card.moves_octave:
+        raise UserError(f"{card.name} cannot move the octave. Leave out --octave.")
+    if scale is not None and scale not in card.scales:
+        cure = f"Choose from: {', '.join(map(str, card.scales))}." if card.scales else "Leave out --scale."
+        raise UserError(f"{card.name} has no scale of {scale} Hz. {cure}")
+    if blends and not card.blends:
+        raise UserError(f"{card.name} cannot blend two references. Leave out --blend.")
+    if not 0 <= amount <= 1:
+        raise UserError(f"--amount is {amount}, but it is the second reference's share: give a number from 0 to 1.")
+
+
+def no_reference(card: Card) -> UserError:
+    return UserError(f"{card.name} takes the timbre from a clip. Name one with --like.")
+
+
+def as_reference(method: Method, reference: Audio | None, rate: int) -> Tensor:
+    if reference is None:
+        raise no_reference(method.card)
+    if is_silent(reference.samples):
+        raise UserError("the reference is silent, so it has no timbre to take. Name another.")
+    samples = resample(without_offset(reference.samples), reference.sample_rate, rate)
+    if method.card.reference_seconds is not None:
+        length = round(method.card.reference_seconds * rate)
+        samples = samples[most_sounding_start(samples, length) :][:length]
+    return as_tensor(at_working_level(samples, rate)).to(method.device)
+
+
+def checked(output: object, length: int, name: str) -> np.ndarray:
+    if not isinstance(output, Tensor) or output.shape != (length,):
+        found = f"the shape {tuple(output.shape)}" if isinstance(output, Tensor) else type(output).__name__
+        raise UserError(f"{name} returned {found} for {length} samples; it must return a tensor as long as its input.")
+    samples = output.detach().float().cpu().numpy()
+    if not np.isfinite(samples.sum(dtype=np.float64)):  # which needs no mask as long as the clip
+        raise UserError(f"{name} returned samples that are not finite (NaN or infinity).")
+    return samples

@@ -1,0 +1,103 @@
+"""Transfer as a user asks for it: by names and paths."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+from timbrekit.audio import Audio, check_writable_as_audio, is_audio_file, read_audio, write_audio
+from timbrekit.errors import UserError
+from timbrekit.io.files import check_writable, refuse_to_overwrite
+from timbrekit.progress import progress
+from zoo.inference.inputs import as_audio, as_model, read_reference
+from zoo.inference.pipeline import check_request, no_reference, run_transfer
+from zoo.loading import resolve_method
+from zoo.method import Method, Octave
+
+log = logging.getLogger(__name__)
+
+
+def transfer(
+    method: str | Method,
+    content: Audio | str | Path,
+    to: str | None = None,
+    like: Audio | str | Path | None = None,
+    checkpoint: str | Path | None = None,
+    octave: Octave = "auto",
+    scale: int | None = None,
+    blend: Audio | str | Path | None = None,
+    amount: float = 0.5,
+) -> Audio:
+    """`content` on another instrument, at its own sample rate, length and level.
+
+    Args:
+        method: As for `load`, or what `load` returned.
+        content: A file, or audio.
+        to: As for `load`.
+        like: The reference clip, for a method that takes one.
+        checkpoint: As for `load`.
+        octave: For a method that can move it: octaves up, or `auto` to bring the tune into the target's range.
+        scale: For a method of several stages: the sample rate of the one to hear.
+        blend: For a method that can mix two timbres: a second reference.
+        amount: Its share, from 0 to 1.
+    """
+    reference, other = (None if given is None else as_audio(given) for given in (like, blend))
+    return run_transfer(as_model(method, to, checkpoint), as_audio(content), reference, octave, scale, other, amount)
+
+
+def transfer_files(
+    method: str,
+    inputs: Sequence[Path],
+    output: str,
+    to: str | None = None,
+    like: Path | None = None,
+    checkpoint: Path | None = None,
+    octave: Octave = "auto",
+    scale: int | None = None,
+    blend: Path | None = None,
+    amount: float = 0.5,
+    soundfont: str | None = None,
+) -> tuple[list[Path], list[Path]]:
+    """The files written, and the inputs that failed. Of several inputs, a bad one is reported and the rest are done."""
+    spec = resolve_method(method, checkpoint).rendering_with(soundfont)
+    card, outputs = spec.card, _output_paths(inputs, output)
+    refuse_to_overwrite(outputs, [*inputs, *filter(None, [like, blend]), *spec.files.values()])
+    check_request(card, octave, scale, blend is not None, amount)
+    for path in outputs:
+        check_writable(path)
+    if card.takes_reference and like is None:
+        raise no_reference(card)
+    if like and card.kind == "per-target":
+        log.warning("%s has a model for each instrument, and does not use --like", card.name)
+    if to and card.kind != "per-target":
+        log.warning("%s does not use --to", card.name)
+    reference = read_reference(like, "--like") if like and card.takes_reference else None
+    other = read_reference(blend, "--blend") if blend else None
+    model, written, failed = spec.load(to), [], []
+    for source, path in progress(list(zip(inputs, outputs, strict=True)), card.name, "file"):
+        try:
+            write_audio(path, run_transfer(model, read_audio(source), reference, octave, scale, other, amount))
+            written.append(path)
+        except UserError as error:
+            if len(inputs) == 1:
+                raise
+            log.error("%s", error)
+            failed.append(source)
+    return written, failed
+
+
+def _output_paths(inputs: Sequence[Path], output: str) -> list[Path]:
+    """One input goes to the named file. Several go into the named folder, each under its own stem."""
+    place = Path(output)
+    if len(inputs) == 1 and not (place.is_dir() or output.endswith(("/", "\\"))):
+        check_writable_as_audio(place)
+        return [place]
+    if is_audio_file(place) and not place.is_dir():
+        raise UserError(f"--output {output} names one file, but there are {len(inputs)} inputs. Name a folder.")
+    taken: dict[str, Path] = {}
+    for source in inputs:
+        if source.stem.casefold() in taken:
+            raise UserError(
+                f"{taken[source.stem.casefold()]} and {source} would both become {source.stem}.wav. Rename one."
+            )
+        taken[source.stem.casefold()] = source
+    return [place / f"{source.stem}.wav" for source in inputs]

@@ -1,0 +1,24 @@
+"""Random changes to an encoder's input, so that its codes cannot rely on what they change."""
+
+import torch
+from torch import Tensor
+from torch.nn.functional import interpolate
+
+_KNOTS_AN_OCTAVE = 3
+_FRAMES_A_KNOT = 8
+
+
+def random_eq_and_gain(magnitudes: Tensor, colour_db: float, level_db: float = 0.0) -> Tensor:
+    """(batch, frames, bins) under a random filter for each clip, and a gain that wanders.
+
+    The spreads are standard deviations. The filter is a tilt, and bumps so narrow that each low harmonic gets its own.
+    """
+    batch, frames, bins = magnitudes.shape
+    device = magnitudes.device
+    octaves = torch.arange(bins, device=device).clamp_min(4).log2() - 2
+    knots = torch.arange(_KNOTS_AN_OCTAVE * bins.bit_length(), device=device)[:, None]
+    bumps = torch.randn(batch, len(knots), device=device) @ (1 - (_KNOTS_AN_OCTAVE * octaves - knots).abs()).relu()
+    colour = colour_db * (bumps + 0.4 * torch.randn(batch, 1, device=device) * (octaves - 4))
+    wander = torch.randn(batch, 1, 2 + frames // _FRAMES_A_KNOT, device=device)
+    level = level_db * interpolate(wander, frames, mode="linear", align_corners=True).mT
+    return magnitudes * 10 ** (colour[:, None] / 20) * 10 ** (level / 20)

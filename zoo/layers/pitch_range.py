@@ -1,0 +1,63 @@
+"""The pitches that a model trained on, and the octave that brings a tune among them."""
+
+import math
+
+import torch
+from torch import Tensor, nn
+
+from zoo.layers.distributed import summed_over_ranks
+
+_SURVEY_SECONDS = 12
+_WORTH_MOVING = 0.15  # the share of a tune that each octave of shift must bring into range
+
+
+def hz_to_midi(f0_hz: Tensor) -> Tensor:
+    return (69 + 12 * torch.log2(f0_hz.clamp_min(1e-3) / 440)).clamp(0, 127)
+
+
+def pitch_features(f0_hz: Tensor, waves: int) -> Tensor:
+    """Along a new last axis: the MIDI number over 127, and its sines and cosines of periods from 96 semitones to 3."""
+    pitch = hz_to_midi(f0_hz)[..., None]
+    angles = 2 * math.pi * pitch / (96 * torch.logspace(0, -5, waves, base=2, device=f0_hz.device))
+    return torch.cat([pitch / 127, angles.sin(), angles.cos()], dim=-1)
+
+
+def survey(content: Tensor, sample_rate: int) -> Tensor:
+    """Enough of a long input to choose its octave by: single seconds, spread over it and joined."""
+    seconds = content.split(sample_rate)
+    chosen = torch.linspace(0, len(seconds) - 1, _SURVEY_SECONDS).round().long().unique()
+    return torch.cat([seconds[index] for index in chosen])
+
+
+class Register(nn.Module):
+    """Counts MIDI pitches in training. The counts are saved with the weights."""
+
+    counts: Tensor
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.register_buffer("counts", torch.zeros(128, dtype=torch.long))
+
+    def observe(self, f0_hz: Tensor) -> None:
+        pitches = hz_to_midi(f0_hz.float()).round().long().flatten()
+        seen = torch.zeros_like(self.counts).index_add_(0, pitches, torch.ones_like(pitches))
+        self.counts += summed_over_ranks(seen)
+
+    @property
+    def limits(self) -> tuple[int, int]:
+        """The MIDI pitches between which 99 % of training lay."""
+        shares = (self.counts.cumsum(0) / self.counts.sum()).cpu()
+        return tuple(torch.searchsorted(shares, torch.tensor([0.005, 0.995])).tolist())
+
+    def best_octave(self, voiced_hz: Tensor) -> int:
+        """The shift that puts most of the tune inside the trained range. A tune that fits already stays where it is."""
+        if not self.counts.any() or len(voiced_hz) == 0:
+            return 0
+        low, high = self.limits
+        pitches = hz_to_midi(voiced_hz).round()
+
+        def merit(octave: int) -> float:
+            inside = (low <= pitches + 12 * octave) & (pitches + 12 * octave <= high)
+            return float(inside.float().mean()) - _WORTH_MOVING * abs(octave)
+
+        return max(range(-4, 5), key=merit)
