@@ -1,4 +1,4 @@
-"""Sound and pictures from a run, so that a user can hear whether training works."""
+"""Audio examples and their spectrograms from a training run, so that a user can hear whether training works."""
 
 import io
 import logging
@@ -24,12 +24,13 @@ log = logging.getLogger(__name__)
 
 
 class Examples(Callback):
-    """After each epoch, writes `examples/<step>/` in the run's folder, and logs it to wandb if that is on.
+    """Writes audio examples to `examples/<step>/` in the run's folder after each epoch, and logs them if wandb is on.
 
     Under `predict`, it writes every output to `predictions/`.
 
     Args:
-        count: How many melodies of the validation suite to play, up to 12, or 0 for none.
+        count: Number of melodies from the `quick-val` suite to transfer and save as audio examples after each training
+            epoch, up to 12. 0 saves none.
     """
 
     def __init__(self, count: int = 2) -> None:
@@ -79,7 +80,7 @@ class Examples(Callback):
 
 
 def _write(path: Path, audio: Audio) -> None:
-    """The sound, and beside it its mel spectrogram over 80 dB."""
+    """Write the audio, and beside it a PNG of its mel spectrogram with a range of 80 dB."""
     from matplotlib.image import imsave
 
     write_audio(path, audio)

@@ -23,12 +23,12 @@ _SUITES = ("solo", "poly")
 
 
 class HarnessMetrics(Callback):
-    """Logs `val/score`, `val/f0_accuracy` and the rest after each validation, and `test/...` after a test.
+    """Logs `val/score`, `val/f0_accuracy` and the other metrics after each validation, and `test/...` after a test.
 
     Args:
-        cases: How many to run each time, or 0 for none.
-        suite: For validation. By default the first of `solo-val` and `poly-val` that the method can enter. A test
-            runs the twin without `-val`.
+        cases: Number of benchmark cases to score after each validation or test. 0 scores none.
+        suite: Benchmark suite to score during validation. None means the first of `solo-val` and `poly-val` that has
+            cases the method can run. A test uses the suite's test split, which is its name without `-val`.
     """
 
     def __init__(self, cases: int = 4, suite: str | None = None) -> None:
@@ -55,11 +55,11 @@ class HarnessMetrics(Callback):
             for case in cases[trainer.global_rank :: trainer.world_size]
         ]
         rows = [Row(**stored) for stored in gather(own, method.device)]
-        figures = {key: estimate.mean for key, estimate in summarise(rows).items() if estimate.mean is not None}
+        metrics = {key: estimate.mean for key, estimate in summarise(rows).items() if estimate.mean is not None}
         if rows:
-            figures["failed"] = sum(row.status == "failed" for row in rows)
+            metrics["failed"] = sum(row.status == "failed" for row in rows)
             method.log_metrics(
-                {key: torch.tensor(float(value), device=method.device) for key, value in figures.items()}, stage
+                {key: torch.tensor(float(value), device=method.device) for key, value in metrics.items()}, stage
             )
 
     def _choose(self, stage: str, targets: tuple[str, ...] | None, polyphonic: bool) -> tuple[list[Case], Contexts]:
@@ -76,7 +76,7 @@ def _row(method: Method, scorer: CaseScorer) -> Row:
     try:
         output = scorer.normalize(scorer.run(method))
         predicted = predict_notes(method, scorer)
-    except UserError as error:  # a model that has only begun may well give silence
+    except UserError as error:  # early in training, a model may well output silence
         return Row(scorer.case.id, "failed", reason=str(error))
     row = Row(scorer.case.id, "ok", scorer.metrics(output), landmarks=scorer.landmarks)
     return with_roll_metrics(row, predicted, scorer)

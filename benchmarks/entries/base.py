@@ -1,4 +1,4 @@
-"""Who can enter a benchmark: a method, a folder of outputs made elsewhere, and the truth itself."""
+"""The basic kinds of entry: a method, a folder of outputs made elsewhere, and the ground truth itself."""
 
 import unicodedata
 from collections.abc import Iterable
@@ -27,7 +27,7 @@ from zoo.registry import cards, source_of
 
 @with_former_names
 class Entry:
-    """A subclass gives `stamp` and `predict`."""
+    """One row of a benchmark. A subclass implements `stamp` and `predict`."""
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -36,19 +36,19 @@ class Entry:
         raise NotImplementedError
 
     def predict(self, scorer: CaseScorer) -> Audio:
-        """The output. Any exception fails the case."""
+        """The entry's output for the scorer's case. Any exception fails the case."""
         raise NotImplementedError
 
     def notes(self, scorer: CaseScorer) -> PredictedNotes | None:
-        """For the metrics on rolls, if it has any to give."""
+        """The predicted notes for the piano-roll metrics, or None if the entry predicts none."""
         return None
 
     def skip_reason(self, case: Case) -> str | None:
-        """Why it cannot enter the case, if it cannot."""
+        """Why the entry must skip the case, or None if it can run it."""
         return None
 
     def identity(self, case: Case) -> object:
-        """Whatever besides the case decides the answer. While it stays the same, a stored answer stands."""
+        """Whatever determines the output besides the case. While it stays the same, a stored output is reused."""
         return self.name
 
     def prepare(self, cases: Iterable[Case]) -> None:
@@ -66,7 +66,7 @@ class Entry:
 
 @with_former_names
 class MethodEntry(Entry):
-    """A method sees the content and the reference, and nothing else of a case."""
+    """A method as an entry. It receives the content and the reference, and nothing else of a case."""
 
     def __init__(self, spec: MethodSpec, name: str | None = None, device: torch.device | str = "cpu") -> None:
         super().__init__(name or spec.name)
@@ -75,9 +75,9 @@ class MethodEntry(Entry):
 
     def stamp(self, suite: Suite) -> MethodStamp:
         fonts = [header.soundfont_hashes for header in self._headers.values()]
-        heard = any(suite.soundfont in hashes for hashes in fonts if hashes)
-        known = suite.soundfont is not None and (heard or None not in fonts)
-        return MethodStamp(self.name, self.spec.card.kind, self.spec.card.name, False, heard if known else None)
+        trained_on = any(suite.soundfont in hashes for hashes in fonts if hashes)
+        known = suite.soundfont is not None and (trained_on or None not in fonts)
+        return MethodStamp(self.name, self.spec.card.kind, self.spec.card.name, False, trained_on if known else None)
 
     def skip_reason(self, case: Case) -> str | None:
         return case.skip_reason(self.spec.targets, self.spec.card.polyphonic)
@@ -158,7 +158,7 @@ class FolderEntry(Entry):
         if not files:
             raise UserError(f"the output is missing: {self.folder.name} has no audio file named {scorer.case.id}.")
         if len(files) > 1:
-            raise UserError(f"{' and '.join(path.name for path in files)} both answer this case. Keep one.")
+            raise UserError(f"{' and '.join(path.name for path in files)} are both outputs for this case. Keep one.")
         return read_audio(files[0])
 
     def identity(self, case: Case) -> object:
@@ -170,7 +170,7 @@ class FolderEntry(Entry):
 
 
 class Oracle(Entry):
-    """The truth itself: what a perfect method would score."""
+    """The ground truth as an entry: what a perfect method would score."""
 
     def __init__(self) -> None:
         super().__init__(ORACLE)
@@ -179,7 +179,7 @@ class Oracle(Entry):
         return MethodStamp(self.name, ORACLE)
 
     def skip_reason(self, case: Case) -> str | None:
-        return None if case.truth else "the case has no truth"
+        return None if case.truth else "the case has no ground truth"
 
     def predict(self, scorer: CaseScorer) -> Audio:
         assert scorer.case.truth is not None

@@ -22,7 +22,10 @@ _MOST_CHANNELS = 8
 
 
 class FunctionEntry(Entry):
-    """`function(content, reference, sample_rate)` gets mono float32 arrays, and `target` too if it names one."""
+    """Calls `function(content, reference, sample_rate)` with mono float32 arrays.
+
+    The function also receives the case's `target` if it has a parameter of that name.
+    """
 
     def __init__(self, name: str, function: Function) -> None:
         super().__init__(name)
@@ -40,7 +43,7 @@ class FunctionEntry(Entry):
         return MethodStamp(self.name)
 
     def identity(self, case: Case) -> object:
-        """A function can depend on anything, such as weights that it loads, so no earlier answer stands."""
+        """A function can depend on anything, such as weights that it loads, so no stored output is reused."""
         return self._run
 
     def predict(self, scorer: CaseScorer) -> Audio:
@@ -51,7 +54,7 @@ class FunctionEntry(Entry):
 
 
 def function_at(path: str) -> Function | None:
-    """What a dotted path names, if that can be called and is no class."""
+    """The function that a dotted path names, or None if it names a class or nothing callable."""
     try:
         found = resolve_name(path) if "." in path else None
     except (ImportError, AttributeError, ValueError):
@@ -59,14 +62,14 @@ def function_at(path: str) -> Function | None:
     return found if callable(found) and not isinstance(found, type) else None
 
 
-def _as_audio(answer: Any, rate: int) -> Audio:
-    if isinstance(answer, Audio):
-        answer = answer.samples, answer.sample_rate
-    if isinstance(answer, tuple) and len(answer) == 2 and np.isscalar(answer[1]):
-        answer, rate = answer[0], int(answer[1])
-    samples = np.squeeze(answer.detach().float().cpu().numpy() if isinstance(answer, Tensor) else np.asarray(answer))
+def _as_audio(output: Any, rate: int) -> Audio:
+    if isinstance(output, Audio):
+        output = output.samples, output.sample_rate
+    if isinstance(output, tuple) and len(output) == 2 and np.isscalar(output[1]):
+        output, rate = output[0], int(output[1])
+    samples = np.squeeze(output.detach().float().cpu().numpy() if isinstance(output, Tensor) else np.asarray(output))
     if samples.dtype.kind not in "fi" or samples.ndim not in (1, 2) or rate not in RATES:
-        raise UserError(f"the function returned {type(answer).__name__}. Return samples, or (samples, sample_rate).")
+        raise UserError(f"the function returned {type(output).__name__}. Return samples, or (samples, sample_rate).")
     if samples.ndim == 1:
         return Audio(samples.astype(np.float32), rate)
     if min(samples.shape) > _MOST_CHANNELS:

@@ -1,4 +1,4 @@
-"""The truth through one of TimbreTron's vocoders and nothing else: the best that this vocoder allows a method."""
+"""The ground truth resynthesised by one of TimbreTron's vocoders: the best that a method can do with that vocoder."""
 
 from functools import cached_property
 from pathlib import Path
@@ -20,7 +20,7 @@ from zoo.timbretron.module import TimbreTron
 
 @with_former_names
 class VocoderOracle(Oracle):
-    """`oracle+VARIANT`. Like the oracle, it is not ranked."""
+    """The entry `oracle+VARIANT`. Like the oracle, it is not ranked."""
 
     def __init__(self, variant: str, device: str = "cpu") -> None:
         super().__init__()

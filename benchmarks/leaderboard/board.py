@@ -21,14 +21,14 @@ SMALL_WEIGHTS = (
     "and do not say what those can do."
 )
 PAPERS = (
-    "Each paper used its own data, metrics and judges, so these figures compare neither with each other nor with ours."
+    "Each paper used its own data, metrics and judges, so these results compare neither with each other nor with ours."
 )
 _MOST_TARGETS = 24
 
 
 @dataclass(frozen=True)
 class Board:
-    """`slug` is safe in a file's name and in an address, whatever the suite is called."""
+    """One suite's results. `slug` is safe in a file name and in a URL, whatever the suite is called."""
 
     slug: str
     group: Group
@@ -59,7 +59,7 @@ class Board:
 
     @cached_property
     def by_target(self) -> dict[str, dict[str, Estimate]]:
-        """Each row's `score`, by target and then by entry. Empty unless that tells more than the whole does."""
+        """Each row's `score`, by target and then by entry. Empty with under two targets, or too many for a table."""
         cases: dict[str, dict[str, list[Row]]] = {}
         for row in self.entered:
             for case in row.cases:
@@ -88,7 +88,10 @@ class Board:
         names = []
         for result in self.group.results:
             scored = {row.id: (row.sounds or {}).get(OUTPUT) for row in result.cases}
-            if any(scored.get(case) != heard for case, heard in findings.heard.get(result.method.name, {}).items()):
+            if any(
+                scored.get(case) != output_hash
+                for case, output_hash in findings.heard.get(result.method.name, {}).items()
+            ):
                 names.append(result.method.name)
         return [f"The listeners heard other outputs of {', '.join(names)} than are ranked here."] if names else []
 
@@ -98,7 +101,7 @@ def _has_entered(row: Standing) -> bool:
 
 
 def boards_of(groups: Sequence[Group]) -> list[Board]:
-    """The embedded suites first, in their usual order."""
+    """A board for each group, with the embedded suites first in their usual order."""
     order = {name: place for place, name in enumerate(EMBEDDED)}
     boards: dict[str, Board] = {}
     for group in sorted(groups, key=lambda group: order.get(group.results[0].suite.name, len(order))):
@@ -110,8 +113,8 @@ def boards_of(groups: Sequence[Group]) -> list[Board]:
 
 
 def paper_rows() -> Table:
-    figures = [[name, one.measure, one.figure, one.beside] for name, card in cards().items() for one in card.reported]
+    reported = [[name, one.measure, one.figure, one.beside] for name, card in cards().items() for one in card.reported]
     return [
-        ["method", "what its paper measured", "figure", "beside"],
-        *([cell or "-" for cell in row] for row in figures),
+        ["method", "what its paper measured", "result", "compared with"],
+        *([cell or "-" for cell in row] for row in reported),
     ]

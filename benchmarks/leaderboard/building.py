@@ -15,12 +15,15 @@ from timbrekit.io.tables import write_rows
 
 
 def leaderboard(results: Places, out: str | Path, cases: int | None = None) -> Path:
-    """Write `index.html`, and the tables as `leaderboard.md`, `.csv` and `.tex`. Returns the page's path.
+    """Write the leaderboard as a static site, and its tables as `leaderboard.md`, `.csv` and `.tex`.
 
     Args:
-        results: Result files, or folders of them. The audio and the listeners' findings beside them join the page.
-        out: The site's folder. It needs nothing outside it.
-        cases: How many of each suite's cases get players. By default all.
+        results: Result files, or folders of them. Any audio and listeners' findings beside them are shown on the page.
+        out: Folder for the site, which needs no file outside it.
+        cases: Number of cases of each suite that get audio players. None means all, and 0 none.
+
+    Returns:
+        The path of the page, `out/index.html`.
     """
     if cases is not None and cases < 0:
         raise UserError(f"--cases is {cases}. Give 0 or more.")

@@ -1,4 +1,4 @@
-"""What the page plays of each case. It lies in a script of its own, since a page opened from disk may fetch nothing."""
+"""Each case's audio players. Their data is in a separate script, since a page opened from disk may fetch nothing."""
 
 import json
 from typing import Any
@@ -13,7 +13,7 @@ from timbrekit.progress import progress
 
 
 def cases_script(board: Board, media: Media, limit: int | None) -> str | None:
-    """For the first `limit` cases that have audio. None if none has."""
+    """The script for the first `limit` cases that have audio, or None if no case has any."""
     by_case: dict[str, dict[str, Row]] = {}
     for standing in board.entered:
         for row in standing.result.cases:

@@ -1,4 +1,4 @@
-"""Keeping names as text in Markdown and LaTeX. Pages have Jinja for that, and spreadsheets `write_rows`."""
+"""Escaping text for Markdown and LaTeX. Jinja does that for HTML, and `write_rows` for CSV."""
 
 import re
 
@@ -25,7 +25,7 @@ _LATEX = {
 
 
 def in_markdown(text: str) -> str:
-    """On one line. `text_table` sees to the bars."""
+    """The text on one line, escaped for Markdown. `text_table` escapes the vertical bars."""
     if text == "-":
         return text
     escaped = _MARKDOWN.sub(lambda found: found["interval"] or f"\\{found[0]}", one_line(text))

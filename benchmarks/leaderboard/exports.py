@@ -20,7 +20,7 @@ from benchmarks.reporting.tables import (
 from timbrekit.io.tables import text_table
 
 _RANKED_IN_LATEX = ("rank", "entry", "score", "tied with", "content", "timbre", "entered", "failed")
-_METRICS_IN_LATEX = 3  # to a table, so that it fits a page
+_METRICS_IN_LATEX = 3  # per table, so that it fits a page
 
 
 def markdown(boards: Sequence[Board], left_out: Sequence[str]) -> str:
@@ -34,7 +34,7 @@ def markdown(boards: Sequence[Board], left_out: Sequence[str]) -> str:
         for findings in board.group.findings:
             parts += ["### Listeners", _list([findings.heading, NOTE, *board.outdated(findings)])]
             parts += [part for title, rows in findings.tables().items() for part in (f"{title}:", markdown_table(rows))]
-    parts += ["## The papers' own figures", PAPERS, markdown_table(paper_rows())]
+    parts += ["## The papers' own results", PAPERS, markdown_table(paper_rows())]
     return "\n\n".join(filter(None, parts)) + "\n"
 
 
@@ -62,21 +62,21 @@ def latex(boards: Sequence[Board]) -> str:
 
 
 def csv_rows(boards: Sequence[Board]) -> Iterator[list[str]]:
-    """A row for each figure. A listeners' figure has no rank, and its metric is `listeners.<measure>`."""
+    """A row for each entry and metric. A listening test's rows have no rank, and the metric `listeners.<measure>`."""
     yield ["suite", "rank", "entry", "cases", "failed", "metric", "mean", "low", "high", "n", "fingerprint", "table"]
     for board in boards:
-        figures: list[tuple[object, ...]] = [
+        records: list[tuple[object, ...]] = [
             (row.rank, row.name, len(row.cases), row.failed, key, *astuple(row.summary[key]))
             for row in board.standings.rows
             for key in HIGHER_IS_BETTER
         ]
-        figures += [
+        records += [
             (None, name, len(findings.heard.get(name, ())), None, f"listeners.{key}", *astuple(estimate))
             for findings in board.group.findings
             for name, own in findings.figures.items()
             for key, estimate in own.items()
         ]
-        for cells in figures:
+        for cells in records:
             row = (board.suite.name, *cells, board.suite.fingerprint, board.slug)
             yield ["" if cell is None else str(cell) for cell in row]
 

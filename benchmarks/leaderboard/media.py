@@ -1,4 +1,4 @@
-"""The site's own copies of the audio, each with a spectrogram. They go by hash, so a rebuild makes only the new."""
+"""The site's copies of the audio, each with a spectrogram. They are named by hash, so a rebuild makes only new ones."""
 
 import io
 import logging
@@ -19,8 +19,8 @@ from timbrekit.level import at_working_level
 
 log = logging.getLogger(__name__)
 FOLDER = "media"
-SECONDS = 30  # of a longer clip, the site has the start
-_RATE = 16_000  # what the metrics heard
+SECONDS = 30  # a longer clip is cut to this length
+_RATE = 16_000  # the sample rate that the metrics use
 _OURS = re.compile(r"[0-9a-f]{16}\.(flac|jpg)|cases-[a-z0-9-]+\.js")
 
 
@@ -30,7 +30,7 @@ class Media:
     _used: set[str] = field(default_factory=set)
 
     def add(self, sound: StoredSound | None) -> str | None:
-        """The stem of its two files, or None if there is nothing to play."""
+        """Store a sound and its spectrogram. Returns the stem of both files, or None if there is nothing to play."""
         if sound is None:
             return None
         clip, picture = (self.folder / f"{sound.hash}{suffix}" for suffix in (".flac", ".jpg"))
@@ -48,13 +48,13 @@ class Media:
         return sound.hash
 
     def add_script(self, slug: str, text: str) -> str:
-        """Its address from the page. That changes with the text, or a browser would keep an earlier build's."""
+        """Store a script and return its relative URL, which changes with the text to defeat the browser's cache."""
         self._used.add(stem := f"cases-{slug}")
         write_atomically(self.folder / f"{stem}.js", text.encode())
         return f"{FOLDER}/{stem}.js?{digest(text)[:8]}"
 
     def tidy(self) -> None:
-        """Remove what earlier builds made and this one does not show, lest it be published unawares."""
+        """Remove files of earlier builds that this one does not show, so that they are not published by accident."""
         for path in self.folder.glob("*"):
             if _OURS.fullmatch(path.name) and path.stem not in self._used:
                 path.unlink()

@@ -18,7 +18,11 @@ from zoo.registry import cards
 
 @dataclass(frozen=True)
 class Cell:
-    """`value` is what it sorts by, if not its text. `below` is in small print, and `bar` fills that share of it."""
+    """One cell of a table.
+
+    It sorts by `value`, or by `text` if that is None. `below` is shown in small print, and `bar` is the fraction of the
+    cell that a bar fills.
+    """
 
     text: str
     value: float | None = None
@@ -28,7 +32,7 @@ class Cell:
 
 @dataclass(frozen=True)
 class Column:
-    """`higher` says which way is better, if either is."""
+    """A column's header. `higher` says whether higher is better, and is None if neither direction is."""
 
     name: str
     higher: bool | None = None
@@ -37,14 +41,14 @@ class Column:
 
 @dataclass(frozen=True)
 class Grid:
-    """The first cell of a row names it."""
+    """A table on the page. The first cell of each row is its header."""
 
     columns: list[Column]
     rows: list[list[Cell]]
 
 
 def page(boards: Sequence[Board], scripts: Mapping[str, str], left_out: Sequence[str]) -> str:
-    """`scripts` has, for each board that has audio, the address of its cases."""
+    """The page's HTML. `scripts` has the URL of the script of cases for each board that has audio, by slug."""
     sections = [
         {
             "board": board,
@@ -119,11 +123,11 @@ def _targets(board: Board) -> Grid | None:
 
 def _training(board: Board) -> Grid:
     columns = [
-        Column(name) for name in ("entry", "parameters", "training data", "training time", "heard the SoundFont")
+        Column(name) for name in ("entry", "parameters", "training data", "training time", "trained on the SoundFont")
     ]
     rows = []
     for row in board.entered:
-        facts, heard = facts_of(row.result), row.result.method.heard_soundfont
+        facts, trained_on = facts_of(row.result), row.result.method.heard_soundfont
         files = f"largest of {facts.files} files" if facts.files > 1 else ""
         budget = f"{facts.steps:,} steps, {facts.devices}" if facts.steps else ""
         rows.append(
@@ -132,11 +136,11 @@ def _training(board: Board) -> Grid:
                 Cell(f"{facts.parameters:,}" if facts.parameters else "-", facts.parameters, files),
                 Cell(facts.data or "-"),
                 Cell(f"{facts.minutes:,.0f} min" if facts.minutes else "-", facts.minutes, budget),
-                Cell({True: "yes", False: "no", None: "-"}[heard]),
+                Cell({True: "yes", False: "no", None: "-"}[trained_on]),
                 Cell(f"{facts.speed:,.{int(facts.speed < 10)}f}" if facts.speed else "-", facts.speed),
             ]
         )
-    return Grid([*columns, Column("times real time", True)], rows)
+    return Grid([*columns, Column("real-time factor", True)], rows)
 
 
 def _plain(rows: Table) -> Grid:
@@ -144,7 +148,7 @@ def _plain(rows: Table) -> Grid:
 
 
 def _read(text: str) -> Cell:
-    """A figure sorts as a number, and its interval goes below it."""
+    """A cell from a table's text. A value sorts as a number, and its interval goes below it."""
     found = re.fullmatch(r"(-?\d+(?:\.\d+)?) ?(\[.*\])?", text)
     return Cell(found[1], float(found[1]), found[2] or "") if found else Cell(text)
 

@@ -30,12 +30,12 @@ class _Point:
 
     @property
     def named_in_place(self) -> bool:
-        """The others are named in a column at the right, where most of them lie."""
+        """Whether the label is beside the point. Other labels form a column at the right, where most points lie."""
         return self.label.partition(" (")[0] == "copy-style"
 
 
 def plot(board: Board) -> str:
-    """The copies and the oracle stand where they were measured, or else at the corners that define the scales."""
+    """A board's SVG. The copy baselines and the oracle are drawn as measured, or else at the corners of the scales."""
     rows = [row for row in board.standings.rows if row.summary["score"].mean is not None]
     points = [_point(row) for row in rows if row.rank or row.result.method.kind == ORACLE]
     for name, (content, timbre) in _CORNERS.items():
@@ -45,18 +45,18 @@ def plot(board: Board) -> str:
     listed = [point for point in points if not point.named_in_place]
     height = max(_SIDE, _LINE * (len(listed) - 1))
 
-    def x(share: float) -> float:
-        return round(_LEFT + _SIDE * float(share), 1)
+    def x(fraction: float) -> float:
+        return round(_LEFT + _SIDE * float(fraction), 1)
 
-    def y(share: float) -> float:
-        return round(_TOP + height * (1 - float(share)), 1)
+    def y(fraction: float) -> float:
+        return round(_TOP + height * (1 - float(fraction)), 1)
 
     # The least shift of the labels that keeps them a line apart.
     steps = _LINE * np.arange(len(listed))
     tops = isotonic_regression([y(point.timbre[0]) for point in listed] - steps).x
     labels = (tops.clip(_TOP, _TOP + height - steps[-1]) + steps).round(1).tolist()
     curves = {
-        score: " ".join(f"{x(share)},{y(score / share)}" for share in np.linspace(score, 1, 24))
+        score: " ".join(f"{x(fraction)},{y(score / fraction)}" for fraction in np.linspace(score, 1, 24))
         for score in (0.25, 0.5, 0.75)
     }
     size = (x(1) + 48 + round(7.8 * max(len(point.label) for point in points)), y(0) + _BELOW)

@@ -1,4 +1,4 @@
-"""A clip's picture. It is made in NumPy, since importing torch or librosa takes longer than a whole site does."""
+"""A clip's spectrogram image, made in NumPy since importing torch or librosa takes longer than building a site."""
 
 import io
 from functools import cache
@@ -19,21 +19,21 @@ def spectrogram(samples: np.ndarray, sample_rate: int) -> bytes:
 
     padded = np.pad(samples, (0, max(0, _FFT - len(samples))))
     power = mel_power(padded, sample_rate, max(_LEAST_HOP, len(padded) // (2 * _WIDTH)))
-    shares = (10 * np.log10(power + 1e-10) - _TOP_DB) / _RANGE_DB + 1
-    image = Image.fromarray(colormaps["magma"](shares[::-1].clip(0, 1), bytes=True)[..., :3]).resize((_WIDTH, _BANDS))
+    levels = (10 * np.log10(power + 1e-10) - _TOP_DB) / _RANGE_DB + 1
+    image = Image.fromarray(colormaps["magma"](levels[::-1].clip(0, 1), bytes=True)[..., :3]).resize((_WIDTH, _BANDS))
     image.save(buffer := io.BytesIO(), "JPEG", quality=85)
     return buffer.getvalue()
 
 
 def mel_power(samples: np.ndarray, sample_rate: int, hop: int) -> np.ndarray:
-    """(bands, frames), as librosa's `melspectrogram` gives it with `norm=None`."""
+    """Mel power spectrogram, shaped (bands, frames), as librosa's `melspectrogram` gives it with `norm=None`."""
     frames = sliding_window_view(np.pad(samples, _FFT // 2), _FFT)[::hop]
     return _triangles(sample_rate) @ np.abs(rfft(frames * np.hanning(_FFT + 1)[:-1].astype(np.float32))).T ** 2
 
 
 @cache
 def _triangles(sample_rate: int) -> np.ndarray:
-    """Slaney's scale is linear up to 1 kHz, which is 15 mels. From there, 27 mels are a factor of 6.4."""
+    """Mel filters on Slaney's scale: linear up to 1 kHz, which is 15 mels, and then a factor of 6.4 every 27 mels."""
     mels = np.linspace(0, 15 + 27 * np.log(sample_rate / 2000) / np.log(6.4), _BANDS + 2)
     edges = 1000 * np.where(mels < 15, mels / 15, 6.4 ** ((mels - 15) / 27))
     hertz = np.fft.rfftfreq(_FFT, 1 / sample_rate)

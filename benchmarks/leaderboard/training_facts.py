@@ -1,4 +1,4 @@
-"""What a result says of its entry's size, training and speed. Provenance is free in form, so nothing is counted on."""
+"""An entry's size, training and speed, from its result. Provenance is free in form, so any field may be missing."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,16 +12,16 @@ _MALFORMED = (LookupError, TypeError, ValueError, AttributeError, ArithmeticErro
 
 @dataclass(frozen=True)
 class Facts:
-    """None, or empty, where the result does not say.
+    """An entry's size, training and speed. A field is None, 0 or empty where the result does not say.
 
     Args:
-        parameters: The values in the largest of its models' files.
-        files: Of weights.
-        data: What they were trained on, in words.
-        steps: Of training, for all files together.
-        minutes: That those took.
-        devices: That they ran on.
-        speed: Seconds of output made in a second, loading included.
+        parameters: Number of values in the entry's largest file of weights.
+        files: Number of distinct files of weights.
+        data: Description of the training data.
+        steps: Number of training steps, summed over the files.
+        minutes: Training time in minutes, summed over the files.
+        devices: The devices used for training.
+        speed: Real-time factor: seconds of output per second of computing, loading included.
     """
 
     parameters: int | None = None

@@ -1,4 +1,4 @@
-"""How far a proxy says what the listeners said."""
+"""How well a proxy metric agrees with the listeners."""
 
 from collections.abc import Sequence
 
@@ -14,7 +14,10 @@ from benchmarks.reporting.listening_questions import UNSURE, Question
 
 
 def agreement(key: Key, question: Question, votes: Sequence[Vote]) -> Agreement | None:
-    """An output on which the listeners who were sure split evenly has no verdict."""
+    """Compare a question's proxy with the listeners' majority on each output. None if no output has a majority.
+
+    Unsure answers are ignored, and an output on which the other answers split evenly has no majority.
+    """
     assert question.proxy is not None
     people: dict[tuple[str, str], list[float]] = {}
     proxy: dict[tuple[str, str], float] = {}
@@ -35,5 +38,5 @@ def agreement(key: Key, question: Question, votes: Sequence[Vote]) -> Agreement 
     means = np.array([np.mean(pairs, axis=0) for pairs in by_entry.values()]).round(9)  # so that equals tie
     varies = len(means) > 2 and np.ptp(means, axis=0).all()
     spearman = round(float(spearmanr(*means.T).statistic), 6) if varies else None
-    share = crossed_mean((theirs == ours).tolist(), [case for _, case in decided])
-    return Agreement(question.proxy, at_least_wilsons(share), kappa, spearman)
+    fraction = crossed_mean((theirs == ours).tolist(), [case for _, case in decided])
+    return Agreement(question.proxy, at_least_wilsons(fraction), kappa, spearman)

@@ -18,17 +18,23 @@ from timbrekit.errors import UserError
 from timbrekit.io.files import check_file_name, refuse_to_overwrite
 
 log = logging.getLogger(__name__)
-MOST_WRONG = 0.25  # of a listener's answers to the attention checks
+MOST_WRONG = 0.25  # the largest fraction of wrong answers to the attention checks that still passes
 _LONGEST_NAME = 40
 
 
 def read_listening_test(test: str | Path, answers: Places, out: str | Path | None = "results") -> Findings:
-    """The listeners' figures, which also go to `out/<suite>/`, where `leaderboard` finds them.
+    """Analyse the answers to a listening test, and write the findings to `out/<suite>/`, where `leaderboard` looks.
 
     Args:
         test: The folder that `make_listening_test` wrote.
-        answers: All of the test's CSV files, or their folders: from its page, or from Mechanical Turk.
-        out: The folder of results, or None to write nothing.
+        answers: All of the test's CSV files of answers, or their folders, from its page or from Mechanical Turk.
+        out: Folder of benchmark results to write the findings to. None writes nothing.
+
+    Returns:
+        The findings of the listeners who passed the attention checks. `figures` has the mean answer by entry and
+        question: a fraction from 0 to 1, or a mean opinion score from 1 to 5. Higher is better, and each has a 95 %
+        interval unless only one listener answered. `agreements` compares the proxy metrics with the listeners, and
+        `report()` formats everything as text.
     """
     key = read_key(Path(test))
     files = answer_files(map(Path, [answers] if isinstance(answers, str | Path) else answers))
@@ -53,7 +59,7 @@ def findings_of(key: Key, answers: Sequence[Answer]) -> Findings:
     for answer in kept:
         for vote in votes_in(key, answer):
             votes[vote.entry].setdefault(answer.question, []).append(vote)
-    figures = {name: {asked: mean_vote(some) for asked, some in own.items()} for name, own in votes.items()}
+    means = {name: {asked: mean_vote(some) for asked, some in own.items()} for name, own in votes.items()}
     agreements = [
         agreement(key, question, [vote for own in votes.values() for vote in own.get(question.key, [])])
         for question in QUESTIONS.values()
@@ -62,11 +68,11 @@ def findings_of(key: Key, answers: Sequence[Answer]) -> Findings:
     tallies = [Tally(*what, count) for what, count in Counter(map(_tallied, kept)).items()]
     tallies.sort(key=lambda tally: (tally.entry, tally.rival or "", tally.question, tally.answer))
     left_out, heard = len(everyone - attentive), hashes_of(key.judged)
-    return Findings(key.id, key.suite, len(attentive), left_out, heard, figures, tallies, [*filter(None, agreements)])
+    return Findings(key.id, key.suite, len(attentive), left_out, heard, means, tallies, [*filter(None, agreements)])
 
 
 def _attentive(answers: Iterable[Answer]) -> set[str]:
-    """One who stopped before the first check cannot be vouched for."""
+    """The listeners who passed the attention checks. One who stopped before the first check does not pass."""
     wrong: dict[str, list[bool]] = {}
     for answer in answers:
         if (right := answer.trial.right.get(answer.question)) is not None:

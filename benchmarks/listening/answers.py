@@ -21,7 +21,7 @@ _SUFFIXES = (".csv", ".tsv", ".txt")
 
 @dataclass(frozen=True)
 class Answer:
-    """`value` is in lower case: one of the question's choices, or free text."""
+    """One listener's answer to one question. `value` is in lower case: one of the question's choices, or free text."""
 
     listener: str
     trial: Trial
@@ -30,7 +30,7 @@ class Answer:
 
 
 def read_answers(key: Key, files: Iterable[Path]) -> list[Answer]:
-    """A bad file or row is named and passed over. An answer that stands twice, as in two downloads, counts once."""
+    """A bad file or row is skipped with a warning. A repeated answer, as in two downloads, counts once."""
     trials = {trial.id: trial for trial in key.trials}
     found: dict[tuple[str, str, str], Answer] = {}
     faults, changed = [], 0
@@ -87,7 +87,7 @@ def _rows(path: Path) -> Iterator[tuple[int, Mapping[str, str]]]:
 
 
 def _tidied(cell: str) -> str:
-    """Full-width letters become plain ones."""
+    """The cell in lower case on one line, with full-width letters made plain."""
     return one_line(unicodedata.normalize("NFKC", cell).casefold())
 
 

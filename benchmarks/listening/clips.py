@@ -9,7 +9,7 @@ from timbrekit.audio import Audio, fit_length
 from timbrekit.hashing import generator
 from timbrekit.level import at_working_level
 
-SAMPLE_RATE = 16_000  # the metrics hear no more, and most methods make no more
+SAMPLE_RATE = 16_000  # the metrics use no higher rate, and nor do most methods
 LONGEST_SECONDS = 10
 LOUDNESS = -23.0  # LUFS
 _PEAK = 0.98
@@ -18,7 +18,7 @@ _SHORTEST_MEASURED = SAMPLE_RATE // 2  # BS.1770 needs a block of 0.4 s
 
 
 def excerpt(audio: Audio, start: float = 0.0) -> np.ndarray:
-    """From `start` seconds on, with no click at either end."""
+    """Up to `LONGEST_SECONDS` from `start` seconds on, at `SAMPLE_RATE`, faded so that neither end clicks."""
     first, rate = round(start * audio.sample_rate), audio.sample_rate
     samples = fit_length(audio.samples[first:], min(max(1, len(audio.samples) - first), LONGEST_SECONDS * rate))
     samples = Audio(samples - samples.mean(), rate).at(SAMPLE_RATE)
@@ -34,7 +34,7 @@ def noise(length: int) -> np.ndarray:
 
 
 def equally_loud(clips: Mapping[str, np.ndarray]) -> dict[str, Audio]:
-    """At `LOUDNESS` by ITU-R BS.1770, or all as much quieter as it takes for none to clip."""
+    """Normalise the clips to `LOUDNESS` by ITU-R BS.1770, then turn all down equally if any would clip."""
     matched = {name: _at_loudness(samples) for name, samples in clips.items()}
     over = max(1.0, *(float(np.abs(samples).max()) / _PEAK for samples in matched.values()))
     return {name: Audio((samples / over).astype(np.float32), SAMPLE_RATE) for name, samples in matched.items()}

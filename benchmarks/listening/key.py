@@ -18,13 +18,13 @@ class Trial:
     """One screen of clips and questions.
 
     Args:
-        id: It says nothing of the rest.
-        kind: One of `KINDS`.
-        case: The suite's.
-        clips: Their files' names, in the order of the kind's labels.
-        entries: Whose outputs are judged: one, or A's and B's. An anchor has none.
-        anchor: For an attention check: what hides in it.
-        right: For an attention check: by question, the answers that pass.
+        id: An opaque identifier, which reveals nothing about the trial.
+        kind: The kind of trial, a key of `KINDS`.
+        case: The id of the suite's case that the clips come from.
+        clips: File names of the clips, in the order of the kind's labels.
+        entries: Names of the entries whose outputs are judged: one, or A's and B's. An attention check has none.
+        anchor: Name of the hidden anchor in an attention check, or None in a real trial.
+        right: The answers that pass an attention check, by question. Empty in a real trial.
     """
 
     id: str
@@ -51,7 +51,7 @@ class Judged:
 
 @dataclass(frozen=True)
 class Key:
-    """`judged` goes by entry and then by case."""
+    """A test's trials and the outputs behind them. `judged` is indexed by entry and then by case."""
 
     id: str
     suite: SuiteStamp
@@ -63,12 +63,12 @@ class Key:
 
 
 def hashes_of(judged: dict[str, dict[str, Judged]]) -> dict[str, dict[str, str]]:
-    """Of each entry's output on each case."""
+    """The hash of each output, by entry and then by case."""
     return {name: {case: one.output for case, one in own.items()} for name, own in judged.items()}
 
 
 def read_key(place: Path) -> Key:
-    """From the file, or from a test's folder."""
+    """Read a key from its file, or from a test's folder."""
     path = place / NAME if place.is_dir() else place
     if not path.is_file():
         raise UserError(f"there is no {path}. Name the folder that `timbrezoo listen make` wrote.")

@@ -1,4 +1,4 @@
-"""`timbrezoo listen make`."""
+"""`timbrezoo listen make`: from a benchmark's outputs to a blind listening test."""
 
 import logging
 from collections.abc import Sequence
@@ -30,17 +30,25 @@ def make_listening_test(
     seed: int = 0,
     url: str | None = None,
 ) -> Path:
-    """Write a blind test of a benchmark's outputs, and return its page. Give listeners only the page's folder.
+    """Write a blind listening test of a benchmark's outputs. Give listeners only the folder `out/public/`.
 
     Args:
         results: Result files of one suite, or their folder, with the audio beside them.
-        out: Gets `public/` for the listeners, `key.json`, and a template and a batch for Mechanical Turk.
-        entries: By default the ranked ones and the oracle.
-        questions: Of `naming`, `similarity`, `ab` and `opinion`. By default all.
-        cases: How many to draw.
-        trials: How many each listener gets on the page, besides the attention checks.
-        seed: Draws the cases and the pairs.
-        url: Where `public/` will be hosted. Mechanical Turk needs it.
+        out: Folder that receives `public/` for the listeners, `key.json`, and a template and a batch for Mechanical
+            Turk.
+        entries: Names of the entries to test, as a list or separated by commas. None means the ranked entries and the
+            oracle.
+        questions: Kinds of trial to include, as a list or separated by commas: `naming` (name the instrument),
+            `similarity` (how alike the instrument and the piece are), `ab` (which of two outputs is closer to the
+            target) and `opinion` (scores from 1 to 5). None means all.
+        cases: Largest number of cases to draw from those on which every entry has an output.
+        trials: Largest number of trials that each listener gets on the page, besides the attention checks.
+        seed: Random seed for drawing the cases and the A/B pairs.
+        url: The https:// address at which `public/` will be hosted. Mechanical Turk needs it. With None, the batch has
+            relative addresses.
+
+    Returns:
+        The path of the test's page, `out/public/index.html`.
     """
     out, asked = Path(out), _listed(questions) or list(KINDS)
     for kind in asked:
@@ -53,7 +61,7 @@ def make_listening_test(
     group, *others = collect(results).groups
     if others:
         names = ", ".join(one.results[0].suite.name for one in (group, *others))
-        raise UserError(f"a test is of one run of one suite, but these results are of: {names}. Name only one's files.")
+        raise UserError(f"a test needs one run of one suite, but these results are of: {names}. Name one run's files.")
     suite, material = group.results[0].suite, material_of(group, _listed(entries), cases, seed)
     judged = {name: {case.case: case.judged[name] for case in material} for name in material[0].judged}
     made = design(material, sorted(set(asked)), digest(suite.fingerprint, hashes_of(judged), seed))

@@ -27,7 +27,7 @@ _PROXIES = [question.proxy for question in QUESTIONS.values() if question.proxy]
 
 @dataclass(frozen=True)
 class Material:
-    """One case's excerpts. `outputs` and `judged` go by entry."""
+    """One case's excerpts. `outputs` and `judged` are indexed by entry."""
 
     case: str
     target: str | None
@@ -60,7 +60,7 @@ def material_of(group: Group, names: Sequence[str] | None, count: int, seed: int
     if not found:
         raise UserError(f"{faults[0]} Run the benchmark again, and name the folder that it writes.")
     if faults:
-        log.warning("%d cases are passed over. The first: %s", len(faults), faults[0])
+        log.warning("%d cases are skipped. The first: %s", len(faults), faults[0])
     if len(found) < count:
         log.warning("the test has only %d cases", len(found))
     return found

@@ -6,17 +6,17 @@ from benchmarks.reporting.templating import render
 
 
 def page(key: Key, trials: int) -> str:
-    """Each listener gets a draw from each of the `pools`: one for a kind's real trials, and one for each anchor."""
+    """The test's HTML. Each listener draws trials from `pools`: one for each kind's real trials, and one per anchor."""
     pools: dict[tuple[str, str], list[dict[str, object]]] = {}
     for trial in key.trials:
         pools.setdefault((trial.kind, trial.anchor or ""), []).append({"id": trial.id, "clips": trial.clips})
     real = [kind for kind, anchor in pools if not anchor]
-    shares = {kind: len(range(place, trials, len(real))) for place, kind in enumerate(real)}
+    draws = {kind: len(range(place, trials, len(real))) for place, kind in enumerate(real)}
     blocks = [
         {
             "kind": name,
             "pools": [
-                {"draw": 1 if anchor else shares[kind], "trials": own}
+                {"draw": 1 if anchor else draws[kind], "trials": own}
                 for (kind, anchor), own in pools.items()
                 if kind == name
             ],

@@ -14,7 +14,7 @@ from timbrekit.hashing import digest, generator
 
 @dataclass
 class Design:
-    """`secret` decides every name and draw. `clips` has the samples by file name."""
+    """A test's trials and clips. `secret` seeds every name and random draw. `clips` has the samples by file name."""
 
     secret: str
     trials: list[Trial] = field(default_factory=list)
@@ -22,7 +22,10 @@ class Design:
 
 
 def design(cases: Sequence[Material], kinds: Sequence[str], secret: str) -> Design:
-    """A name cannot be wrong beyond doubt, so a test of naming alone borrows the anchors of `similarity`."""
+    """Make the trials of each kind for every case, with their attention checks.
+
+    No answer to `naming` is wrong beyond doubt, so a test of `naming` alone borrows the anchors of `similarity`.
+    """
     made = Design(secret)
     checked = [kind for kind in kinds if kind != "naming"] or ["similarity"]
     for case in cases:
@@ -50,7 +53,7 @@ class _Writer:
                 yield Trial(self._id(kind, [name]), kind, self.case.case, clips, [name])
 
     def anchors(self, kind: str) -> Iterator[Trial]:
-        """Only answers that are beyond doubt are checked. No one answer, given throughout, passes."""
+        """Attention checks, on answers that are beyond doubt. Giving the same answer throughout does not pass."""
         case = self.case
         sounds = {"reference": case.reference, "content": case.content, "noise": noise(len(case.content))}
         if kind == "ab":
@@ -70,7 +73,7 @@ class _Writer:
         return Trial(self._id(kind, name), kind, self.case.case, clips, anchor=name, right=right)
 
     def _pairs(self) -> list[list[str]]:
-        """A ring in random order, so that each entry is once A and once B."""
+        """A/B pairs of neighbours in a randomly ordered ring, so that each entry is once A and once B."""
         names = sorted(self.case.outputs)
         ring = [names[place] for place in generator(self.made.secret, self.case.case).permutation(len(names))]
         return [[name, ring[place - 1]] for place, name in enumerate(ring)] if len(ring) > 1 else []
@@ -85,5 +88,5 @@ class _Writer:
         return name
 
     def _id(self, *what: object) -> str:
-        """It starts with a letter, or a spreadsheet could take it for a number."""
+        """A trial's id. It starts with a letter, or a spreadsheet could take it for a number."""
         return f"t{digest(self.made.secret, self.case.case, what)[:12]}"

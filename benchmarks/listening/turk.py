@@ -15,11 +15,11 @@ from timbrekit.io.files import write_atomically
 from timbrekit.io.tables import write_rows
 
 WORKER = "workerid"
-_A_KIND = 3  # real trials in one task
+_A_KIND = 3  # real trials of each kind in one task
 
 
 def audio_address(url: str | None) -> str:
-    """Turk pastes it into the page as it stands, so it may hold nothing that HTML would read."""
+    """The URL of the audio folder. Turk pastes it into the page unescaped, so it must hold no HTML markup."""
     if url is None:
         return "audio/"
     try:
@@ -32,7 +32,10 @@ def audio_address(url: str | None) -> str:
 
 
 def write_batch(key: Key, folder: Path, address: str) -> None:
-    """Every task has the same kinds in the same places. Together they hold every real trial."""
+    """Write Mechanical Turk's batch and template.
+
+    Every task has the same kinds of trial in the same places, and together the tasks hold every real trial.
+    """
     tasks = list(_tasks(key))
     header = ["test"]
     for slot, trial in enumerate(tasks[0], 1):
@@ -80,5 +83,5 @@ def _tasks(key: Key) -> Iterator[list[Trial]]:
 
 
 def _turn(trials: Sequence[Trial], number: int, size: int) -> list[Trial]:
-    """The next few, going round."""
+    """The `size` trials of task `number`, wrapping around at the end of the list."""
     return [trials[(number * size + place) % len(trials)] for place in range(min(size, len(trials)))]

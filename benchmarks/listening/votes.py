@@ -16,7 +16,7 @@ _SCORES = (TARGET_SCORE.key, MELODY_SCORE.key)
 
 
 class Vote(NamedTuple):
-    """`value` is an opinion score from 1 to 5, or else runs from 0 to 1 in favour of the entry."""
+    """An answer as a number: an opinion score from 1 to 5, or else a value from 0 to 1, where 1 favours the entry."""
 
     entry: str
     answer: Answer
@@ -57,7 +57,7 @@ def mean_vote(votes: Sequence[Vote]) -> Estimate:
 
 
 def at_least_wilsons(share: Estimate) -> Estimate:
-    """The bootstrap alone would be certain wherever a few answers agree."""
+    """Widen a fraction's interval to cover Wilson's, since the bootstrap's has no width if all answers agree."""
     assert share.mean is not None and share.low is not None and share.high is not None
     low, high = binomtest(round(share.mean * share.n), share.n).proportion_ci(method="wilson")
     return Estimate(share.mean, min(share.low, round(float(low), 6)), max(share.high, round(float(high), 6)), share.n)

@@ -1,4 +1,4 @@
-"""The result files that a user names: read one by one, and grouped so that only the comparable meet."""
+"""Reading the result files that a user names, and grouping those that can be compared."""
 
 import logging
 from collections.abc import Iterable
@@ -17,7 +17,7 @@ Places = str | Path | Iterable[str | Path]
 
 @dataclass
 class Group:
-    """Results of the same cases under the same judges. `apart` says why others of that suite are not among them."""
+    """Results of the same cases and judges. `apart` says why they cannot be ranked with the suite's largest group."""
 
     results: list[Result] = field(default_factory=list)
     sounds: dict[str, StoredSounds] = field(default_factory=dict)
@@ -27,7 +27,7 @@ class Group:
 
 @dataclass(frozen=True)
 class Collection:
-    """`left_out` has a line for each file that could not be used. It names no folder, since pages are for sharing."""
+    """Grouped results. `left_out` has a line for each unusable file, without its folder, since pages are shared."""
 
     groups: list[Group]
     left_out: list[str]
@@ -35,15 +35,15 @@ class Collection:
 
 
 def collect(places: Places) -> Collection:
-    """From result files, and folders that hold them directly or by suite. A bad file is named and passed over."""
+    """Read result files, and folders that hold them directly or by suite. A bad file is skipped with a warning."""
     files = _files([places] if isinstance(places, str | Path) else places)
     groups: dict[object, Group] = {}
-    heard: dict[Path, Findings] = {}
+    listening_tests: dict[Path, Findings] = {}
     faults: dict[Path, str] = {}
     for path in files:
         try:
             if is_findings(path):
-                heard[path] = read_findings(path)
+                listening_tests[path] = read_findings(path)
                 continue
             result = read_result(path)
         except UserError as error:
@@ -51,8 +51,10 @@ def collect(places: Places) -> Collection:
         else:
             _add(groups.setdefault((result.suite.name, terms_of(result)), Group()), result, path)
     if not groups:
-        raise UserError(next(iter(faults.values()), f"{files[0]} holds listeners' figures. Name the results too."))
-    for path, findings in heard.items():
+        raise UserError(
+            next(iter(faults.values()), f"{files[0]} holds only listeners' findings. Name the results too.")
+        )
+    for path, findings in listening_tests.items():
         homes = [group for group in groups.values() if group.results[0].suite == findings.suite]
         for group in homes:
             group.findings += [findings] if findings not in group.findings else []

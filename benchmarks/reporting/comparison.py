@@ -10,11 +10,21 @@ from benchmarks.reporting.tables import with_interval
 from timbrekit.errors import UserError
 from timbrekit.io.tables import text_table
 
-_NOTE = "Brackets are paired 95 % bootstrap intervals. Where one holds 0, these cases cannot tell the two apart."
+_NOTE = "Brackets are paired 95 % bootstrap intervals. Where one includes 0, these cases cannot tell the two apart."
 
 
 def compare(first: Result | str | Path, second: Result | str | Path) -> dict[str, Estimate]:
-    """By metric: `first` less `second`, on the cases that both entered. A metric that they do not share is left out."""
+    """Paired differences between two results, `first` minus `second`, on the cases that both entered.
+
+    Args:
+        first: A result, or the path of its file.
+        second: The result to subtract, or the path of its file. It must have the same cases and judges as `first`.
+
+    Returns:
+        For each metric, the difference in that metric's unit: its `mean`, the ends `low` and `high` of its paired 95 %
+        bootstrap interval, and the number of cases `n`. A positive difference favours `first` where higher is better,
+        and `second` where lower is. A metric that the two do not share is left out.
+    """
     one, other = _read(first), _read(second)
     check_comparable([one, other])
     found = differences(one.cases, other.cases)
@@ -35,7 +45,7 @@ def comparison_table(first: Result | str | Path, second: Result | str | Path) ->
         )
         for key, estimate in compare(one, other).items()
     ]
-    return f"{text_table([('metric', ' less '.join(names), 'better', 'cases'), *rows])}\n\n{_NOTE}\n{PROXY_NOTE}"
+    return f"{text_table([('metric', ' minus '.join(names), 'better', 'cases'), *rows])}\n\n{_NOTE}\n{PROXY_NOTE}"
 
 
 def _winner(difference: Estimate, names: tuple[str, ...]) -> str:

@@ -1,4 +1,4 @@
-"""What the listeners of one test found: the file that joins the results, and its tables. It names no listener."""
+"""The findings of one listening test: their file, stored beside the results, and their tables. No listener is named."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
@@ -22,8 +22,8 @@ MEASURES = {
     MELODY_SCORE.key: "melody, 1 to 5",
 }
 NOTE = (
-    "Alike is the share of the top two answers, and no difference counts half in A/B. Brackets are 95 % bootstrap "
-    "intervals over listeners and cases together; one listener gives none."
+    "Alike is the fraction of answers in the top two choices. In A/B, an answer of no difference counts half. Brackets "
+    "are 95 % bootstrap intervals over listeners and cases together; with one listener there are none."
 )
 
 
@@ -40,13 +40,14 @@ class Tally(Checked):
 
 @dataclass(frozen=True)
 class Agreement(Checked):
-    """A proxy against the majority of the listeners on each output.
+    """How well a proxy metric agrees with the majority of the listeners on each output.
 
     Args:
-        proxy: The metric.
-        share: Of the outputs on which both say the same.
-        kappa: Cohen's, which is 0 for agreement by chance. None if neither ever says otherwise.
-        spearman: Between the entries' means under the proxy and under the listeners. None under three entries.
+        proxy: Name of the proxy metric.
+        share: Fraction of the outputs on which the proxy and the majority give the same verdict.
+        kappa: Cohen's kappa, which is 0 at chance level. None if both give one and the same verdict throughout.
+        spearman: Spearman's correlation between the entries' means under the proxy and under the listeners. None with
+            fewer than three entries, or if either side's means are all equal.
     """
 
     proxy: str
@@ -57,7 +58,11 @@ class Agreement(Checked):
 
 @dataclass(frozen=True)
 class Findings:
-    """`figures` go by entry and then by measure. `heard` has the hash of each entry's output on each case."""
+    """The results of one listening test.
+
+    `figures` holds the mean answers, by entry and then by question. `heard` holds the hash of the output that listeners
+    heard, by entry and then by case.
+    """
 
     test: str
     suite: SuiteStamp
@@ -77,10 +82,10 @@ class Findings:
         )
 
     def tables(self) -> dict[str, Table]:
-        """By title. One with no rows is left out."""
+        """The tables by title. A table with no rows is left out."""
         shown = [key for key in MEASURES if any(key in own for own in self.figures.values())]
         found = {
-            "Shares and mean opinion scores": [
+            "Fractions of answers, and mean opinion scores": [
                 ["entry", *(MEASURES[key] for key in shown), "answers"],
                 *(
                     [name, *(_cell(own, key) for key in shown), str(sum(one.n for one in own.values()))]
@@ -150,9 +155,9 @@ def read_findings(path: Path) -> Findings:
             [Tally(**tally) for tally in stored["tallies"]],
             [Agreement(**{**one, "share": Estimate(**one["share"])}) for one in stored["agreements"]],
         )
-        findings.report()  # a figure that is no number fails here, where the file is blamed
+        findings.report()  # a value that is not a number fails here, where the error names the file
         return findings
 
 
-def _cell(figures: Mapping[str, Estimate], key: str) -> str:
-    return with_interval(figures[key]) if key in figures else "-"
+def _cell(estimates: Mapping[str, Estimate], key: str) -> str:
+    return with_interval(estimates[key]) if key in estimates else "-"

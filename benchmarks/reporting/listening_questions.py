@@ -11,12 +11,12 @@ class Question:
     """One question of a trial.
 
     Args:
-        key: In files of answers.
-        text: What the listener reads.
-        choices: Each answer as it is stored, with what the listener reads. With none, the answer is free text.
+        key: The question's name in files of answers.
+        text: The question as the listener reads it.
+        choices: Each answer as it is stored, with the label that the listener reads. If empty, the answer is free text.
         high: The answers that count as a success.
-        low: Those that are right for the hidden noise.
-        proxy: The metric that stands in for it.
+        low: The answers that are correct when the clip is the hidden noise anchor.
+        proxy: Name of the metric that is this question's automatic proxy, or None if it has none.
     """
 
     key: str

@@ -21,9 +21,10 @@ class NamedSummary(NamedTuple):
 
 @dataclass(frozen=True)
 class Standing:
-    """`summary` is over `cases`, the common ones. A row with no `rank` is the oracle, or shares too few cases.
+    """One row of a ranking. `summary` is over `cases`, which for ranked rows and oracles are the common ones.
 
-    `tied_with` has the ranks of the rows that a paired test cannot tell from this one.
+    A row with no `rank` is an oracle, or shares too few cases. `tied_with` has the ranks of the rows that a paired test
+    cannot tell from this one.
     """
 
     result: Result
@@ -54,10 +55,10 @@ class Standings:
 
 
 def rank(results: Sequence[Result]) -> Standings:
-    """By `score` on the common cases, where equal scores share a rank.
+    """Rank results by `score` on their common cases. Equal scores share a rank.
 
-    Rows join from the widest coverage down. One that shares no case with those before it stays unranked, and shows its
-    own cases' figures.
+    Rows are added in order of how many cases they entered, most first. A row that shares no case with those before it
+    stays unranked, and shows the metrics of its own cases.
     """
     check_comparable(results)
     common: frozenset[str] | None = None
@@ -67,17 +68,17 @@ def rank(results: Sequence[Result]) -> Standings:
         if shared and result.method.kind != ORACLE:
             common = shared
             ranked.add(result.method.name)
-    figures = []
+    summaries = []
     for result in results:
         on_common = common and (result.method.name in ranked or result.method.kind == ORACLE)
         rows = [row for row in result.cases if not on_common or row.id in (common or ())]
-        figures.append((result, summarise(rows), tuple(rows)))
-    scores = {result.method.name: summary["score"].mean for result, summary, _ in figures}
+        summaries.append((result, summarise(rows), tuple(rows)))
+    scores = {result.method.name: summary["score"].mean for result, summary, _ in summaries}
     rivals = {name: score for name, score in scores.items() if name in ranked and score is not None}
     ranks = {name: 1 + sum(other > score for other in rivals.values()) for name, score in rivals.items()}
-    tied = ties({result.method.name: rows for result, _, rows in figures if result.method.name in ranks})
+    tied = ties({result.method.name: rows for result, _, rows in summaries if result.method.name in ranks})
     standings = []
-    for result, summary, cases in figures:
+    for result, summary, cases in summaries:
         others = sorted({ranks[other] for other in tied.get(result.method.name, ())})
         standings.append(Standing(result, ranks.get(result.method.name), summary, cases, tuple(others)))
     standings.sort(key=lambda row: (row.result.method.kind != ORACLE, row.rank is None, row.rank, row.name))
@@ -90,7 +91,7 @@ def terms_of(result: Result) -> tuple[str, str]:
 
 
 def incomparable_reason(one: Result, other: Result) -> str | None:
-    """None if they can be ranked together."""
+    """Why two results cannot be ranked together, or None if they can."""
     names = f"{one.method.name} and {other.method.name} cannot be ranked together"
     if one.suite.fingerprint != other.suite.fingerprint:
         first, second = (

@@ -19,7 +19,15 @@ _METRICS_A_TABLE = 7
 
 
 def report(results: Sequence[Result]) -> str:
-    """The ranked table, every other metric, and what a reader must know to trust them."""
+    """Format results as the text that `timbrezoo benchmark` prints.
+
+    Args:
+        results: One or more results of the same cases and judges, such as those that `benchmark` returns.
+
+    Returns:
+        Markdown text: the ranked table, tables of every other metric, notes on how to read them, and the failed and
+        skipped cases.
+    """
     standings = rank(results)
     parts = [heading(standings), text_table(ranked_rows(standings.rows))]
     parts += [metric_table([row.named_summary for row in standings.rows]), "\n".join([*NOTES, *sound_notes(results)])]
@@ -27,7 +35,7 @@ def report(results: Sequence[Result]) -> str:
 
 
 def sound_notes(results: Iterable[Result]) -> list[str]:
-    """For each entry that has more than one way from its notes to sound, the way that it took."""
+    """A note for each entry that can synthesise its predicted notes in several ways, saying which it used."""
     ways = sorted((result.method.name, str(way)) for result in results if (way := result.provenance.get("sound")))
     return [f"The sound of {name} is {way}." for name, way in ways]
 
@@ -45,7 +53,18 @@ def heading(standings: Standings) -> str:
 
 def ranked_rows(standings: Sequence[Standing]) -> Table:
     rows = [
-        ["rank", "entry", "score", "tied with", "content", "timbre", "kind", "entered", "failed", "heard the SoundFont"]
+        [
+            "rank",
+            "entry",
+            "score",
+            "tied with",
+            "content",
+            "timbre",
+            "kind",
+            "entered",
+            "failed",
+            "trained on the SoundFont",
+        ]
     ]
     for standing in standings:
         method, cases = standing.result.method, standing.result.cases
@@ -71,13 +90,13 @@ def kind_of(method: MethodStamp) -> str:
 
 
 def as_ranges(numbers: Sequence[int]) -> str:
-    """Rising numbers, such as `2-5, 7, 8`."""
+    """Ascending numbers as ranges, such as `2-5, 7, 8`."""
     runs = [[pair[1] for pair in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
     return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs)
 
 
 def metric_rows(entries: Sequence[NamedSummary], width: int = _METRICS_A_TABLE) -> list[Table]:
-    """The means that any entry has, with its failures beside them, in tables narrow enough for a terminal."""
+    """Each entry's mean metrics and number of failures, in tables of `width` metrics so that they fit a terminal."""
     keys = [key for key in METRICS if any(summary[key].n for _, summary, _ in entries)]
     entered = [entry for entry in entries if entry.failed or any(entry.summary[key].n for key in keys)]
     return [
@@ -98,7 +117,7 @@ def metric_table(entries: Sequence[NamedSummary]) -> str:
 
 
 def scores_table(scores: Mapping[str, float | str | None]) -> str:
-    """What `score` returned."""
+    """A table of the metrics that `score` returned."""
     better = {key: "higher" if higher else "lower" for key, higher in HIGHER_IS_BETTER.items()}
     rows = [
         [key, value if isinstance(value, str) else format_value(value), better.get(key, "")]
@@ -124,7 +143,7 @@ def failure_notes(results: Iterable[Result]) -> list[str]:
         if failed:
             more = f" and {len(failed) - _NAMED_FAILURES} more" if len(failed) > _NAMED_FAILURES else ""
             names = ", ".join(row.id for row in failed[:_NAMED_FAILURES]) + more
-            lines.append(f"{result.method.name} failed {len(failed)}: {names}. Of the first: {failed[0].reason}")
+            lines.append(f"{result.method.name} failed {len(failed)}: {names}. First failure: {failed[0].reason}")
         if skipped:
             lines.append(f"{result.method.name} skipped {len(skipped)}, such as {skipped[0].id}: {skipped[0].reason}")
     return lines

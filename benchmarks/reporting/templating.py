@@ -1,4 +1,4 @@
-"""Pages and pictures from the files in `templates/`. Whatever is put into one stays text."""
+"""Rendering HTML and SVG from the files in `templates/`. Every inserted value is escaped."""
 
 from functools import cache
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Weights & Biases, for those who ask for it."""
+"""Optional logging of a benchmark's results to Weights & Biases."""
 
 import os
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ _OF_A_CASE = (*PER_CASE, *ON_ROLLS)
 
 
 def check_wandb() -> None:
-    """Refuse now what would later prompt for a key, and hang a job that has no terminal."""
+    """Raise now if wandb would later prompt for a key, which would hang a job that has no terminal."""
     os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
     if os.environ.get("WANDB_MODE") in ("offline", "disabled") or os.environ.get("WANDB_API_KEY"):
         return
@@ -29,7 +29,7 @@ def check_wandb() -> None:
 
 
 def log_benchmark(project: str, results: Sequence[Result], folder: Path) -> None:
-    """One run with two tables: the ranking, and each case's figures with the audio of the first few."""
+    """Log one run with two tables: the ranking, and each case's metrics with the audio of the first few cases."""
     import wandb
 
     ranking = wandb.Table(columns=["rank", "entry", *HIGHER_IS_BETTER, "failed", "skipped"])

@@ -1,4 +1,4 @@
-"""The benchmark as a user asks for it: by names and paths."""
+"""The benchmark's public functions, which take names and paths."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -37,26 +37,35 @@ def benchmark(
     wandb: str | None = None,
     soundfont: str | Path | None = None,
 ) -> list[Result]:
-    """Run a suite, write `out/<suite>/<entry>.json` with the outputs beside it, and return the results.
+    """Run entries on a suite, and write `out/<suite>/<entry>.json` with the output audio beside it.
 
     Args:
-        suite: An embedded suite, `solo:SOUNDFONT`, a folder of recordings or a CSV file of cases.
-        methods: Names, dotted paths of classes or functions, or `all` for every method that is ready to run. That is
-            the default, unless `entries` or `outputs` are given: then it is none. `oracle+griffin-lim` and
-            `oracle+wavenet` are the truth through that vocoder.
-        entries: Your exported weights, a file or a folder with one for each target, by the name of their row. A name
-            that ends in one of the method's variants, as `mine+wavenet` does, plays as that variant. Or a function of
-            `(content, reference, sample_rate)`, and perhaps `target`, that returns the output.
-        outputs: Folders of outputs made elsewhere, by the name of their row.
-        limit: Run only the first cases.
-        out: The folder of results. A run into the same folder resumes.
-        seed: Draws the cases of a folder or a corpus.
-        devices: Processes on each node. As always under Lightning's DDP, each runs your script from its start.
-        num_nodes: Nodes, which torchrun or SLURM must start.
-        accelerator: Where the methods run, as Lightning names it.
-        wandb: Also log the table, with audio, to this project of Weights & Biases.
-        soundfont: For entries that render their notes. It must not be the suite's. By default it is the embedded one,
-            or FluidR3 if the suite is rendered from that.
+        suite: The name of an embedded suite, `solo:SOUNDFONT`, `CORPUS:ROOT`, a folder of recordings or a CSV file of
+            cases.
+        methods: Methods to run, as a list or separated by commas: names, dotted paths of classes or functions, or `all`
+            for every method that is ready to run. None means `all`, or no method if `entries` or `outputs` are given.
+            `oracle+griffin-lim` and `oracle+wavenet` are the ground truth resynthesised by that vocoder.
+        entries: Your own systems, by the name of their row. Each is exported weights (a file, or a folder with one for
+            each target), or a function of `(content, reference, sample_rate)`, and optionally `target`, that returns
+            the output. Weights whose name ends in one of the method's variants, as `mine+wavenet` does, run as that
+            variant.
+        outputs: Folders of outputs made elsewhere, by the name of their row. Each holds an audio file for each case,
+            named by the case's id.
+        limit: Number of cases to run, from the start of the suite. None runs all.
+        out: Folder for the results. A run into the same folder resumes.
+        seed: Random seed for drawing the cases of a suite that is made from a folder or a corpus.
+        devices: Number of processes on each node. None means as many as torchrun or SLURM started, or else one. As
+            always under Lightning's DDP, each process runs your script from its start.
+        num_nodes: Number of nodes, which torchrun or SLURM must start. None means as many as were started.
+        accelerator: Kind of device that runs the methods, as Lightning names it, such as `cpu` or `gpu`. The metrics
+            always run on the CPU.
+        wandb: Weights & Biases project to which the tables are also logged, with audio. None logs nothing.
+        soundfont: SoundFont for entries that render their predicted notes. It must not be the suite's. None means the
+            embedded one, or FluidR3 if the suite is rendered from the embedded one.
+
+    Returns:
+        One result for each entry, in the order of `methods`, `entries` and `outputs`. The oracle's comes last, if any
+        case has a ground truth.
     """
     if wandb:
         check_wandb()
@@ -71,7 +80,7 @@ def benchmark(
 
 
 def method_names(methods: str | Sequence[str]) -> list[str]:
-    """Each once, from a list or from text with commas. `all` stands for every method that is ready to run."""
+    """Unique names, from a list or comma-separated text. `all` stands for every method that is ready to run."""
     if isinstance(methods, str):
         methods = [name.strip() for name in methods.split(",") if name.strip()]
     if not all(isinstance(name, str) for name in methods):
@@ -108,7 +117,7 @@ def _named_entry(name: str, device: torch.device) -> Entry:
 
 
 def _with_fair_soundfont(entry: Entry, suite: Suite, named: str | Path | None) -> Entry:
-    """Rendered from the suite's own SoundFont, an entry would be scored against its own samples."""
+    """Keep an entry from rendering with the suite's SoundFont, where it would be scored against its own samples."""
     if not isinstance(entry, MethodEntry) or entry.spec.soundfont is None:
         return entry
     rule = f"{entry.name} must render with another SoundFont than the one that {suite.name} is made from"
@@ -132,5 +141,16 @@ def _users_entry(name: str, given: str | Path | Function, device: torch.device) 
 
 
 def cases(suite: str | Path, out: str | Path, limit: int | None = None, seed: int = 0) -> Path:
-    """Write a suite's inputs, with no truth and no notes, for a system outside the zoo. Returns `out/cases.csv`."""
+    """Write a suite's inputs, without ground truth or notes, for a system outside the zoo.
+
+    Args:
+        suite: The name of an embedded suite, `solo:SOUNDFONT`, `CORPUS:ROOT`, a folder of recordings or a CSV file of
+            cases.
+        out: Folder that receives `cases.csv`, and the audio in `content/` and `reference/`.
+        limit: Number of cases to write, from the start of the suite. None writes all.
+        seed: Random seed for drawing the cases of a suite that is made from a folder or a corpus.
+
+    Returns:
+        The path of `out/cases.csv`, which has a row for each case.
+    """
     return write_cases(find_suite(suite, seed).first(limit), Path(out))

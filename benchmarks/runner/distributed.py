@@ -21,13 +21,14 @@ from timbrekit.compat import with_former_names
 from timbrekit.errors import UserError, first_line
 
 Item = TypeVar("Item")
-_PATIENCE = timedelta(hours=24)  # ranks meet only at the end, and one that resumes may have nothing left to do
+_PATIENCE = timedelta(hours=24)  # ranks synchronise only at the end, and a resumed one may have no work left
 
 
 class Records(Metric):
-    """Plain values from every rank. All ranks call `compute`, and all get them all.
+    """Gathers JSON values from every rank. Every rank calls `compute`, and receives the values of all ranks.
 
-    They travel as bytes in one tensor a rank, which is never empty: a list state hangs when ranks differ in length.
+    Each rank sends its values as bytes in one tensor, which is never empty: a list state hangs when ranks differ in
+    length.
     """
 
     full_state_update = False
@@ -55,12 +56,12 @@ def gather(records: Sequence[Any], device: torch.device) -> list[Any]:
 
 @with_former_names
 class ProcessGroup:
-    """By default as many processes as torchrun or SLURM started, else one.
+    """The processes that share a run: by default as many as torchrun or SLURM started, or else one.
 
     Args:
-        devices: Processes on each node.
-        num_nodes: Nodes.
-        accelerator: Where the methods run, as Lightning names it. The metrics always run on the CPU.
+        devices: Number of processes on each node. None means as many as were started.
+        num_nodes: Number of nodes. None means as many as were started.
+        accelerator: Kind of device that runs the methods, as Lightning names it. The metrics always run on the CPU.
     """
 
     def __init__(self, devices: int | None = None, num_nodes: int | None = None, accelerator: str = "cpu") -> None:
@@ -79,7 +80,7 @@ class ProcessGroup:
             self._fabric = Fabric(
                 accelerator=accelerator, strategy=strategy, devices=devices, num_nodes=num_nodes, plugins=own
             )
-        except Exception as error:  # Lightning has several kinds for a device that is not there
+        except Exception as error:  # Lightning raises several types of error for a missing device
             raise UserError(
                 f"cannot use --accelerator {accelerator} --devices {devices}: {first_line(error)}"
             ) from error
@@ -93,7 +94,7 @@ class ProcessGroup:
         return self._fabric.device
 
     def shard(self, items: Sequence[Item]) -> Sequence[Item]:
-        """This rank's part. Unlike a distributed sampler's, the parts repeat nothing to even out."""
+        """This rank's items. Unlike a distributed sampler, it repeats no item to make the shards equally long."""
         return items[self.rank :: self.size]
 
     def gather(self, records: Sequence[Any]) -> list[Any]:
@@ -115,9 +116,9 @@ class ProcessGroup:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """So that no figure depends on the machine's cores.
+    """Compute on one thread, so that no result depends on the machine's number of cores.
 
-    Sums round differently when split over threads, and an iterative method makes much of that.
+    Sums round differently when split over threads, and an iterative method amplifies the difference.
     """
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
@@ -129,7 +130,7 @@ def one_thread() -> Iterator[None]:
 
 
 def _started() -> tuple[int, int]:
-    """The processes and nodes that a launcher started."""
+    """The numbers of processes and of nodes that a launcher started."""
     environment = os.environ
     if "TORCHELASTIC_RUN_ID" in environment:
         return int(environment["WORLD_SIZE"]), int(environment["WORLD_SIZE"]) // int(environment["LOCAL_WORLD_SIZE"])

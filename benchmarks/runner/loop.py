@@ -34,9 +34,10 @@ log = logging.getLogger(__name__)
 def run_suite(
     suite: Suite, entries: Sequence[Entry], out: Path, seed: int = 0, group: ProcessGroup | None = None
 ) -> list[Result]:
-    """Write `out/<suite>/<entry>.json`, and the outputs under `out/<suite>/<entry>/`. The oracle joins if it can.
+    """Write `out/<suite>/<entry>.json`, and the outputs under `out/<suite>/<entry>/`.
 
-    Every rank of the team returns the whole results, and rank zero writes them.
+    The oracle is added if any case has a ground truth. Every rank of the process group returns the complete results,
+    and rank zero writes them.
     """
     group, folder = group or ProcessGroup(1, 1), out / suite.name
     _check_names(entries)
@@ -98,8 +99,8 @@ class _Run:
         write_audio(path, output)
         written, inputs = file_digest(path), (scorer.content, scorer.reference, scorer.truth)
         sounds = {OUTPUT: written[:HASH_LENGTH], **stored.keep_inputs(dict(zip(ROLES, inputs, strict=True)))}
-        figures = scorer.metrics(output)
-        row = Row(case.id, "ok", figures, None, case.source, case.target, scorer.landmarks, sounds=sounds)
+        metrics = scorer.metrics(output)
+        row = Row(case.id, "ok", metrics, None, case.source, case.target, scorer.landmarks, sounds=sounds)
         record = CaseRecord(
             with_roll_metrics(row, predicted, scorer), made_from, written, self.scored_by, seconds, output.seconds
         )
@@ -119,7 +120,7 @@ def _result(suite: Suite, entry: Entry, finished: Sequence[CaseRecord], seed: in
 
 
 def _load_case(case: Case, contexts: Contexts) -> CaseScorer | str:
-    """The case loaded, or why no entry can have it."""
+    """The case's scorer, or the reason why every entry must skip the case."""
     try:
         return CaseScorer(case, contexts)
     except CacheError:

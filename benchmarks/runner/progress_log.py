@@ -16,15 +16,15 @@ from timbrekit.io.files import write_atomically
 
 @dataclass(frozen=True)
 class CaseRecord:
-    """One finished case. One that has no output has only its row.
+    """One finished case. A case without an output has only its row.
 
     Args:
-        row: Its figures.
-        made_from: The hash of all that decided the output.
-        output: The hash of the stored audio file.
-        scored_by: The hash of all else that decided the figures.
-        seconds: That the output took to make.
-        audio_seconds: Its length.
+        row: The case's status and metrics.
+        made_from: Hash of everything that determined the output.
+        output: Hash of the stored audio file.
+        scored_by: Hash of everything else that determined the metrics.
+        seconds: Time taken to make the output, in seconds.
+        audio_seconds: Length of the output, in seconds.
     """
 
     row: Row
@@ -41,9 +41,10 @@ class CaseRecord:
 
 @with_former_names
 class ProgressLog:
-    """An entry's folder of outputs. Each rank appends to a file of its own and reads those of all earlier runs.
+    """The log of an entry's finished cases, kept in its folder of outputs.
 
-    A line torn by a kill is only done again.
+    Each rank appends to a file of its own and reads those of all earlier runs. If a killed process leaves a line
+    incomplete, only that case is run again.
     """
 
     def __init__(self, folder: Path, rank: int = 0) -> None:
@@ -60,7 +61,7 @@ class ProgressLog:
         return self.folder / f"{case_id}.wav"
 
     def find(self, case_id: str, made_from: str, scored_by: str) -> CaseRecord | None:
-        """A record of the same making whose output is still the stored file; one of the same scoring if there is."""
+        """A record with this `made_from` whose output is still the stored file, preferably with this `scored_by`."""
         found = [record for record in self._stored(case_id) if record.made_from == made_from]
         return max(found, key=lambda record: record.scored_by == scored_by, default=None)
 
@@ -77,7 +78,7 @@ class ProgressLog:
             self.audio_of(case_id).unlink(missing_ok=True)
 
     def tidy(self, finished: Iterable[CaseRecord]) -> None:
-        """Once every rank is done: one file, in which this run's records replace the earlier ones of their cases."""
+        """Once every rank is done, merge the logs into one file. This run's records replace earlier ones of a case."""
         latest = self._earlier | {record.row.id: [record] if record.output else [] for record in finished}
         if files := self._files():
             write_atomically(self._path, b"\n".join(_line(record) for records in latest.values() for record in records))

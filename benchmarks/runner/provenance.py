@@ -1,4 +1,4 @@
-"""What a figure depends on besides the case and the output."""
+"""What a metric's value depends on besides the case and the output."""
 
 import platform
 from datetime import UTC, datetime
@@ -27,7 +27,7 @@ def versions() -> dict[str, str | None]:
 
 @cache
 def toolchain() -> str:
-    """A hash of what any output is made with."""
+    """A hash of the library versions and of `timbrekit`'s source, on which every output depends."""
     return digest(versions(), source_digest(Path(timbrekit.__file__).parent))
 
 
@@ -38,7 +38,7 @@ def scorer_hash() -> str:
 
 
 def provenance(seed: int) -> dict[str, Any]:
-    """No path and no host name: results are for sharing."""
+    """The date, versions and settings of a run. It holds no path and no host name, since results are shared."""
     return {
         "date": datetime.now(UTC).isoformat(timespec="seconds"),
         "judges": manifest()[FOLDER],

@@ -1,6 +1,6 @@
 """How the data side scales: `python -m benchmarks.speed.data`. It makes its corpora in a temporary folder.
 
-Each figure comes from a process of its own, so that memory is that step's alone.
+Each measurement comes from a process of its own, so that memory is that step's alone.
 """
 
 import os
@@ -87,8 +87,10 @@ def throughput(root: Path) -> str:
 
 def main() -> None:
     parser = ArgumentParser(description=__doc__)
-    parser.add_argument("--files", type=int, default=100_000, help="MIDI files to index; 30 kB of disk each")
-    parser.add_argument("--hours", type=float, default=8.0, help="of the larger corpus; 350 MB of disk each")
+    parser.add_argument("--files", type=int, default=100_000, help="number of MIDI files to index; 30 kB of disk each")
+    parser.add_argument(
+        "--hours", type=float, default=8.0, help="hours of audio in the larger corpus; 350 MB of disk each"
+    )
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         os.environ["TIMBREZOO_CACHE"] = str(Path(name, "cache"))

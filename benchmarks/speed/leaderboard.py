@@ -32,24 +32,24 @@ def main() -> None:
             _made_up(number, given.cases).write(Path(name, f"{number}.json"))
         seconds, memory = alone(_build, Path(name))
         opening = _open(Path(name, "site", "index.html"), browser)
-    figures = [f"{given.methods} x {given.cases}", f"{seconds:.1f}", f"{memory:.0f}", f"{opening:.2f}"]
-    print(text_table([["methods x cases", "build, s", "peak MB", "open, s"], figures]))
+    values = [f"{given.methods} x {given.cases}", f"{seconds:.1f}", f"{memory:.0f}", f"{opening:.2f}"]
+    print(text_table([["methods x cases", "build, s", "peak MB", "open, s"], values]))
 
 
 def _made_up(number: int, cases: int) -> Result:
-    """Up to a tenth of its cases fail, so that no two entries share the bootstrap's draws."""
+    """A random result. Up to a tenth of its cases fail, so that no two entries share the bootstrap's draws."""
     rng = np.random.default_rng(number)
     landmarks: Landmarks = {key: [0.0, 1.0] for pair in score_components(False) for key in pair}
     landmarks["timbre_triplet"] = [1.0, 0.0]
     skills, failing = rng.uniform(0.1, 0.9, len(PER_CASE)), rng.uniform(0, 0.1)
     rows = []
     for case in range(cases):
-        figures = dict(zip(PER_CASE, (skills + rng.normal(0, 0.1, len(skills))).round(6).tolist(), strict=True))
+        metrics = dict(zip(PER_CASE, (skills + rng.normal(0, 0.1, len(skills))).round(6).tolist(), strict=True))
         name, target = f"case-{case}", f"target {case % 4}"
         if rng.random() < failing:
             rows.append(Row(name, "failed", reason="the output is missing", target=target))
         else:
-            rows.append(Row(name, "ok", figures, target=target, landmarks=landmarks))
+            rows.append(Row(name, "ok", metrics, target=target, landmarks=landmarks))
     return Result(SuiteStamp("made-up", 1, ""), MethodStamp(f"method-{number}"), {}, tuple(rows))
 
 
@@ -58,7 +58,7 @@ def _build(folder: Path) -> tuple[float, float]:
 
 
 def _open(page: Path, program: str) -> float:
-    """From a new tab to the frame after the page has loaded."""
+    """Seconds from opening a new tab to the first frame after the page has loaded."""
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:

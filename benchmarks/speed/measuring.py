@@ -16,28 +16,28 @@ Value = TypeVar("Value")
 
 
 def alone(measure: Callable[..., Value], *arguments: Any) -> Value:
-    """In a process of its own, so that the memory is that measurement's."""
+    """Call `measure` in a process of its own, so that the peak memory is that measurement's alone."""
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         return pool.submit(measure, *arguments).result()
 
 
 def peak_mb() -> float:
-    """Of this process, plus its largest worker."""
+    """Peak resident memory in MB of this process, plus that of its largest worker."""
     own, worker = (resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    with suppress(OSError):  # on Linux the first figure starts from the parent's size
+    with suppress(OSError):  # on Linux, a process's own ru_maxrss starts from its parent's size
         own = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text("utf-8"))[0])
     return (own + worker) * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
 def timed(work: Callable[[], Value]) -> tuple[float, Value]:
-    """The seconds of one run, and its answer."""
+    """The seconds that one call takes, and its result."""
     started = time.perf_counter()
-    answer = work()
-    return time.perf_counter() - started, answer
+    result = work()
+    return time.perf_counter() - started, result
 
 
 def seconds_of(work: Callable[[], object], repeats: int = 3) -> float:
-    """The median, after one run that imports, compiles and fills caches."""
+    """The median seconds of `repeats` calls, after a warm-up call that imports, compiles and fills caches."""
     work()
     return median_seconds(work, repeats)
 

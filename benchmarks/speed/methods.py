@@ -18,7 +18,7 @@ _CONTENT, _REFERENCE = "content.wav", "reference.wav"
 
 
 def melodies(seconds: float) -> Audio:
-    """The contents of `quick-val` end to end, at 44.1 kHz."""
+    """The content clips of `quick-val` end to end, looped or cut to `seconds`, at 44.1 kHz."""
     joined = np.concatenate([case.content.load().at(_RATE) for case in find_suite("quick-val").cases])
     return Audio(np.resize(joined, round(seconds * _RATE)), _RATE)
 
@@ -29,7 +29,7 @@ def write_inputs(folder: Path, seconds: float) -> None:
 
 
 def measure(name: str, folder: Path) -> MethodSpeed:
-    """One run on the folder's inputs, after one on a second of sound. The memory is the calling process's."""
+    """Time one run on the folder's inputs, after a warm-up on 1 s of audio. The memory is the calling process's."""
     spec = resolve_method(name)
     model, reference = spec.load(spec.targets[-1] if spec.targets else None), read_audio(folder / _REFERENCE)
 

@@ -23,19 +23,19 @@ _YIN_FRAME = 1632
 
 
 def plain_metrics(clips: Sequence[np.ndarray], others: Sequence[np.ndarray], notes: Notes, target: str) -> MetricValues:
-    """`clips` are the output, the content, the reference and the truth, and `others` the contents of other pieces."""
+    """`clips` are the output, content, reference and ground truth. `others` are the content clips of other pieces."""
     output, content, reference, truth = map(Clip, clips)
-    heard = output.samples
-    (hz, voiced), (content_hz, content_voiced) = _yin(heard), _yin(content.samples)
+    samples = output.samples
+    (hz, voiced), (content_hz, content_voiced) = _yin(samples), _yin(content.samples)
     times = np.arange(len(hz)) * (yin.HOP / RATE)
     wanted = melody_hz(notes, times)
     both = (wanted > 0) & (hz > 0)
-    own, *pieces = (_chroma(one) for one in (heard, content.samples, *(Clip(one).samples for one in others)))
+    own, *pieces = (_chroma(one) for one in (samples, content.samples, *(Clip(one).samples for one in others)))
     nearness = [_dtw(1 - own.T @ piece) for piece in pieces]
-    figures: MetricValues = {
-        "lsd": np.sqrt(np.mean((_mel_db(heard) - _mel_db(truth.samples)) ** 2, axis=1)).mean(),
+    values: MetricValues = {
+        "lsd": np.sqrt(np.mean((_mel_db(samples) - _mel_db(truth.samples)) ** 2, axis=1)).mean(),
         "dtw_f0": _curve_dtw((hz * voiced)[:: HOP // yin.HOP], (content_hz * content_voiced)[:: HOP // yin.HOP]),
-        "dtw_loudness": _curve_dtw(_loudness_db(heard), _loudness_db(content.samples)),
+        "dtw_loudness": _curve_dtw(_loudness_db(samples), _loudness_db(content.samples)),
         "f0_accuracy": mir_eval.melody.evaluate(times, wanted, times, hz)["Raw Pitch Accuracy"],
         "f0_cents": float(np.median(np.abs(1200 * np.log2(hz[both] / wanted[both])))) if both.any() else None,
         "chroma_similarity": (own * pieces[0]).sum(axis=0)[content.sounding].mean(),
@@ -48,13 +48,13 @@ def plain_metrics(clips: Sequence[np.ndarray], others: Sequence[np.ndarray], not
         "multipitch_f1": None,
     }
     if melodia.essentia():
-        pitches, true_pitches = _melodia(heard), _melodia(truth.samples)
+        pitches, true_pitches = _melodia(samples), _melodia(truth.samples)
         sets = [[set(np.floor(librosa.hz_to_midi(hz) + 0.5)) for hz in side] for side in (pitches, true_pitches)]
-        figures["pitch_jaccard"] = float(np.mean([len(a ^ b) / max(len(a | b), 1) for a, b in zip(*sets, strict=True)]))
+        values["pitch_jaccard"] = float(np.mean([len(a ^ b) / max(len(a | b), 1) for a, b in zip(*sets, strict=True)]))
         times = np.arange(len(pitches)) * melodia.PERIOD
         precision, recall, *_ = mir_eval.multipitch.metrics(times, sounding_hz(notes, times), times, pitches)
-        figures["multipitch_f1"] = mir_eval.util.f_measure(precision, recall)
-    return figures
+        values["multipitch_f1"] = mir_eval.util.f_measure(precision, recall)
+    return values
 
 
 def _mel_db(samples: np.ndarray) -> np.ndarray:
@@ -75,7 +75,7 @@ def _loudness_db(samples: np.ndarray) -> np.ndarray:
 
 
 def _yin(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Hz, and whether a frame is like itself one period later."""
+    """Each frame's f0 in Hz, and whether it is voiced: whether it resembles itself one period later."""
     doubled = librosa.resample(samples - samples.mean(), orig_sr=RATE, target_sr=2 * RATE)
     framing: dict[str, Any] = {"frame_length": _YIN_FRAME, "hop_length": 2 * yin.HOP}
     hz = librosa.yin(doubled, fmin=yin.LOWEST_HZ, fmax=yin.HIGHEST_HZ, sr=2 * RATE, trough_threshold=0.15, **framing)

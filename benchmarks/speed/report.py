@@ -8,7 +8,14 @@ from timbrekit.io.tables import text_table
 
 @dataclass(frozen=True)
 class MethodSpeed:
-    """Seconds of audio for each second of work, the whole process's memory, and the first figure for `transcribe`."""
+    """One method's speed and memory.
+
+    Args:
+        name: Name of the method.
+        realtime_factor: Real-time factor of a transfer: seconds of audio per second of computing, so higher is faster.
+        peak_mb: Peak memory of the whole process, in MB.
+        transcription_realtime_factor: Real-time factor of `transcribe`, or None if the method does not transcribe.
+    """
 
     name: str
     realtime_factor: float
@@ -18,7 +25,10 @@ class MethodSpeed:
 
 @dataclass(frozen=True)
 class Comparison:
-    """One job, done by us and by what a user would otherwise write. `answers` says how the two results compare."""
+    """One job, timed in our implementation and in the plain one that a user would otherwise write.
+
+    `plain_way` names the plain implementation, and `answers` says how well the two outputs agree.
+    """
 
     name: str
     job: str
@@ -46,13 +56,15 @@ class Speeds:
         }
 
     def tables(self) -> str:
-        methods = [(f"method, on {self.audio_seconds:g} s", "times real time", "peak MB", "to notes, times real time")]
+        methods = [
+            (f"method, on {self.audio_seconds:g} s", "real-time factor", "peak MB", "transcription real-time factor")
+        ]
         for one in self.methods:
             notes = one.transcription_realtime_factor
             methods.append(
                 (one.name, f"{one.realtime_factor:,.1f}", f"{one.peak_mb:,.0f}", f"{notes:.0f}" if notes else "-")
             )
-        jobs = [("name", "job", "the plain way", "ours, ms", "plain, ms", "times faster", "the answers")]
+        jobs = [("name", "job", "plain implementation", "ours, ms", "plain, ms", "times faster", "agreement")]
         for job in self.comparisons:
             times = (f"{1000 * job.seconds:,.1f}", f"{1000 * job.plain_seconds:,.0f}", f"{job.speedup:.1f}")
             jobs.append((job.name, job.job, job.plain_way, *times, job.answers))

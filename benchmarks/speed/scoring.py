@@ -28,7 +28,7 @@ Scores = dict[str, list[MetricValues]]
 
 
 def comparisons(methods: Sequence[str], limit: int | None = None) -> list[Comparison]:
-    """The harness in two processes, as under `--devices 2`, and in one. No time includes importing or compiling."""
+    """Time the harness in two processes, as under `--devices 2`, and in one. Importing and compiling are not timed."""
     suite = find_suite(SUITE).first(limit)
     outputs = _outputs(suite, methods, limit)
     contexts, plain_contexts = Contexts(suite), Contexts(suite)
@@ -57,7 +57,7 @@ def agreement(ours: Scores, plain: Scores) -> str:
         one is other if one is None or other is None else isclose(one, other, rel_tol=0.001, abs_tol=1e-5)
         for one, other in pairs
     )
-    return f"{same:,} of {len(pairs):,} figures within 0.1 %"
+    return f"{same:,} of {len(pairs):,} values within 0.1 %"
 
 
 def _outputs(suite: Suite, methods: Sequence[str], limit: int | None) -> Outputs:
@@ -76,7 +76,7 @@ def _by_harness(case: Case, outputs: Sequence[Audio], contexts: Contexts) -> lis
 
 
 def _by_plain_loop(case: Case, outputs: Sequence[Audio], contexts: Contexts) -> tuple[float, list[MetricValues]]:
-    """Its inputs are read before the clock starts."""
+    """The plain loop's seconds and metrics on one case. Its inputs are read before the clock starts."""
     scorer = CaseScorer(case, contexts)
     assert scorer.truth and case.notes and case.target
     given = [audio.at(SAMPLE_RATE) for audio in (scorer.stored_content, scorer.reference, scorer.truth)]
@@ -91,8 +91,8 @@ def _in_two_processes(outputs: Outputs) -> tuple[float, Scores]:
     ready = spawning.Barrier(3, timeout=600)
     with spawning.Pool(2, _warm_up, [ready]) as pool:
         ready.wait()
-        shares = [dict(list(outputs.items())[rank::2]) for rank in range(2)]
-        seconds, (first, second) = timed(lambda: pool.map(_score_share, shares, chunksize=1))
+        shards = [dict(list(outputs.items())[rank::2]) for rank in range(2)]
+        seconds, (first, second) = timed(lambda: pool.map(_score_share, shards, chunksize=1))
     return seconds, first | second
 
 

@@ -1,4 +1,4 @@
-"""The CQT, the two Griffin-Lims and WaveNet sampling, each beside the plain way."""
+"""Timing the CQT, the two Griffin-Lims and WaveNet sampling, each beside a plain implementation."""
 
 from collections.abc import Callable
 from functools import partial
@@ -45,7 +45,7 @@ def _cqt(samples: np.ndarray) -> list[Comparison]:
     )
     return [
         Comparison("cqt", f"{_SECONDS} s", "librosa.cqt", *times, apart),
-        Comparison("cqt-inversion", f"{_SECONDS} s, {_ROUNDS} rounds", "librosa.griffinlim_cqt", *inversion),
+        Comparison("cqt-inversion", f"{_SECONDS} s, {_ROUNDS} iterations", "librosa.griffinlim_cqt", *inversion),
     ]
 
 
@@ -53,13 +53,13 @@ def _griffin_lim(samples: np.ndarray) -> Comparison:
     settings: dict[str, Any] = {"n_fft": _FFT, "hop_length": _HOP, "pad_mode": "reflect"}
     theirs = partial(librosa.stft, **settings)
     wanted = np.abs(theirs(y=samples))
-    figures = _inversions(
+    measured = _inversions(
         lambda: griffin_lim(as_tensor(wanted), _HOP, len(samples), _ROUNDS).numpy(),
         lambda: librosa.griffinlim(wanted, n_iter=_ROUNDS, length=len(samples), random_state=0, **settings),
         lambda sound: _error(theirs(y=sound), wanted),
         repeats=5,
     )
-    return Comparison("griffin-lim", f"{_SECONDS} s, {_ROUNDS} rounds", "librosa.griffinlim", *figures)
+    return Comparison("griffin-lim", f"{_SECONDS} s, {_ROUNDS} iterations", "librosa.griffinlim", *measured)
 
 
 def _inversions(

@@ -20,14 +20,21 @@ _LONGEST_SECONDS = 1800
 def speed(
     methods: str | Sequence[str] = "all", seconds: float = 20.0, only: Literal["methods", "comparisons"] | None = None
 ) -> Speeds:
-    """Each method's speed and memory, and our hot paths beside the plain way. It takes some minutes.
+    """Measure each method's speed and memory, and time our hot paths beside plain implementations.
 
-    It starts processes, so a script must call it under `if __name__ == "__main__":`.
+    It takes some minutes. It starts processes, so a script must call it under `if __name__ == "__main__":`.
 
     Args:
-        methods: As for `benchmark`. Their outputs are also those that are scored.
-        seconds: Of the audio that each method transfers.
-        only: Leave out the other half.
+        methods: Methods to time, as a list or separated by commas: names, dotted paths of classes, or `all` for every
+            method that is ready to run. The comparison of scoring uses these methods' outputs.
+        seconds: Length of the audio that each method transfers, in seconds, from 1 to 1800.
+        only: Which measurements to make: `methods` for the methods' speed and memory, `comparisons` for the hot paths,
+            or None for both.
+
+    Returns:
+        The measurements. `methods` has each method's real-time factor (seconds of audio per second of computing, so
+        higher is faster) and peak memory in MB. `comparisons` has each hot path's time in seconds beside the plain
+        implementation's. A list that `only` leaves out is empty. `tables()` formats both as text.
     """
     if not 1 <= seconds <= _LONGEST_SECONDS:
         raise UserError(f"--seconds is {seconds:g}. Give a length from 1 to {_LONGEST_SECONDS}.")

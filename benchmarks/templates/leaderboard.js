@@ -6,7 +6,7 @@ function element(tag, properties, ...children) {
   return made;
 }
 
-// The first click puts the best on top. Rows with no figure stay at the bottom either way.
+// The first click puts the best on top. Rows with no value stay at the bottom either way.
 function sortBy(header) {
   const before = header.getAttribute("aria-sort");
   const rising = before ? before === "descending" : header.dataset.better !== "higher";

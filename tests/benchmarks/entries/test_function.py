@@ -51,4 +51,4 @@ def test_mistakes_name_their_cure(run):
 
 def test_missing_outputs_are_named_in_the_table(small_run, tmp_path):
     results = timbrezoo.benchmark(small_run.parent / "mine.csv", outputs={"lab": tmp_path}, out=tmp_path / "out")
-    assert "lab failed 3: a & b, tune #2, é. Of the first: the output is missing" in timbrezoo.report(results)
+    assert "lab failed 3: a & b, tune #2, é. First failure: the output is missing" in timbrezoo.report(results)

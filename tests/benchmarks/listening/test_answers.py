@@ -77,7 +77,7 @@ def test_the_figures_on_paper(read, tmp_path):
 
 
 def test_agreement_on_paper(read):
-    """Of 12 outputs both say yes to 3 and no to 7; each says yes to 4. Chance is 5/9, so kappa is 5/8."""
+    """Of 12 outputs both say yes to 3 and no to 7; each says yes to 4. Chance level is 5/9, so kappa is 5/8."""
     people = {"x": [1, 1, 1, 0], "y": [0, 0, 0, 0], "z": [1, 0, 0, 0]}
     said = ["different", "similar"]
     rows = [f"s{name}{case},instrument,{said[one]}" for name, own in people.items() for case, one in enumerate(own)]
@@ -146,7 +146,7 @@ def test_free_text_names_one_instrument_or_none():
 
 
 def answer(scope, trial, prefix=""):
-    """As one who passes every check, likes only the oracle, and types markup."""
+    """Answer a trial as a listener who passes every check, likes only the oracle, and types markup."""
     for question in KINDS[trial.kind].questions:
         field = f"[name={prefix}{question.key}]"
         if not question.choices:
@@ -204,7 +204,7 @@ def test_a_listener_completes_the_page_across_a_reload_and_reaches_the_leaderboa
 
 
 def test_turks_template_takes_its_batch_and_its_results_are_read(tab, small_run, tmp_path):
-    """Turk is played by this test: it pastes a row into the template, and lists what the form would send."""
+    """This test stands in for Turk: it pastes a row into the template, and lists what the form would send."""
     page = timbrezoo.make_listening_test(small_run, tmp_path, "oracle,eq-match", cases=1)
     trials = {trial.id: trial for trial in read_key(tmp_path).trials}
     given = dict(zip(*(cells for _, cells in read_rows(tmp_path / "turk-batch.csv")), strict=True))

@@ -31,7 +31,7 @@ def _in_own_folder(tmp_path, monkeypatch):
 
 @pytest.fixture(scope="module")
 def alone(tmp_path_factory):
-    """One process's results. Its journal makes each later call quick."""
+    """One process's results. Its progress log makes each later call quick."""
     folder = tmp_path_factory.mktemp("alone")
     return lambda methods, limit: timbrezoo.benchmark("quick-val", methods, limit=limit, out=folder)
 

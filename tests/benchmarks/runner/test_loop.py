@@ -17,9 +17,9 @@ from timbrekit.errors import UserError
 
 
 class Scripted(Entry):
-    def __init__(self, *answers):
+    def __init__(self, *outputs):
         super().__init__("scripted")
-        self.predict = Mock(side_effect=answers)
+        self.predict = Mock(side_effect=outputs)
 
     def stamp(self, suite):
         return MethodStamp(self.name)
@@ -58,8 +58,8 @@ def test_every_kind_of_bad_output_fails_its_case_alone(table):
         "may differ by 0.25 s": Audio(good.samples[: -RATE // 3], RATE),
         "is silent": Audio(np.full_like(good.samples, 0.5), RATE),
     }
-    for number, (reason, answer) in enumerate(bad.items()):
-        result, _ = run_suite(find_suite(table), [Scripted(good, answer, good)], Path(str(number)))
+    for number, (reason, output) in enumerate(bad.items()):
+        result, _ = run_suite(find_suite(table), [Scripted(good, output, good)], Path(str(number)))
         assert statuses(result) == ["ok", "failed", "ok"] and reason in result.cases[1].reason
         assert result.summary["content"].mean == pytest.approx(2 / 3, abs=1e-4)
 
@@ -133,7 +133,7 @@ def test_without_a_truth_the_octave_is_free(clips):
 def test_a_cases_inputs_are_analysed_once_for_all_entries(table, monkeypatch):
     monkeypatch.setattr(clip, "track_yin", tracker := Mock(wraps=clip.track_yin))
     timbrezoo.benchmark(table, "copy-content,copy-style,eq-match", limit=1)
-    assert tracker.call_count == 4  # the content, the copied reference, the truth and eq-match's output
+    assert tracker.call_count == 4  # the content, the copied reference, the ground truth and eq-match's output
 
 
 def test_a_row_says_whether_it_heard_the_suites_soundfont(tmp_path):

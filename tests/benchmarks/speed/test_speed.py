@@ -1,4 +1,4 @@
-"""What is measured, and that both ways give the same answers. No test here asks for a speed."""
+"""What is measured, and that both implementations give the same results. No test here asserts a speed."""
 
 import json
 import re
