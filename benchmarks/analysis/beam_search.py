@@ -17,7 +17,7 @@ from zoo.timbretron.wavenet.module import NAME, WaveNet
 
 
 def spectrogram_errors(beams: int, cases: int = 12) -> np.ndarray:
-    """For each truth of `quick-val`: the mean squared error of the log CQT, after a trip through the WaveNet."""
+    """For each ground truth of `quick-val`: the mean squared error of the log CQT after resynthesis by the WaveNet."""
     wavenet = restore(WaveNet, NAME, shipped_file(NAME, "any"))
     truths = [case.truth.load().at(SAMPLE_RATE) for case in find_suite("quick-val").cases[:cases] if case.truth]
     audio = torch.stack([as_tensor(at_working_level(truth, SAMPLE_RATE)) for truth in truths])
@@ -28,8 +28,8 @@ def spectrogram_errors(beams: int, cases: int = 12) -> np.ndarray:
 def main() -> None:
     plain, searched = spectrogram_errors(1), spectrogram_errors(BEAMS)
     rows = {"plain": plain, f"{BEAMS} beams": searched, "the difference": searched - plain}
-    figures = [(name, with_interval(mean_of(errors.tolist()))) for name, errors in rows.items()]
-    print(text_table([("sampling", "squared error of the log CQT"), *figures]))
+    cells = [(name, with_interval(mean_of(errors.tolist()))) for name, errors in rows.items()]
+    print(text_table([("sampling", "squared error of the log CQT"), *cells]))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""How closely a model of one instrument rebuilds held-out clips of that instrument, as Bitton et al. (2020) ask."""
+"""How closely a model of one instrument reconstructs held-out clips of it, as in Bitton et al. (2020)."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -24,17 +24,22 @@ _RENDER = RenderOptions(tracks=48)  # which gives 8 test tracks
 def reconstruct(
     method: str, to: str | None = None, checkpoint: str | Path | None = None, corpus: str = "bach"
 ) -> dict[str, Estimate]:
-    """By target: the mean `reconstruction_lsd` over fixed clips of the corpus's test split.
+    """Measure a per-target method's reconstruction error on 32 fixed test clips of 2 s for each target.
 
     Args:
-        method: A per-target method.
-        to: One target. By default all that it has weights for.
-        checkpoint: As for `load`.
-        corpus: As for `fit`.
+        method: Name or class path of a per-target method, which has one model for each instrument.
+        to: Name of the target instrument to measure. None measures every target that the method has weights for.
+        checkpoint: Exported weights to use instead of the shipped ones: a file, or a folder with one for each target.
+        corpus: Corpus whose test split supplies the clips: `bach` (embedded), `NAME:ROOT` such as `urmp:/data/urmp`, or
+            a folder of your own.
+
+    Returns:
+        For each target, the mean `reconstruction_lsd` in log10 magnitude, with its 95 % bootstrap interval. Lower is
+        better. Clips whose original or reconstruction is silent are left out, and the mean is None if all are.
     """
     spec = resolve_method(method, None if checkpoint is None else Path(checkpoint))
     if spec.targets is None:
-        raise UserError(f"{spec.name} has no model of one instrument, so there is nothing for it to rebuild.")
+        raise UserError(f"{spec.name} has no model of one instrument, so there is nothing for it to reconstruct.")
     targets = [canonical_name(to)] if to else spec.targets
     return {target: _measure(spec.load(target), target, corpus) for target in targets}
 
@@ -53,5 +58,5 @@ def _measure(model: Method, target: str, corpus: str) -> Estimate:
     data = TimbreData(corpus, [target], render=_RENDER, seconds=_SECONDS, batch_size=_CLIPS, held_out_batches=1)
     data.serve(Needs("clips", rate)).setup("test")
     clips = next(iter(data.test_dataloader())).audio.numpy()
-    rebuilt = (run_transfer(model, Audio(clip, rate), octave=0).samples for clip in clips)
-    return mean_of(reconstruction_lsd(*pair, sample_rate=rate) for pair in zip(rebuilt, clips, strict=True))
+    reconstructed = (run_transfer(model, Audio(clip, rate), octave=0).samples for clip in clips)
+    return mean_of(reconstruction_lsd(*pair, sample_rate=rate) for pair in zip(reconstructed, clips, strict=True))

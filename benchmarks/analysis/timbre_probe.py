@@ -1,4 +1,4 @@
-"""What a transcriber's timbre code holds: a t-SNE picture, and probes for instrument and for pitch."""
+"""What a transcriber's timbre code encodes: a t-SNE plot, and linear probes for instrument and for pitch."""
 
 import io
 from dataclasses import asdict, dataclass
@@ -31,7 +31,7 @@ _KEYS, _TAKES, _SECONDS = 12, 4, 2.0
 
 @dataclass(frozen=True)
 class Probing:
-    """Shares of held-out clips that a linear probe on the timbre code gets right, and what guessing would get."""
+    """Held-out accuracies of linear probes on the timbre code, from 0 to 1, each with its chance level."""
 
     instrument_accuracy: float
     instrument_chance: float
@@ -40,24 +40,30 @@ class Probing:
     clips: int
 
     def table(self) -> str:
-        figures = asdict(self)
+        values = asdict(self)
         rows = [
-            (what, f"{figures[f'{what}_accuracy']:.3f}", f"{figures[f'{what}_chance']:.3f}", better)
+            (what, f"{values[f'{what}_accuracy']:.3f}", f"{values[f'{what}_chance']:.3f}", better)
             for what, better in (("instrument", "higher"), ("pitch", "lower"))
         ]
         return text_table([(f"read from the timbre code of {self.clips} clips", "accuracy", "chance", "better"), *rows])
 
 
 def probe(method: str | Method, output: str | Path | None = None, checkpoint: str | Path | None = None) -> Probing:
-    """Each of the model's instruments repeats each of the 12 keys in the middle of its range, in four rhythms.
+    """Measure how well instrument and pitch can be predicted from a transcriber's timbre code.
 
-    The instrument probe is tested on keys that it was not fitted on. The pitch probe is fitted for each instrument
-    apart, so that it cannot gain from knowing the instrument, and is tested on a rhythm that it was not fitted on.
+    Each of the model's instruments repeats each of the 12 keys in the middle of its range, in four rhythms. The
+    instrument probe is tested on keys that it was not trained on. A separate pitch probe is trained for each
+    instrument, so that it cannot gain from knowing the instrument, and is tested on a rhythm that it was not trained
+    on.
 
     Args:
-        method: One that transcribes, or what `load` returned for it.
-        output: If given, a PNG file for the t-SNE picture.
-        checkpoint: As for `load`.
+        method: Name of a method that transcribes, or the model that `load` returned for it.
+        output: Path of a PNG file for a t-SNE plot of the codes. None draws no plot.
+        checkpoint: Exported weights to use instead of the shipped ones. Ignored if `method` is a model.
+
+    Returns:
+        The two probes' accuracies, from 0 to 1, with their chance levels and the number of clips. A well-disentangled
+        code has a high `instrument_accuracy` and a `pitch_accuracy` near chance level.
     """
     if output is not None:
         if (output := Path(output)).suffix.lower() != ".png":
@@ -78,7 +84,7 @@ def probe(method: str | Method, output: str | Path | None = None, checkpoint: st
 
 
 def measured(codes: np.ndarray, numbers: np.ndarray, keys: np.ndarray, takes: np.ndarray) -> Probing:
-    """From a row for each clip: its code, and the numbers of its instrument, its key and its rhythm."""
+    """Cross-validate both probes. Each clip has a row: its code, and the indices of its instrument, key and rhythm."""
     owns = [numbers == number for number in np.unique(numbers)]
     pitch = np.mean([_held_out_accuracy(codes[own], keys[own], takes[own]) for own in owns])
     chance = np.mean([1 / len(np.unique(keys[own])) for own in owns])
@@ -86,7 +92,7 @@ def measured(codes: np.ndarray, numbers: np.ndarray, keys: np.ndarray, takes: np
 
 
 def _code(model: Transcriber, player: Instrument, key: int, take: int) -> np.ndarray | None:
-    """The mean over time, or None if the SoundFont is silent at this key."""
+    """One rendered clip's timbre code, averaged over time. None if the SoundFont is silent at this key."""
     rng, rate = generator("probe", player.name, key, take), model.needs.sample_rate
     pitch, edges = (player.low + player.high - _KEYS) // 2 + key, np.cumsum([0, *rng.uniform(0.2, 0.9, 10)]).round(3)
     notes = [Note(start, end, pitch, int(rng.integers(60, 120))) for start, end in pairwise(edges)]

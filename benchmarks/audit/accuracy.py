@@ -24,12 +24,15 @@ from timbrekit.pitch import SAMPLE_RATE
 from timbrekit.progress import progress
 
 log = logging.getLogger(__name__)
-_SECONDS = 60  # of each recording
+_SECONDS = 60  # how much of each recording is judged
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """What the judges made of one clip. `frames` is the share named rightly, or None if there is no such class."""
+    """The judges' predictions for one clip.
+
+    `frames` is the fraction of frames classified correctly, or None if the instrument is not one of the classes.
+    """
 
     instrument: str
     heard_as: str | None
@@ -40,7 +43,11 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Accuracy:
-    """Shares from 0 to 1, None where undefined. `frames` and `named` are over the instruments that have a class."""
+    """The judges' accuracies, from 0 to 1, or None where undefined.
+
+    `frames` and `named` are the classifier's, by frame and by clip, over the instruments that have a class. `triplets`
+    is the fraction of triplets ordered correctly, and `heard_as` counts the clips by predicted class.
+    """
 
     clips: int
     frames: float | None
@@ -60,14 +67,14 @@ class Audit:
     def table(self) -> str:
         rows = [["instrument", "clips", "frames right", "clips named", "triplets ordered", "mistaken for"]]
         for name, one in {**self.instruments, "all": self.overall}.items():
-            shares = ["-" if share is None else f"{share:.1%}" for share in (one.frames, one.named, one.triplets)]
+            rates = ["-" if rate is None else f"{rate:.1%}" for rate in (one.frames, one.named, one.triplets)]
             wrong = [f"{other} {count}" for other, count in one.heard_as.items() if name not in (other, "all")]
-            rows.append([name, str(one.clips), *shares, ", ".join(wrong)])
+            rows.append([name, str(one.clips), *rates, ", ".join(wrong)])
         return text_table(rows)
 
 
 def audit_judges(folder: Path | None = None) -> Audit:
-    """On `folder/<instrument>/*`, or else on pieces of the test split, rendered dry with the embedded SoundFont."""
+    """Test the judges on `folder/<instrument>/*`, or else on test pieces rendered dry with the embedded SoundFont."""
     verdicts = [_verdict(*named) for named in (_recorded(folder) if folder else _rendered())]
     if not verdicts:
         raise UserError(f"{folder} holds no recordings. Lay them out as <instrument>/*.wav under it.")
@@ -85,7 +92,7 @@ def audit_judges(folder: Path | None = None) -> Audit:
 
 
 def count_ordered_triplets(vectors: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each anchor: in how many triplets the clip of its own instrument is the nearer, and of how many."""
+    """For each anchor: the number of triplets whose positive is nearer than their negative, and the number in all."""
     ordered, triplets = [], []
     for anchor, cosines in enumerate(vectors @ vectors.T):
         same = labels == labels[anchor]

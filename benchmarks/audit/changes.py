@@ -1,4 +1,4 @@
-"""Known changes to the truth, and cheats, entered in the benchmark like any method."""
+"""Known perturbations of the ground truth, and cheats, entered in the benchmark like any method."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -27,7 +27,7 @@ from timbrekit.level import rms
 from timbrekit.symbolic.midi_messages import Part
 
 Change = Callable[[CaseScorer], np.ndarray]
-_STRANGERS = ("clarinet", "organ", "strings")  # the first that is neither source nor target plays "another instrument"
+_STRANGERS = ("clarinet", "organ", "strings")  # `another-instrument` uses the first that is not source or target
 
 
 def _truth(scorer: CaseScorer) -> np.ndarray:
@@ -36,7 +36,7 @@ def _truth(scorer: CaseScorer) -> np.ndarray:
 
 
 def _noise(scorer: CaseScorer) -> np.ndarray:
-    """White, at the truth's level."""
+    """White noise at the ground truth's level."""
     return rms(_truth(scorer)) * generator("noise", scorer.case.id).standard_normal(len(_truth(scorer)))
 
 
@@ -49,7 +49,7 @@ def _late(seconds: float) -> Change:
 
 
 def _replayed(alter: Callable[[Part, Case], Part]) -> Change:
-    """The truth rendered again from an altered part, so that nothing but the part differs."""
+    """The ground truth rendered again from an altered part, so that nothing but the part differs."""
 
     def change(scorer: CaseScorer) -> np.ndarray:
         assert isinstance(scorer.case.truth, Rendered)

@@ -1,4 +1,4 @@
-"""The frame classifier: which instrument is playing, eight times a second."""
+"""The frame classifier: it predicts which instrument is playing, about eight times a second."""
 
 from collections.abc import Sequence
 
@@ -14,26 +14,28 @@ from zoo.layers.schedule import one_cycle
 from zoo.model import Model
 
 SAMPLE_RATE = 16_000
-FRAME_HOP = 2048  # samples between verdicts
+FRAME_HOP = 2048  # samples between predictions
 _HOP, _BANDS = 256, 128
-_RUMBLE_BANDS = 2  # under 60 Hz lies more of the room and the sampler than of any instrument
-_MOMENT, _HELD_SHARE = 6, 0.25  # frames, and the share of training clips that are made of one moment
-_MOST_HIDDEN = 0.2  # the share of the bands that training may hide
+_RUMBLE_BANDS = 2  # ignored: below 60 Hz there is more of the room and the sampler than of any instrument
+_MOMENT, _HELD_SHARE = 6, 0.25  # for `_hold_a_note`: frames in the loop, and the fraction of training clips looped
+_MOST_HIDDEN = 0.2  # the largest fraction of the mel bands that frequency masking hides
 _FLOOR_DB = -55.0  # about 70 dB under a note at the working level: the judge ignores dither and codec noise
 
 
 class Classifier(Model):
-    """Two networks that learn apart and vote together. Each verdict rests on about a second of sound.
+    """An ensemble of two networks with separate losses. Each prediction rests on about a second of audio.
 
-    One reads log-mel spectra, and hears attacks, noise and chords. The other reads the strengths of the harmonics, and
-    hears steady tone. Trained as one, the first would take over, and it is the one that a sampler's marks mislead.
+    One network reads log-mel spectra, which show attacks, noise and chords. The other reads the amplitudes of the
+    harmonics, which describe steady tone. With a joint loss the first would dominate, and it is the one that a
+    sampler's artefacts mislead.
 
     Args:
-        classes: The instruments, in the order of the outputs.
-        width: Channels in the mel network's first layer; the other layers of both have multiples of it.
-        embedding: The size of each network's last hidden layer. The probe for other instruments reads both.
-        learning_rate: The peak of the one-cycle schedule.
-        weight_decay: AdamW's.
+        classes: Names of the instruments to classify, in the order of the outputs.
+        width: Number of channels in the mel network's first layer. The convolutions that follow, and those of the
+            harmonic network, have multiples of it.
+        embedding: Size of each network's last hidden layer. The probe for other instruments reads both layers.
+        learning_rate: Peak learning rate of the one-cycle schedule.
+        weight_decay: Weight decay of the AdamW optimiser. 0 turns it off.
     """
 
     def __init__(
@@ -75,7 +77,7 @@ class Classifier(Model):
         return Needs("clips", SAMPLE_RATE, instruments=self.classes)
 
     def embed(self, audio: Tensor) -> Tensor:
-        """(batch, 2 * embedding, 1 + samples // FRAME_HOP) from audio at the working level."""
+        """Both networks' embeddings, (batch, 2 * embedding, 1 + samples // FRAME_HOP), of working-level audio."""
         spectra = (mel_db(audio, SAMPLE_RATE, 1024, _HOP, _BANDS).clamp_min(_FLOOR_DB)[:, None] + 25) / 20
         spectra = pad(spectra[:, :, _RUMBLE_BANDS:], (0, 0, _RUMBLE_BANDS, 0))
         if self.training:
@@ -108,9 +110,10 @@ class Classifier(Model):
 
 
 def _hold_a_note(spectra: Tensor) -> Tensor:
-    """In some clips, run a steady moment back and forth for the whole length.
+    """Augmentation: in some clips, loop a few steady frames back and forth for the whole length.
 
-    Else the network names a SoundFont's instruments by how their samples start and overlap, and fails on a held note.
+    Otherwise the network recognises a SoundFont's instruments by how their samples start and overlap, and fails on a
+    held note.
     """
     batch, frames = len(spectra), spectra.shape[-1]
     if frames < _MOMENT:
@@ -126,7 +129,7 @@ def _hold_a_note(spectra: Tensor) -> Tensor:
 
 
 def _hide_bands(spectra: Tensor) -> Tensor:
-    """Flatten a stretch of bands in half of the clips, so that no one detail of a SoundFont's sample can decide."""
+    """Frequency masking in half of the clips, so that no single detail of a SoundFont's sample decides the class."""
     first, width = torch.rand(2, len(spectra), 1, 1, 1, device=spectra.device)
     place = torch.linspace(0, 1, _BANDS, device=spectra.device)[:, None] - first
     return spectra.masked_fill((place >= 0) & (place < (2 * width - 1) * _MOST_HIDDEN), 0.0)

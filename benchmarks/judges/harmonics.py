@@ -1,6 +1,7 @@
-"""A front end that describes each frame by the strengths of its harmonics, whatever its pitch.
+"""A front end that describes each frame by the amplitudes of its harmonics, whatever its pitch.
 
-A convolution over mel bands must learn anew at every pitch that a clarinet lacks even harmonics. Here that is one fact.
+A convolution over mel bands must learn anew at every pitch that a clarinet lacks even harmonics. With these features
+it is the same pattern at every pitch.
 """
 
 import math
@@ -27,17 +28,17 @@ def harmonic_profile(audio: Tensor, sample_rate: int, hop: int) -> Tensor:
         salience, best = (torch.nn.functional.normalize(loudness, dim=-1) @ kernels.T).max(dim=-1, keepdim=True)
     bands = power.double().cumsum(dim=-1).gather(-1, edges[best[..., 0]]).diff(dim=-1).float()
     total = bands.sum(dim=-1, keepdim=True) + 1e-6
-    shares = (10 * (bands / total + 10 ** (-_RANGE_DB / 10)).log10() + _RANGE_DB / 2) / 15
+    relative_levels = (10 * (bands / total + 10 ** (-_RANGE_DB / 10)).log10() + _RANGE_DB / 2) / 15
     octaves = best / _STEPS_AN_OCTAVE
     angles = math.pi * octaves * torch.tensor([0.25, 0.5, 1.0, 2.0], device=audio.device)
     return torch.cat(
-        [shares, octaves / 2 - 1.5, angles.sin(), angles.cos(), 4 * salience - 1, total.log10() / 2 - 1], -1
+        [relative_levels, octaves / 2 - 1.5, angles.sin(), angles.cos(), 4 * salience - 1, total.log10() / 2 - 1], -1
     ).mT
 
 
 @cache
 def _tables(sample_rate: int) -> tuple[Tensor, Tensor]:
-    """For each candidate pitch: its kernel over the bins, and the bins that part its harmonics from the gaps.
+    """For each candidate pitch: its kernel over the bins, and the bins that separate its harmonics from the gaps.
 
     The kernels are those of SWIPE' (Camacho and Harris, 2008): a lobe at the first and each prime harmonic.
     """

@@ -10,7 +10,7 @@ from timbrekit.compat import with_former_names
 
 @dataclass(frozen=True, eq=False)
 class Example:
-    """The classifier's embedding of a recording's sounding frames, (frames, size)."""
+    """A labelled example for the probe: the embeddings of a recording's non-silent frames, (frames, size)."""
 
     instrument: str
     frames: np.ndarray
@@ -18,7 +18,13 @@ class Example:
 
 @with_former_names
 class Probe:
-    """Linear discriminant analysis: it has a closed form, so it is quick, repeatable and has nothing to tune."""
+    """A linear classifier on the frame classifier's embeddings.
+
+    It uses linear discriminant analysis, which has a closed form, so it is quick, repeatable and has nothing to tune.
+
+    Args:
+        examples: Labelled embeddings to train on. Their instruments become the probe's classes.
+    """
 
     def __init__(self, examples: Sequence[Example]) -> None:
         from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
@@ -30,5 +36,5 @@ class Probe:
         self._model.fit(np.concatenate([example.frames for example in examples]).astype(np.float64), labels)
 
     def probabilities(self, frames: np.ndarray) -> np.ndarray:
-        """(frames, classes), each row summing to 1."""
+        """Class probabilities shaped (frames, classes), from embeddings shaped (frames, size)."""
         return self._model.predict_proba(frames.astype(np.float64))

@@ -14,18 +14,19 @@ from zoo.model import Model
 
 SAMPLE_RATE = 16_000
 _HOP = 500
-_SIZES = (4, 4, 4, 2)  # each block's kernel and pooling
-_SPAN = math.prod(_SIZES)  # frames that the pooling makes into one: 4 s
+_SIZES = (4, 4, 4, 2)  # each block's kernel size and pooling size
+_SPAN = math.prod(_SIZES)  # number of frames that the pooling reduces to one: 4 s
 
 
 class Triplet(Model):
     """Four convolutional blocks on MFCCs 2 to 13, then the mean over time.
 
     Args:
-        channels: Of each block, and so of the embedding.
-        margin: By how much the cosine to a positive must pass the cosine to a negative.
-        learning_rate: The peak of the one-cycle schedule.
-        weight_decay: AdamW's.
+        channels: Number of channels in each convolutional block, which is also the size of the embedding.
+        margin: Margin of the triplet loss: by how much an anchor's cosine similarity to its positive must exceed that
+            to a negative.
+        learning_rate: Peak learning rate of the one-cycle schedule.
+        weight_decay: Weight decay of the AdamW optimiser. 0 turns it off.
     """
 
     def __init__(
@@ -48,17 +49,17 @@ class Triplet(Model):
         return Needs("pairs", SAMPLE_RATE)
 
     def forward(self, audio: Tensor) -> Tensor:
-        """Unit vectors, (batch, channels)."""
+        """Embeddings of unit length, shaped (batch, channels), of audio shaped (batch, samples)."""
         features = mfcc(audio, SAMPLE_RATE, _HOP)[:, 1:]
         # The pooling drops what does not fill a span, so the frames are repeated up to a whole number of spans.
-        # A remainder of a few frames, as from the centring of a 4 s clip, is let go instead.
+        # A remainder of a few frames, as from the centring of a 4 s clip, is dropped instead.
         frames = features.shape[-1]
         spans = max(1, math.ceil((frames - 4) / _SPAN))
         features = features[..., torch.arange(spans * _SPAN, device=audio.device) % frames]
         return normalize(self.blocks(features).float().mean(dim=-1), dim=-1)
 
     def losses(self, batch: Pairs) -> dict[str, Tensor]:
-        """Every pair of the batch against every clip of another instrument in it."""
+        """The triplet loss. Each pair is an anchor and its positive; other instruments' positives are its negatives."""
         anchors, positives = self(torch.cat([batch.first, batch.second])).chunk(2)
         cosines = anchors @ positives.T
         lead = cosines.diagonal()[:, None] - cosines

@@ -1,4 +1,4 @@
-"""A clip and its analyses. Each is made when first asked for, and once."""
+"""A clip and its analyses. Each analysis is computed on first use and then cached."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,15 +21,21 @@ from timbrekit.spectra import as_tensor, chroma, mel_db
 from timbrekit.spectra.loudness import loudness_db
 
 HOP = 512
-ORDINARY_OFFSET = 0.1  # of the RMS. Recordings have up to half of this, and keep it, as in the papers' formulas
+# The largest DC offset that is kept, as a fraction of the RMS. Recordings have up to half of this, and the papers'
+# formulas do not remove it.
+ORDINARY_OFFSET = 0.1
 _LOUDNESS_RANGE_DB = 80.0
 
 
 @with_former_names
 class Clip:
-    """Mono audio, held at 16 kHz and the working level, so that rate and level cannot move a metric.
+    """Mono audio, held at 16 kHz and the working level, so that sample rate and gain cannot affect a metric.
 
-    A DC offset past `ORDINARY_OFFSET` is taken away.
+    A DC offset larger than `ORDINARY_OFFSET` times the RMS is removed.
+
+    Args:
+        audio: Finite mono audio, shaped (samples,).
+        sample_rate: Sample rate of `audio`, in Hz.
     """
 
     def __init__(self, audio: np.ndarray | Tensor, sample_rate: int = SAMPLE_RATE) -> None:
@@ -41,18 +47,18 @@ class Clip:
         self.samples = np.zeros_like(samples) if self.is_silent else at_working_level(samples, SAMPLE_RATE)
 
     def fitted_to(self, other: "Clip") -> "Clip":
-        """Cut, or padded with zeros, to the other's length."""
+        """This clip, cut or zero-padded to the length of `other`."""
         same = len(self.samples) == len(other.samples)
         return self if same else Clip(fit_length(self.samples, len(other.samples)))
 
     @cached_property
     def mel_db(self) -> np.ndarray:
-        """(128, frames), of the clip at an RMS of 1."""
+        """The mel spectrogram in dB, shaped (128, frames), of the clip scaled to an RMS of 1."""
         return mel_db(as_tensor(self.samples / np.sqrt(np.mean(self.samples**2))), SAMPLE_RATE).numpy()
 
     @cached_property
     def chroma(self) -> np.ndarray:
-        """(frames, 12) at unit length, and all zeros in a rest."""
+        """Chroma vectors of unit length, shaped (frames, 12). A frame in a rest is all zeros."""
         with _exactly():
             return chroma(as_tensor(self.samples), SAMPLE_RATE, hop=HOP).numpy().T * self.sounding[:, None]
 
@@ -62,7 +68,7 @@ class Clip:
 
     @cached_property
     def loudness_db(self) -> np.ndarray:
-        """Floored under its own maximum, so that digital silence and a faint hiss are the same rest."""
+        """A-weighted loudness, floored 80 dB below its maximum so that digital silence and faint hiss are alike."""
         curve = loudness_db(as_tensor(self.samples), SAMPLE_RATE, HOP).numpy()
         return np.maximum(curve, curve.max() - _LOUDNESS_RANGE_DB)
 
@@ -72,12 +78,12 @@ class Clip:
 
     @cached_property
     def pitches_hz(self) -> list[np.ndarray] | None:
-        """For each of Melodia's frames. None without Essentia."""
+        """The pitches that Melodia detects in each of its frames. None without Essentia."""
         return track_melodia(self.samples)
 
     @cached_property
     def timbre(self) -> np.ndarray:
-        """The triplet network's unit vector."""
+        """The triplet network's embedding, a unit vector."""
         with _exactly():
             return shipped.triplet()(as_tensor(self.samples)[None])[0].double().numpy()
 
@@ -89,13 +95,13 @@ class Clip:
 
     @cached_property
     def probabilities(self) -> np.ndarray:
-        """The classifier's, (frames, classes)."""
+        """The classifier's class probabilities, (frames, classes)."""
         with _exactly():
             return shipped.classifier().vote(as_tensor(self.embedding.T)[None])[0].T.softmax(dim=-1).numpy()
 
     @cached_property
     def judged_frames(self) -> np.ndarray:
-        """Which of the classifier's frames sound."""
+        """A mask of the classifier's frames that are within 40 dB of the loudest."""
         return sounding_frames(self.samples, FRAME_HOP)
 
 
@@ -108,6 +114,6 @@ def as_clip(sound: Sound, sample_rate: int = SAMPLE_RATE) -> Clip:
 
 @contextmanager
 def _exactly() -> Iterator[None]:
-    """In float32, also when called from a run in mixed precision."""
+    """Compute in float32 and without gradients, even inside a mixed-precision run."""
     with torch.no_grad(), torch.autocast("cpu", enabled=False):
         yield

@@ -1,4 +1,4 @@
-"""Each metric as a function of one clip, or of its piano roll."""
+"""Each metric as a function that scores one clip, or one piano roll."""
 
 from benchmarks.metrics.clip import Clip
 from benchmarks.metrics.pitch import f0_accuracy, f0_cents, multipitch_f1, pitch_jaccard

@@ -23,33 +23,33 @@ HIGHER_IS_BETTER = {
     "score": True,
 }
 MEANINGS = {
-    "score": "Content times timbre, so that a copy of either input gets 0 and the truth gets 1.",
-    "content": "How much of the music is kept: pitch and chroma, from 0 for the reference to 1 for the truth.",
-    "timbre": "How far the sound has moved to the target, by both judges, from 0 for the content to 1 for the truth.",
-    "lsd": "The distance in dB between the output's and the truth's mel spectrograms.",
-    "pitch_jaccard": "The share of notes that Melodia hears in only one of the output and the truth.",
-    "timbre_triplet": "How unlike the target the output sounds to a network trained to tell instruments apart.",
-    "dtw_f0": "How far the output's pitch curve lies from the content's, after time warping.",
-    "dtw_loudness": "How far the output's loudness curve lies from the content's, after time warping.",
-    "classifier_accuracy": "The share of sounding frames that an instrument classifier hears as the target.",
+    "score": "Content times timbre, so that a copy of either input gets 0 and the ground truth gets 1.",
+    "content": "How well pitch and chroma are preserved, from 0 for the reference to 1 for the ground truth.",
+    "timbre": "How close both judges find the timbre to the target, from 0 for the content to 1 for the ground truth.",
+    "lsd": "The log-spectral distance in dB between the mel spectrograms of the output and the ground truth.",
+    "pitch_jaccard": "The fraction of notes that Melodia detects in only one of the output and the ground truth.",
+    "timbre_triplet": "The cosine distance from the output's timbre to the target's, in a triplet network's embedding.",
+    "dtw_f0": "The distance between the f0 curves of the output and the content, after dynamic time warping.",
+    "dtw_loudness": "The distance between the loudness curves of output and content, after dynamic time warping.",
+    "classifier_accuracy": "The fraction of non-silent frames that an instrument classifier labels as the target.",
     "amt_instrument": "A proxy for listeners: how often the timbre is nearer the reference's than the content's.",
     "amt_piece": "A proxy for listeners: how often the output's piece is picked out of ten by its chroma.",
-    "amt_naming": "A proxy for listeners: how often the classifier names the whole clip as the target.",
-    "f0_accuracy": "The share of a melody's frames that are played within 50 cents of the right pitch.",
-    "f0_cents": "The median error of a melody's pitch, in hundredths of a semitone.",
-    "multipitch_f1": "The F-measure of the pitches that are heard in each frame against those that should sound.",
-    "chroma_similarity": "The mean cosine between the output's and the content's pitch classes, frame by frame.",
-    "transcription_accuracy": "How well the transcribed notes and their instruments match the score.",
-    "crossover_accuracy": "How well the re-orchestrated notes match the score, whoever plays them.",
-    "histogram_intersection": "How closely the re-orchestration shares out the notes as the reference does.",
-    "instrument_auc": "The area under the ROC curve for which instruments play in each second.",
+    "amt_naming": "A proxy for listeners: how often the classifier labels the whole clip as the target.",
+    "f0_accuracy": "Raw pitch accuracy: the fraction of a melody's voiced frames within 50 cents of the right pitch.",
+    "f0_cents": "The median absolute error of a melody's pitch, in cents (hundredths of a semitone).",
+    "multipitch_f1": "The F-measure of the pitches detected in each frame against those that should sound.",
+    "chroma_similarity": "The mean cosine similarity between the chroma frames of the output and the content.",
+    "transcription_accuracy": "How well the transcribed notes and their instruments match the musical score.",
+    "crossover_accuracy": "How well the re-orchestrated notes match the musical score, whatever their instruments.",
+    "histogram_intersection": "How closely the notes' distribution over instruments matches the reference's.",
+    "instrument_auc": "The area under the ROC curve for detecting which instruments play in each second.",
 }
-BESIDE_SUITES = {"reconstruction_lsd": False}  # in no result: a suite's content is never on its target
-RANKING = ("content", "timbre", "score")  # these belong to a suite, not to one case
-ON_ROLLS = ("transcription_accuracy", "crossover_accuracy", "histogram_intersection")  # of one case's notes
-POOLED = "instrument_auc"  # over the seconds of all cases together
+BESIDE_SUITES = {"reconstruction_lsd": False}  # in no result file: no suite's content is on the target instrument
+RANKING = ("content", "timbre", "score")  # computed for a whole suite, not for one case
+ON_ROLLS = ("transcription_accuracy", "crossover_accuracy", "histogram_intersection")  # on one case's notes
+POOLED = "instrument_auc"  # computed over the seconds of all cases together
 METRICS = tuple(key for key in HIGHER_IS_BETTER if key not in RANKING)
-PER_CASE = tuple(key for key in METRICS if key not in (*ON_ROLLS, POOLED))  # of one case's audio
-PROXY_NOTE = "The amt_* figures are automatic proxies for a listening study, not listeners' answers."
+PER_CASE = tuple(key for key in METRICS if key not in (*ON_ROLLS, POOLED))  # computed on one case's audio
+PROXY_NOTE = "The amt_* metrics are automatic proxies for a listening study, not listeners' answers."
 
 MetricValues = dict[str, float | None]

@@ -1,4 +1,4 @@
-"""Each metric as a torchmetrics class: the mean of its function over clips."""
+"""Each metric as a torchmetrics class that averages the metric's function over clips."""
 
 from collections.abc import Sequence
 from typing import Any, ClassVar
@@ -14,14 +14,15 @@ from timbrekit.pitch import SAMPLE_RATE
 
 
 class Mean(Metric):
-    """`update` takes the function's positional arguments, each as a batch. A lone clip or name stands for the batch.
+    """The mean of a metric's function over all the clips given to `update`.
 
-    Clips on which the function is undefined are left out of the mean and counted in `undefined`. The mean of no clips
-    is NaN.
+    `update` takes the function's positional arguments, each as a batch. A single clip or name is used for the whole
+    batch. Clips on which the function is undefined are left out of the mean and counted in `undefined`. `compute`
+    returns a scalar tensor, which is NaN if no clip was counted.
     """
 
     key: ClassVar[str]
-    axes: ClassVar[int]  # of one clip
+    axes: ClassVar[int]  # number of dimensions of one unbatched clip or roll
     is_differentiable = False
     full_state_update = False
     total: Tensor
@@ -59,12 +60,12 @@ class Mean(Metric):
 
 
 class ClipMean(Mean):
-    """Of a metric on audio.
+    """The mean of a metric on audio. A batch is shaped (batch, samples), or is a list of mono clips.
 
     Args:
-        sample_rate: Of the audio.
-        options: The function's other keywords, such as `any_octave`.
-        kwargs: For `torchmetrics.Metric`.
+        sample_rate: Sample rate of the audio given to `update`, in Hz.
+        options: Other keyword arguments for the metric's function, such as `any_octave`.
+        kwargs: Keyword arguments for `torchmetrics.Metric`.
     """
 
     axes = 1
@@ -75,81 +76,146 @@ class ClipMean(Mean):
 
 
 class RollMean(Mean):
-    """Of a metric on rolls."""
+    """The mean of a metric on binary piano rolls. A batch is shaped (batch, instruments, keys, frames)."""
 
     axes = 3
 
 
 class LogSpectralDistance(ClipMean, key="lsd"):
-    """`update(outputs, truths)`"""
+    """Log-spectral distance between mel spectrograms. Lower is better.
+
+    `update(outputs, ground_truths)` takes batches of audio. `compute` returns the mean distance in dB.
+    """
 
 
 class ReconstructionLsd(ClipMean, key="reconstruction_lsd"):
-    """`update(outputs, the clips that they were rebuilt from)`"""
+    """Log-spectral distance between a reconstruction and its original. Lower is better.
+
+    `update(outputs, originals)` takes batches of audio. `compute` returns the mean distance in log10 magnitude.
+    """
 
 
 class PitchJaccard(ClipMean, key="pitch_jaccard"):
-    """`update(outputs, truths or contents)`"""
+    """Jaccard distance between the sets of notes that Melodia detects. Lower is better.
+
+    `update(outputs, wanted)` takes the outputs, and their ground truths or contents. `compute` returns the mean
+    distance, from 0 to 1.
+    """
 
 
 class TimbreTriplet(ClipMean, key="timbre_triplet"):
-    """`update(outputs, truths or references)`"""
+    """Cosine distance between the triplet network's embeddings. Lower is better.
+
+    `update(outputs, wanted)` takes the outputs, and their ground truths or references. `compute` returns the mean
+    distance, from 0 to 2.
+    """
 
 
 class DtwF0(ClipMean, key="dtw_f0"):
-    """`update(outputs, contents)`"""
+    """DTW distance between f0 curves. Lower is better.
+
+    `update(outputs, contents)` takes batches of audio. `compute` returns the mean distance, from 0 to 1.
+    """
 
 
 class DtwLoudness(ClipMean, key="dtw_loudness"):
-    """`update(outputs, contents)`"""
+    """DTW distance between loudness curves. Lower is better.
+
+    `update(outputs, contents)` takes batches of audio. `compute` returns the mean distance, from 0 to 1.
+    """
 
 
 class ClassifierAccuracy(ClipMean, key="classifier_accuracy"):
-    """`update(outputs, targets, optional contents)`"""
+    """The fraction of non-silent frames classified as the target instrument. Higher is better.
+
+    `update(outputs, targets)` takes audio and instrument names, and optionally the contents as a third argument.
+    `compute` returns the mean over clips, from 0 to 1.
+    """
 
 
 class AmtInstrument(ClipMean, key="amt_instrument"):
-    """`update(outputs, contents, references)`"""
+    """A proxy for listeners: is the timbre nearer the reference's than the content's? Higher is better.
+
+    `update(outputs, contents, references)` takes batches of audio. `compute` returns the fraction of outputs that are
+    nearer their reference.
+    """
 
 
 class AmtPiece(ClipMean, key="amt_piece"):
-    """`update(outputs, contents, a list of other pieces for each)`"""
+    """A proxy for listeners: can the output's piece be picked out from others? Higher is better.
+
+    `update(outputs, contents, others)` takes batches of audio, and a list of other pieces for each output. `compute`
+    returns the fraction of outputs that are nearest their own content.
+    """
 
 
 class AmtNaming(ClipMean, key="amt_naming"):
-    """`update(outputs, targets)`"""
+    """A proxy for listeners: is the whole clip classified as the target instrument? Higher is better.
+
+    `update(outputs, targets)` takes audio and instrument names. `compute` returns the fraction of outputs classified as
+    their target.
+    """
 
 
 class F0Accuracy(ClipMean, key="f0_accuracy"):
-    """`update(outputs, contents or each one's notes)`"""
+    """Raw pitch accuracy of a melody. Higher is better.
+
+    `update(outputs, wanted)` takes the outputs, and for each its content audio or its list of notes. `compute` returns
+    the mean accuracy, from 0 to 1.
+    """
 
 
 class F0Cents(ClipMean, key="f0_cents"):
-    """`update(outputs, contents or each one's notes)`"""
+    """Median absolute pitch error of a melody. Lower is better.
+
+    `update(outputs, wanted)` takes the outputs, and for each its content audio or its list of notes. `compute` returns
+    the mean of the clips' medians, in cents.
+    """
 
 
 class MultipitchF1(ClipMean, key="multipitch_f1"):
-    """`update(outputs, contents or each one's notes)`"""
+    """Frame-wise multi-pitch F-measure. Higher is better.
+
+    `update(outputs, wanted)` takes the outputs, and for each its content audio or its list of notes. `compute` returns
+    the mean F-measure, from 0 to 1.
+    """
 
 
 class ChromaSimilarity(ClipMean, key="chroma_similarity"):
-    """`update(outputs, contents)`"""
+    """Cosine similarity between chroma frames. Higher is better.
+
+    `update(outputs, contents)` takes batches of audio. `compute` returns the mean similarity, from 0 to 1.
+    """
 
 
 class TranscriptionAccuracy(RollMean, key="transcription_accuracy"):
-    """`update(outputs, truths)`"""
+    """Frame-wise accuracy of a transcription, instrument by instrument. Higher is better.
+
+    `update(outputs, ground_truths)` takes batches of piano rolls. `compute` returns the mean accuracy, from 0 to 1.
+    """
 
 
 class CrossoverAccuracy(RollMean, key="crossover_accuracy"):
-    """`update(outputs, the contents' rolls)`"""
+    """Frame-wise accuracy of a re-orchestration's pitches, ignoring instruments. Higher is better.
+
+    `update(outputs, contents)` takes batches of piano rolls. `compute` returns the mean accuracy, from 0 to 1.
+    """
 
 
 class HistogramIntersection(RollMean, key="histogram_intersection"):
-    """`update(outputs, the references' rolls)`"""
+    """Overlap between two distributions of notes over instruments. Higher is better.
+
+    `update(outputs, references)` takes batches of piano rolls. `compute` returns the mean overlap, from 0 to 1.
+    """
 
 
 class InstrumentAuc(Metric):
-    """`update(chances, active)`, each (instruments, steps) or a batch of such. The steps of all updates are pooled."""
+    """ROC AUC of instrument activity detection. Higher is better.
+
+    `update(chances, active)` takes predicted probabilities and binary labels, each shaped (instruments, steps) or
+    (batch, instruments, steps). `compute` returns the AUC over the steps of all updates together, averaged over
+    instruments: from 0 to 1, or NaN if no instrument both plays and rests.
+    """
 
     is_differentiable = False
     higher_is_better = True

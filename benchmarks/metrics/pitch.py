@@ -14,54 +14,104 @@ Wanted = Sound | Sequence[Note]
 
 
 def pitch_jaccard(output: Sound, wanted: Sound, *, sample_rate: int = SAMPLE_RATE) -> float | None:
-    """The Jaccard distance between Melodia's sets of MIDI notes, averaged over frames. None without Essentia."""
+    """Jaccard distance between the sets of MIDI notes that Melodia detects, averaged over frames (Cífka et al., 2021).
+
+    Args:
+        output: The system's audio, mono, shaped (samples,), or a `Clip`.
+        wanted: Mono audio that has the right pitches: the ground truth, or else the content. The output is cut or
+            padded to its length.
+        sample_rate: Sample rate of the arrays and tensors given, in Hz. A `Clip` ignores it.
+
+    Returns:
+        The distance, from 0 to 1. Lower is better. None if Essentia is not installed.
+    """
     wanted = as_clip(wanted, sample_rate)
-    heard, expected = as_clip(output, sample_rate).fitted_to(wanted).pitches_hz, wanted.pitches_hz
-    return None if heard is None or expected is None else jaccard_distance(heard, expected)
+    estimated, expected = as_clip(output, sample_rate).fitted_to(wanted).pitches_hz, wanted.pitches_hz
+    return None if estimated is None or expected is None else jaccard_distance(estimated, expected)
 
 
 def f0_accuracy(
     output: Sound, wanted: Wanted, *, any_octave: bool = False, sample_rate: int = SAMPLE_RATE
 ) -> float | None:
-    """mir_eval's raw pitch accuracy: the share of the wanted voiced frames that the output hits within 50 cents."""
-    expected, heard = _melodies(output, wanted, sample_rate)
+    """mir_eval's raw pitch accuracy: the fraction of voiced frames in which the output's f0 is within 50 cents.
+
+    It suits one voice only. `wanted` decides which frames are voiced.
+
+    Args:
+        output: The system's audio, mono, shaped (samples,), or a `Clip`.
+        wanted: The notes that the output should have, or mono audio that has the right pitches, such as the content.
+            Given audio, the output is cut or padded to its length.
+        any_octave: Whether to ignore octave errors, comparing pitch classes only.
+        sample_rate: Sample rate of the arrays and tensors given, in Hz. A `Clip` ignores it.
+
+    Returns:
+        The accuracy, from 0 to 1. Higher is better. None if `wanted` has no voiced frame.
+    """
+    expected, estimated = _melodies(output, wanted, sample_rate)
     if not expected.any():
         return None
     accuracy = melody.raw_chroma_accuracy if any_octave else melody.raw_pitch_accuracy
     voicing = (expected > 0).astype(float)  # the output's own voicing plays no part in a raw accuracy
-    return float(accuracy(voicing, melody.hz2cents(expected), voicing, melody.hz2cents(heard)))
+    return float(accuracy(voicing, melody.hz2cents(expected), voicing, melody.hz2cents(estimated)))
 
 
 def f0_cents(
     output: Sound, wanted: Wanted, *, any_octave: bool = False, sample_rate: int = SAMPLE_RATE
 ) -> float | None:
-    """The median size of the pitch error in cents, over the wanted voiced frames in which the output sounds."""
-    expected, heard = _melodies(output, wanted, sample_rate)
-    both = (expected > 0) & (heard > 0)
+    """The median absolute f0 error, over the frames in which `wanted` is voiced and the output is not silent.
+
+    It suits one voice only.
+
+    Args:
+        output: The system's audio, mono, shaped (samples,), or a `Clip`.
+        wanted: The notes that the output should have, or mono audio that has the right pitches, such as the content.
+            Given audio, the output is cut or padded to its length.
+        any_octave: Whether to ignore octave errors, comparing pitch classes only.
+        sample_rate: Sample rate of the arrays and tensors given, in Hz. A `Clip` ignores it.
+
+    Returns:
+        The error in cents, at most 600 with `any_octave`. Lower is better. None if there is no such frame.
+    """
+    expected, estimated = _melodies(output, wanted, sample_rate)
+    both = (expected > 0) & (estimated > 0)
     if not both.any():
         return None
-    errors = melody.hz2cents(heard[both]) - melody.hz2cents(expected[both])
+    errors = melody.hz2cents(estimated[both]) - melody.hz2cents(expected[both])
     return float(np.median(np.abs((errors + 600) % 1200 - 600 if any_octave else errors)))
 
 
 def multipitch_f1(
     output: Sound, wanted: Wanted, *, any_octave: bool = False, sample_rate: int = SAMPLE_RATE
 ) -> float | None:
-    """The F-measure of mir_eval's frame-wise precision and recall, on Melodia's pitches. None without Essentia."""
+    """The F-measure of mir_eval's frame-wise precision and recall, on Melodia's pitches, within 50 cents.
+
+    Args:
+        output: The system's audio, mono, shaped (samples,), or a `Clip`.
+        wanted: The notes that the output should have, or mono audio that has the right pitches, such as the content.
+            Given audio, the output is cut or padded to its length.
+        any_octave: Whether to ignore octave errors, comparing pitch classes only.
+        sample_rate: Sample rate of the arrays and tensors given, in Hz. A `Clip` ignores it.
+
+    Returns:
+        The F-measure, from 0 to 1. Higher is better. None if Essentia is not installed, or if `wanted` has no pitches.
+    """
     output, wanted = _aligned(output, wanted, sample_rate)
-    heard = output.pitches_hz
-    if heard is None:
+    estimated = output.pitches_hz
+    if estimated is None:
         return None
-    expected = wanted.pitches_hz if isinstance(wanted, Clip) else _played_hz(tuple(wanted), len(heard))
+    expected = wanted.pitches_hz if isinstance(wanted, Clip) else _played_hz(tuple(wanted), len(estimated))
     if expected is None or not any(map(len, expected)):
         return None
-    sides = [69 + 12 * np.log2(_by_frame(side) / 440) for side in (expected, heard)]
+    sides = [69 + 12 * np.log2(_by_frame(side) / 440) for side in (expected, estimated)]
     first, second = (side % 12 for side in sides) if any_octave else sides
     return 2 * _matches(first, second, any_octave) / int(np.isfinite(first).sum() + np.isfinite(second).sum())
 
 
 def jaccard_distance(first_hz: Sequence[np.ndarray], second_hz: Sequence[np.ndarray]) -> float:
-    """Frequencies round to MIDI notes, halves upward. Two empty frames score 0, and count."""
+    """The mean Jaccard distance between two sequences of frames, each frame an array of frequencies in Hz.
+
+    Frequencies are rounded to MIDI notes, halves upward. Two empty frames have a distance of 0, and count in the mean.
+    """
     first, second = (_distinct_notes(_by_frame(side)) for side in (first_hz, second_hz))
     shared = (first[:, :, None] == second[:, None]).sum(axis=(1, 2))
     either = np.isfinite(first).sum(axis=1) + np.isfinite(second).sum(axis=1) - shared
@@ -69,7 +119,7 @@ def jaccard_distance(first_hz: Sequence[np.ndarray], second_hz: Sequence[np.ndar
 
 
 def _by_frame(frames: Sequence[np.ndarray]) -> np.ndarray:
-    """(frames, the most that one holds), padded with NaN."""
+    """The frames' values as one array, shaped (frames, most values in a frame) and padded with NaN."""
     counts = np.array([len(frame) for frame in frames])
     table = np.full((len(frames), counts.max()), np.nan)
     table[np.arange(counts.max()) < counts[:, None]] = np.concatenate(frames)
@@ -82,23 +132,23 @@ def _distinct_notes(hz: np.ndarray) -> np.ndarray:
     return notes
 
 
-def _matches(expected: np.ndarray, heard: np.ndarray, any_octave: bool) -> int:
-    """mir_eval's count of true positives. Its matching is slow, so it gets only the frames that leave a choice."""
-    one, other = expected[:, :, None], heard[:, None]
+def _matches(expected: np.ndarray, estimated: np.ndarray, any_octave: bool) -> int:
+    """mir_eval's count of true positives. Its matching is slow, so it is run only on the ambiguous frames."""
+    one, other = expected[:, :, None], estimated[:, None]
     if any_octave:
         near = np.minimum(abs(one - other), 12 - abs(one - other)) <= 0.5
     else:
         near = (one >= other - 0.5) & (one <= other + 0.5)
-    by_expected, by_heard = near.sum(axis=2), near.sum(axis=1)
-    open_frames = (by_expected > 1).any(axis=1) & (by_heard > 1).any(axis=1)
-    sides = ([frame[np.isfinite(frame)] for frame in side[open_frames]] for side in (expected, heard))
-    settled = np.minimum((by_expected > 0).sum(axis=1), (by_heard > 0).sum(axis=1))[~open_frames]
+    by_expected, by_estimated = near.sum(axis=2), near.sum(axis=1)
+    ambiguous = (by_expected > 1).any(axis=1) & (by_estimated > 1).any(axis=1)
+    sides = ([frame[np.isfinite(frame)] for frame in side[ambiguous]] for side in (expected, estimated))
+    settled = np.minimum((by_expected > 0).sum(axis=1), (by_estimated > 0).sum(axis=1))[~ambiguous]
     return int(settled.sum() + multipitch.compute_num_true_positives(*sides, chroma=any_octave).sum())
 
 
 @lru_cache(maxsize=1)
 def _played_hz(notes: Notes, frames: int) -> list[np.ndarray]:
-    """Kept, since every output of a case asks for the same."""
+    """The notes' frequencies in each of Melodia's frames. Cached, since every output of a case needs the same."""
     return sounding_hz(notes, np.arange(frames) * melodia.PERIOD)
 
 
@@ -110,7 +160,7 @@ def _aligned(output: Sound, wanted: Wanted, sample_rate: int) -> tuple[Clip, Cli
 
 
 def _melodies(output: Sound, wanted: Wanted, sample_rate: int) -> tuple[np.ndarray, np.ndarray]:
-    """The wanted Hz, with 0 in rests, and the output's guess at each of those frames."""
+    """The wanted f0 in Hz, with 0 in rests, and the output's estimated f0 at the same frames."""
     output, wanted = _aligned(output, wanted, sample_rate)
     if isinstance(wanted, Clip):
         return wanted.f0.voiced_hz, output.f0.hz

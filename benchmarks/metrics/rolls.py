@@ -1,6 +1,6 @@
-"""The metrics of Hung et al. (2018), on piano rolls of true and false, shaped (instruments, keys, frames).
+"""The metrics of Hung et al. (2018), on binary piano rolls shaped (instruments, keys, frames).
 
-Two rolls list their instruments in one order. None means undefined.
+Both rolls must list their instruments in the same order. None means undefined.
 """
 
 import warnings
@@ -13,28 +13,59 @@ from timbrekit.errors import UserError
 
 
 def transcription_accuracy(output: ArrayLike, truth: ArrayLike) -> float | None:
-    """mir_eval's TP / (TP + FP + FN) for each instrument, averaged over those that play in either roll."""
-    heard, wanted = _rolls(output, truth, same=(0, 1, 2))
-    found = [_accuracy(one, other) for one, other in zip(heard, wanted, strict=True) if one.any() or other.any()]
+    """mir_eval's TP / (TP + FP + FN) for each instrument, averaged over those that play in either roll.
+
+    Args:
+        output: The predicted binary piano roll, shaped (instruments, keys, frames).
+        truth: The ground-truth piano roll, of the same shape.
+
+    Returns:
+        The accuracy, from 0 to 1. Higher is better. None if both rolls are empty.
+    """
+    predicted, wanted = _rolls(output, truth, same=(0, 1, 2))
+    found = [_accuracy(one, other) for one, other in zip(predicted, wanted, strict=True) if one.any() or other.any()]
     return float(np.mean(found)) if found else None
 
 
 def crossover_accuracy(output: ArrayLike, content: ArrayLike) -> float | None:
-    """The same accuracy on the pitches alone, whoever plays them."""
-    heard, wanted = (roll.max(0) for roll in _rolls(output, content, same=(1, 2)))
-    return _accuracy(heard, wanted) if heard.any() or wanted.any() else None
+    """mir_eval's TP / (TP + FP + FN) on the pitches alone: each roll is first merged over its instruments.
+
+    Args:
+        output: The re-orchestration's binary piano roll, shaped (instruments, keys, frames).
+        content: The content's piano roll, with the same numbers of keys and frames.
+
+    Returns:
+        The accuracy, from 0 to 1. Higher is better. None if both rolls are empty.
+    """
+    predicted, wanted = (roll.max(0) for roll in _rolls(output, content, same=(1, 2)))
+    return _accuracy(predicted, wanted) if predicted.any() or wanted.any() else None
 
 
 def histogram_intersection(output: ArrayLike, reference: ArrayLike) -> float | None:
-    """The overlap of the two rolls' shares of active cells by instrument. An empty output scores 0."""
-    heard, wanted = (roll.sum((1, 2)) for roll in _rolls(output, reference, same=(0,)))
-    return float(np.minimum(heard / max(heard.sum(), 1), wanted / wanted.sum()).sum()) if wanted.any() else None
+    """The overlap of two histograms that give each instrument's fraction of a roll's active cells.
+
+    Args:
+        output: The re-orchestration's binary piano roll, shaped (instruments, keys, frames).
+        reference: The reference's piano roll, with the same instruments. Its length may differ.
+
+    Returns:
+        The overlap, from 0 to 1, and 0 for an empty output. Higher is better. None if the reference is empty.
+    """
+    predicted, wanted = (roll.sum((1, 2)) for roll in _rolls(output, reference, same=(0,)))
+    return float(np.minimum(predicted / max(predicted.sum(), 1), wanted / wanted.sum()).sum()) if wanted.any() else None
 
 
 def instrument_auc(chances: ArrayLike, active: ArrayLike) -> float | None:
     """scikit-learn's ROC AUC for each instrument, averaged over those that both play and rest.
 
-    Both are (instruments, steps), with the steps of all clips end to end: one clip alone seldom has both classes.
+    Concatenate the time steps of all clips first: one clip alone seldom has both classes.
+
+    Args:
+        chances: The predicted probability that each instrument plays at each time step, shaped (instruments, steps).
+        active: Binary ground-truth labels of the same shape, true where the instrument plays.
+
+    Returns:
+        The AUC, from 0 to 1, where 0.5 is chance level. Higher is better. None if no instrument both plays and rests.
     """
     from sklearn.metrics import roc_auc_score
 
@@ -45,10 +76,10 @@ def instrument_auc(chances: ArrayLike, active: ArrayLike) -> float | None:
     return float(np.mean(found)) if found else None
 
 
-def _accuracy(heard: np.ndarray, wanted: np.ndarray) -> float:
-    """On whole keys, a frame's true positives need none of mir_eval's matching."""
-    with warnings.catch_warnings(action="ignore"):  # it warns of an empty side, which simply scores 0
-        return float(multipitch.compute_accuracy((heard & wanted).sum(0), wanted.sum(0), heard.sum(0))[2])
+def _accuracy(predicted: np.ndarray, wanted: np.ndarray) -> float:
+    """Pitches are whole keys here, so true positives can be counted without mir_eval's matching."""
+    with warnings.catch_warnings(action="ignore"):  # mir_eval warns of an empty roll, which simply scores 0
+        return float(multipitch.compute_accuracy((predicted & wanted).sum(0), wanted.sum(0), predicted.sum(0))[2])
 
 
 def _rolls(first: ArrayLike, second: ArrayLike, same: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:

@@ -9,11 +9,22 @@ from benchmarks.metrics.warping import warped_distance
 from timbrekit.pitch import SAMPLE_RATE, yin
 from timbrekit.spectra import as_tensor, stft
 
-_PIECE_FRAMES = 30 * SAMPLE_RATE // HOP  # half a minute tells a piece, and the cost grows with the square
+_PIECE_FRAMES = 30 * SAMPLE_RATE // HOP  # 30 s identifies a piece, and DTW takes quadratic time
 
 
 def lsd(output: Sound, truth: Sound, *, sample_rate: int = SAMPLE_RATE) -> float | None:
-    """Log-spectral distance in dB: the RMS over time in each mel band, then the mean over bands."""
+    """Log-spectral distance between mel spectrograms (Cífka et al., 2021).
+
+    It is the RMS over time of the difference in each mel band, then the mean over bands.
+
+    Args:
+        output: The system's audio, mono, shaped (samples,), or a `Clip`.
+        truth: The ground truth, mono, shaped (samples,). The output is cut or padded to its length.
+        sample_rate: Sample rate of the arrays and tensors given, in Hz. A `Clip` ignores it.
+
+    Returns:
+        The distance in dB, 0 or more. Lower is better. None if either clip is silent.
+    """
     truth = as_clip(truth, sample_rate)
     output = as_clip(output, sample_rate).fitted_to(truth)
     if output.is_silent or truth.is_silent:
@@ -22,7 +33,19 @@ def lsd(output: Sound, truth: Sound, *, sample_rate: int = SAMPLE_RATE) -> float
 
 
 def reconstruction_lsd(output: Sound, original: Sound, *, sample_rate: int = SAMPLE_RATE) -> float | None:
-    """The LSD of Bitton et al.: the RMS over bins of the difference in log10 magnitude, then the mean over frames."""
+    """Log-spectral distance between a reconstruction and its original (Bitton et al., 2020).
+
+    It is the RMS over STFT bins of the difference in log10 magnitude, then the mean over frames.
+
+    Args:
+        output: The reconstruction, mono, shaped (samples,), or a `Clip`.
+        original: The audio that was reconstructed, mono, shaped (samples,). The output is cut or padded to its length.
+        sample_rate: Sample rate of the arrays and tensors given, in Hz. A `Clip` ignores it.
+
+    Returns:
+        The distance in log10 magnitude, 0 or more, which is not on the scale of `lsd`. Lower is better. None if either
+        clip is silent.
+    """
     original = as_clip(original, sample_rate)
     output = as_clip(output, sample_rate).fitted_to(original)
     if output.is_silent or original.is_silent:
@@ -32,17 +55,49 @@ def reconstruction_lsd(output: Sound, original: Sound, *, sample_rate: int = SAM
 
 
 def dtw_f0(output: Sound, content: Sound, *, sample_rate: int = SAMPLE_RATE) -> float:
-    """The DTW distance between the f0 curves in Hz, with 0 where unvoiced, each scaled to run from 0 to 1."""
+    """Dynamic time warping (DTW) distance between f0 curves (Bitton et al., 2020).
+
+    Each curve is in Hz, with 0 where unvoiced, and is then scaled to run from 0 to 1, which hides a transposition.
+
+    Args:
+        output: The system's audio, mono, shaped (samples,), or a `Clip`.
+        content: The audio that the system was given, mono, shaped (samples,). Its length may differ.
+        sample_rate: Sample rate of the arrays and tensors given, in Hz. A `Clip` ignores it.
+
+    Returns:
+        The mean absolute difference along the warping path, from 0 to 1. Lower is better.
+    """
     return curve_distance(*(as_clip(one, sample_rate).f0.voiced_hz[:: HOP // yin.HOP] for one in (output, content)))
 
 
 def dtw_loudness(output: Sound, content: Sound, *, sample_rate: int = SAMPLE_RATE) -> float:
-    """The DTW distance between the A-weighted loudness curves in dB, each scaled to run from 0 to 1."""
+    """Dynamic time warping (DTW) distance between loudness curves (Bitton et al., 2020).
+
+    Each curve is in A-weighted dB, and is then scaled to run from 0 to 1.
+
+    Args:
+        output: The system's audio, mono, shaped (samples,), or a `Clip`.
+        content: The audio that the system was given, mono, shaped (samples,). Its length may differ.
+        sample_rate: Sample rate of the arrays and tensors given, in Hz. A `Clip` ignores it.
+
+    Returns:
+        The mean absolute difference along the warping path, from 0 to 1. Lower is better.
+    """
     return curve_distance(*(as_clip(one, sample_rate).loudness_db for one in (output, content)))
 
 
 def chroma_similarity(output: Sound, content: Sound, *, sample_rate: int = SAMPLE_RATE) -> float | None:
-    """The mean cosine between the chroma vectors, over the frames in which the content sounds."""
+    """The mean cosine similarity between chroma vectors, over the frames within 60 dB of the content's loudest.
+
+    Args:
+        output: The system's audio, mono, shaped (samples,), or a `Clip`.
+        content: The audio that the system was given, mono, shaped (samples,). The output is cut or padded to its
+            length.
+        sample_rate: Sample rate of the arrays and tensors given, in Hz. A `Clip` ignores it.
+
+    Returns:
+        The similarity, from 0 to 1. Higher is better. None if the content is silent.
+    """
     content = as_clip(content, sample_rate)
     output = as_clip(output, sample_rate).fitted_to(content)
     if content.is_silent:
@@ -53,17 +108,31 @@ def chroma_similarity(output: Sound, content: Sound, *, sample_rate: int = SAMPL
 def amt_piece(
     output: Sound, content: Sound, others: Sequence[Sound], *, sample_rate: int = SAMPLE_RATE
 ) -> float | None:
-    """1 if DTW on chroma puts the output nearer its content than every one of the `others`. A proxy for a listener."""
+    """A proxy for a listener who is asked which piece the output is. It uses DTW on the chroma of the first 30 s.
+
+    Args:
+        output: The system's audio, mono, shaped (samples,), or a `Clip`.
+        content: The audio that the system was given, mono, shaped (samples,).
+        others: Mono clips of other pieces, which serve as distractors.
+        sample_rate: Sample rate of the arrays and tensors given, in Hz. A `Clip` ignores it.
+
+    Returns:
+        1 if the output is nearer its content than every distractor, else 0. Higher is better. None if `others` is
+        empty.
+    """
     if not others:
         return None
-    heard = as_clip(output, sample_rate).chroma[:_PIECE_FRAMES]
+    query = as_clip(output, sample_rate).chroma[:_PIECE_FRAMES]
     pieces = (as_clip(piece, sample_rate).chroma[:_PIECE_FRAMES] for piece in (content, *others))
-    own, *rest = (warped_distance(heard, piece, cosine=True) for piece in pieces)
+    own, *rest = (warped_distance(query, piece, cosine=True) for piece in pieces)
     return float(own < min(rest))
 
 
 def curve_distance(first: np.ndarray, second: np.ndarray) -> float:
-    """DTW on absolute differences, over the path's length. Each curve is scaled to 0..1, and a flat one to 0."""
+    """The DTW cost on absolute differences, divided by the path's length.
+
+    Each curve is first scaled to 0..1, and a flat one to 0.
+    """
     scaled = ((curve - curve.min()) / (np.ptp(curve) or 1.0) for curve in (first, second))
     one, other = (curve[:, None] for curve in scaled)
     return warped_distance(one, other)

@@ -1,4 +1,4 @@
-"""Metrics that ask the two judges. With a `probe`, it answers in the classifier's place."""
+"""Metrics that use the two judges. A `probe`, if given, predicts in the classifier's place."""
 
 import numpy as np
 
@@ -10,15 +10,35 @@ from timbrekit.pitch import SAMPLE_RATE
 
 
 def timbre_triplet(output: Sound, wanted: Sound, *, sample_rate: int = SAMPLE_RATE) -> float | None:
-    """1 minus the cosine between the triplet network's embeddings."""
+    """Cosine distance (1 minus the cosine) between the triplet network's embeddings (Cífka et al., 2021).
+
+    Args:
+        output: The system's audio, mono, shaped (samples,), or a `Clip`.
+        wanted: Mono audio of any length that has the right timbre: the ground truth, or else the reference.
+        sample_rate: Sample rate of the arrays and tensors given, in Hz. A `Clip` ignores it.
+
+    Returns:
+        The distance, from 0 to 2. Lower is better. None if either clip is silent.
+    """
     output, wanted = as_clip(output, sample_rate), as_clip(wanted, sample_rate)
     if output.is_silent or wanted.is_silent:
         return None
-    return float(np.sum((output.timbre - wanted.timbre) ** 2) / 2)  # the same, and exactly 0 for one clip twice
+    return float(np.sum((output.timbre - wanted.timbre) ** 2) / 2)  # equals 1 - cosine; exactly 0 for equal clips
 
 
 def amt_instrument(output: Sound, content: Sound, reference: Sound, *, sample_rate: int = SAMPLE_RATE) -> float | None:
-    """1 if the triplet network puts the output nearer the reference than the content. A proxy for a listener."""
+    """A proxy for a listener who is asked whether the output's instrument is the reference's or the content's.
+
+    Args:
+        output: The system's audio, mono, shaped (samples,), or a `Clip`.
+        content: The audio that the system was given, mono, shaped (samples,).
+        reference: Other music on the target instrument, mono, shaped (samples,).
+        sample_rate: Sample rate of the arrays and tensors given, in Hz. A `Clip` ignores it.
+
+    Returns:
+        1 if `timbre_triplet` puts the output nearer the reference than the content, else 0. Higher is better. None if
+        any of the clips is silent.
+    """
     output = as_clip(output, sample_rate)
     to_content, to_reference = (timbre_triplet(output, one, sample_rate=sample_rate) for one in (content, reference))
     return None if to_content is None or to_reference is None else float(to_reference < to_content)
@@ -32,9 +52,18 @@ def classifier_accuracy(
     probe: Probe | None = None,
     sample_rate: int = SAMPLE_RATE,
 ) -> float | None:
-    """The share of sounding frames heard as `target`. None if there is no such class.
+    """The fraction of non-silent frames that the classifier labels as `target` (Bitton et al., 2020).
 
-    Given the `content`, its frames are the ones that count, so an output gains nothing by falling silent.
+    Args:
+        output: The system's audio, mono, shaped (samples,), or a `Clip`.
+        target: Name of the target instrument, such as `violin`.
+        content: The audio that the system was given. Its non-silent frames are the ones that count, so an output gains
+            nothing by falling silent. None counts the output's own non-silent frames.
+        probe: A linear probe whose classes and predictions replace the classifier's. None uses the classifier.
+        sample_rate: Sample rate of the arrays and tensors given, in Hz. A `Clip` ignores it.
+
+    Returns:
+        The accuracy, from 0 to 1. Higher is better. None if `target` is not one of the classes, or if no frame counts.
     """
     output = as_clip(output, sample_rate)
     content = output if content is None else as_clip(content, sample_rate)
@@ -48,7 +77,18 @@ def classifier_accuracy(
 def amt_naming(
     output: Sound, target: str, *, probe: Probe | None = None, sample_rate: int = SAMPLE_RATE
 ) -> float | None:
-    """1 if the whole clip is heard as `target`. None if there is no such class. A proxy for a listener."""
+    """A proxy for a listener who is asked to name the output's instrument.
+
+    Args:
+        output: The system's audio, mono, shaped (samples,), or a `Clip`.
+        target: Name of the target instrument, such as `violin`.
+        probe: A linear probe whose classes and predictions replace the classifier's. None uses the classifier.
+        sample_rate: Sample rate of the arrays and tensors given, in Hz. A `Clip` ignores it.
+
+    Returns:
+        1 if the whole clip is classified as `target` (see `heard_as`), else 0. Higher is better. None if `target` is
+        not one of the classes.
+    """
     target = canonical_name(target)
     if target not in _classes(probe):
         return None
@@ -56,7 +96,16 @@ def amt_naming(
 
 
 def heard_as(output: Sound, *, probe: Probe | None = None, sample_rate: int = SAMPLE_RATE) -> str | None:
-    """The class with the highest mean chance over the sounding frames. None for silence."""
+    """The instrument that the classifier predicts for a whole clip.
+
+    Args:
+        output: The system's audio, mono, shaped (samples,), or a `Clip`.
+        probe: A linear probe whose classes and predictions replace the classifier's. None uses the classifier.
+        sample_rate: Sample rate of the arrays and tensors given, in Hz. A `Clip` ignores it.
+
+    Returns:
+        The name of the class with the highest mean probability over the non-silent frames. None if the clip is silent.
+    """
     output = as_clip(output, sample_rate)
     if not output.judged_frames.any():
         return None

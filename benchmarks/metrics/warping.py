@@ -1,6 +1,6 @@
 """Dynamic time warping with the steps (1, 1), (0, 1) and (1, 0).
 
-It gives librosa's answers, but keeps two rows where librosa keeps three whole matrices: 7 GB for ten minutes of sound.
+It gives librosa's results, but keeps two rows where librosa keeps three whole matrices: 7 GB for ten minutes of audio.
 """
 
 import numpy as np
@@ -8,9 +8,10 @@ from numba import njit
 
 
 def warped_distance(first: np.ndarray, second: np.ndarray, cosine: bool = False) -> float:
-    """The cheapest path's cost over its length, for (frames, size) sequences.
+    """The cost of the cheapest warping path divided by its length, for two sequences shaped (frames, size).
 
-    A pair of frames costs the summed absolute difference, or with `cosine` 1 minus the product of unit vectors.
+    A pair of frames costs their summed absolute difference. With `cosine`, frames must be unit vectors, and a pair
+    costs 1 minus their dot product.
     """
     return float(_warp(np.ascontiguousarray(first, np.float64), np.ascontiguousarray(second, np.float64), cosine))
 

@@ -1,6 +1,6 @@
-"""From rows to suite figures: means, `content`, `timbre` and `score`, each with a 95 % bootstrap interval.
+"""From rows to a suite's results: means, `content`, `timbre` and `score`, each with a 95 % bootstrap interval.
 
-Every figure is written as a function of case weights, so that the mean and each resample go through the same formula.
+Every statistic is a function of case weights, so that the mean and each resample go through the same formula.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -16,14 +16,14 @@ from timbrekit.compat import with_former_names
 
 RESAMPLES = 2000
 SEED = 0
-_LEAST_SPAN = 1e-3  # landmarks nearer than this make no scale
+_LEAST_SPAN = 1e-3  # a score component is left out unless its 1 is better than its 0 by this much
 _CONTENT = (("f0_accuracy", "multipitch_f1"), ("chroma_similarity",))
 _TIMBRE = (("timbre_triplet",), ("classifier_accuracy",))
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """`n` cases went into it. With none, the rest is None."""
+    """A mean over `n` cases, with its 95 % bootstrap interval from `low` to `high`. All three are None if `n` is 0."""
 
     mean: float | None
     low: float | None
@@ -41,22 +41,28 @@ def score_components(several_voices: bool) -> tuple[tuple[str, str], tuple[str, 
 
 
 def summarise(rows: Sequence[Row]) -> dict[str, Estimate]:
-    """Skipped cases count nowhere. Failed ones count as 0 in `content` and `timbre`, and are in no other mean."""
+    """An estimate of every metric over the rows.
+
+    Skipped cases are ignored. Failed ones count as 0 in `content` and `timbre`, and are left out of every other mean.
+    """
     entered = _entered(rows)
     summary = {key: mean_of(row.metrics.get(key) for row in entered) for key in (*PER_CASE, *ON_ROLLS)}
-    heard = [row for row in entered if row.activity]
-    summary[POOLED] = _estimate(_auc(heard), len(heard))
+    with_activity = [row for row in entered if row.activity]
+    summary[POOLED] = _estimate(_auc(with_activity), len(with_activity))
     return summary | score_of(entered)
 
 
 def score_of(rows: Sequence[Row]) -> dict[str, Estimate]:
-    """`content`, `timbre` and `score` alone."""
+    """Estimates of `content`, `timbre` and `score` only."""
     entered = _entered(rows)
-    return {key: _estimate(figures, len(entered)) for key, figures in _ranking(entered).items()}
+    return {key: _estimate(values, len(entered)) for key, values in _ranking(entered).items()}
 
 
 def ties(entries: Mapping[str, Sequence[Row]]) -> dict[str, set[str]]:
-    """For entries of the same cases: the others whose `score` its own cannot be told from, as in `differences`."""
+    """For each entry, the others whose `score` does not differ significantly from its own, as in `differences`.
+
+    All entries must have the same cases.
+    """
     scores = {name: _ranking(_entered(rows))["score"] for name, rows in entries.items()}
     tied: dict[str, set[str]] = {name: set() for name in entries}
     for one, other in combinations(scores, 2):
@@ -73,7 +79,7 @@ def mean_of(values: Iterable[float | None]) -> Estimate:
 
 
 def crossed_mean(values: Sequence[float], *groupings: Sequence[str]) -> Estimate:
-    """For values that come in groups, as by listener and by case: each grouping is resampled, apart from the others."""
+    """The mean of values with crossed groupings, such as listener and case, each resampled independently."""
     rng, weights = np.random.default_rng(SEED), np.ones((1 + RESAMPLES, len(values)), np.float32)
     for labels in groupings:
         groups, places = np.unique(labels, return_inverse=True)
@@ -82,7 +88,7 @@ def crossed_mean(values: Sequence[float], *groupings: Sequence[str]) -> Estimate
 
 
 def differences(first: Sequence[Row], second: Sequence[Row]) -> dict[str, Estimate]:
-    """`first` less `second` on the cases that both entered. Each resample draws the same cases for both."""
+    """`first` minus `second` on the cases that both entered. The bootstrap is paired: both get the same resamples."""
     entered = [{row.id: row for row in rows if row.status != "skipped"} for rows in (first, second)]
     ones, others = ([rows[case] for case in sorted(entered[0].keys() & entered[1].keys())] for rows in entered)
     found = {}
@@ -92,7 +98,7 @@ def differences(first: Sequence[Row], second: Sequence[Row]) -> dict[str, Estima
     both = [pair for pair in zip(ones, others, strict=True) if all(row.activity for row in pair)]
     found[POOLED] = _estimate(_auc([one for one, _ in both]) - _auc([other for _, other in both]), len(both))
     theirs = _ranking(others)
-    return found | {key: _estimate(figures - theirs[key], len(ones)) for key, figures in _ranking(ones).items()}
+    return found | {key: _estimate(values - theirs[key], len(ones)) for key, values in _ranking(ones).items()}
 
 
 def _entered(rows: Sequence[Row]) -> list[Row]:
@@ -110,9 +116,9 @@ def _auc(rows: Sequence[Row]) -> np.ndarray:
     weights, areas = _weights(len(rows)), []
     for name in sorted({name for row in rows for name in row.activity or {}}):
         seconds = [
-            (case, chance, playing)
+            (case, probability, playing)
             for case, row in enumerate(rows)
-            for chance, playing in zip(*(row.activity or {}).get(name, ([], [])), strict=True)
+            for probability, playing in zip(*(row.activity or {}).get(name, ([], [])), strict=True)
         ]
         cases, probabilities, playing = np.array(seconds).reshape(-1, 3).T
         levels, ranks = np.unique(probabilities, return_inverse=True)
@@ -124,9 +130,9 @@ def _auc(rows: Sequence[Row]) -> np.ndarray:
     return _mean_of_defined(np.reshape(areas, (-1, len(weights))))
 
 
-def _mean_of_defined(figures: np.ndarray) -> np.ndarray:
+def _mean_of_defined(values: np.ndarray) -> np.ndarray:
     with np.errstate(invalid="ignore"):
-        return np.nansum(figures, axis=0) / np.sum(~np.isnan(figures), axis=0)
+        return np.nansum(values, axis=0) / np.sum(~np.isnan(values), axis=0)
 
 
 @lru_cache(maxsize=8)
@@ -139,24 +145,24 @@ def _weights(cases: int) -> np.ndarray:
 
 
 def _mean(weights: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Over the values that are not NaN; NaN where there are none."""
+    """The weighted means of the values that are not NaN; NaN where there are none."""
     with np.errstate(invalid="ignore"):
         return weights @ np.nan_to_num(values) / (weights @ ~np.isnan(values))
 
 
-def _scaled(rows: Sequence[Row], weights: np.ndarray, parts: Sequence[Sequence[str]]) -> np.ndarray:
-    """The mean of the defined parts, each between its landmarks, times the share of cases that did not fail."""
-    places = []
-    for keys in parts:
+def _scaled(rows: Sequence[Row], weights: np.ndarray, components: Sequence[Sequence[str]]) -> np.ndarray:
+    """The mean of the defined components, each scaled between its landmarks, times the fraction of successful cases."""
+    scaled = []
+    for keys in components:
         triples = np.array([_with_landmarks(row, keys) for row in rows], float).reshape(-1, 3)
         triples[np.isnan(triples).any(axis=1)] = np.nan
         value, zero, one = (_mean(weights, column) for column in triples.T)
         span = one - zero
         better = -span if keys == _TIMBRE[0] else span
-        places.append(np.clip((value - zero) / np.where(better >= _LEAST_SPAN, span, np.nan), 0, 1))
-    place = _mean_of_defined(np.array(places))
+        scaled.append(np.clip((value - zero) / np.where(better >= _LEAST_SPAN, span, np.nan), 0, 1))
+    factor = _mean_of_defined(np.array(scaled))
     succeeded = _mean(weights, np.array([row.status == "ok" for row in rows], float))
-    return np.where(succeeded == 0, 0.0, place * succeeded)
+    return np.where(succeeded == 0, 0.0, factor * succeeded)
 
 
 def _with_landmarks(row: Row, keys: Sequence[str]) -> list[float | None]:
@@ -165,11 +171,9 @@ def _with_landmarks(row: Row, keys: Sequence[str]) -> list[float | None]:
     return [None] * 3 if key is None or row.status != "ok" else [row.metrics.get(key), *landmarks[key]]
 
 
-def _estimate(figures: np.ndarray, cases: int) -> Estimate:
-    if np.isnan(figures[0]):
+def _estimate(values: np.ndarray, cases: int) -> Estimate:
+    if np.isnan(values[0]):
         return Estimate(None, None, None, 0)
-    low, high = np.nanpercentile(figures, [2.5, 97.5])
-    mean, low, high = (
-        round(float(value), 6) + 0.0 for value in (figures[0], min(low, figures[0]), max(high, figures[0]))
-    )
+    low, high = np.nanpercentile(values, [2.5, 97.5])
+    mean, low, high = (round(float(value), 6) + 0.0 for value in (values[0], min(low, values[0]), max(high, values[0])))
     return Estimate(mean, low, high, cases)

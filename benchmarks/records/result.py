@@ -22,7 +22,7 @@ PUBLISHED = Path(benchmarks.__file__).with_name("results")
 
 @dataclass(frozen=True)
 class Checked:
-    """A record of plain values that comes from a file, and so may not have the types that it should."""
+    """A record of plain values that checks their types, since they may come from a file."""
 
     def __post_init__(self) -> None:
         for one in fields(self):
@@ -39,14 +39,15 @@ class SuiteStamp(Checked):
 
 @dataclass(frozen=True)
 class MethodStamp(Checked):
-    """Who answered.
+    """Identifies the entry that a result belongs to.
 
     Args:
-        name: Of the entry.
-        kind: `per-target`, `reference-driven`, `oracle`, or None if it is not known.
-        method: The zoo's name for the method, where the entry is one.
-        self_reported: The outputs were made elsewhere.
-        heard_soundfont: Whether training heard the suite's SoundFont, or None if that is not known or has no meaning.
+        name: Name of the entry.
+        kind: Kind of entry: `per-target`, `reference-driven`, `oracle`, or None if it is not known.
+        method: The zoo's name for the method, or None if the entry is not a zoo method.
+        self_reported: Whether the outputs were made elsewhere and only scored here.
+        heard_soundfont: Whether the model was trained on audio from the suite's SoundFont. None if that is not known or
+            does not apply.
     """
 
     name: str
@@ -65,7 +66,7 @@ class Result:
 
     @cached_property
     def summary(self) -> dict[str, Estimate]:
-        """Always made from the rows, so that it cannot disagree with them."""
+        """An estimate of each metric. It is always computed from the rows, so that it cannot disagree with them."""
         return summarise(self.cases)
 
     @property
@@ -73,7 +74,7 @@ class Result:
         return Counter(row.status for row in self.cases)
 
     def write(self, path: Path) -> None:
-        """Strict JSON, with a line for each case and each figure, so that a change shows well in a diff."""
+        """Write strict JSON, with a line for each case and each metric, so that a change shows well in a diff."""
         head = {
             "format": FORMAT,
             "suite": asdict(self.suite),
@@ -88,23 +89,32 @@ class Result:
 
 
 def read_result(path: Path | str) -> Result:
+    """Read a result file that `benchmark` wrote. Raises `UserError` if it is malformed or of a newer format.
+
+    Args:
+        path: Path of the result's JSON file.
+
+    Returns:
+        One entry's result on one suite. `cases` has a row for each case, and `summary` has each metric's mean with its
+        95 % bootstrap interval.
+    """
     with reading(Path(path), FORMAT, "a timbrezoo result", "Run the benchmark again.") as stored:
         rows = tuple(Row(**row) for row in stored["cases"])
         if len({row.id for row in rows}) < len(rows):
-            raise ValueError("a case stands twice")
+            raise ValueError("a case appears twice")
         return Result(SuiteStamp(**stored["suite"]), MethodStamp(**stored["method"]), dict(stored["provenance"]), rows)
 
 
 @contextmanager
 def reading(path: Path, newest: int, what: str, cure: str) -> Iterator[Any]:
-    """The JSON of a file that states its format. Whatever goes wrong in making sense of it is blamed on the file."""
+    """Yield the JSON of a file that states its format. An error in parsing or using it becomes a `UserError`."""
     try:
         stored = json.loads(read_text(path), parse_constant=_refuse)
         if stored["format"] > newest:
             raise UserError(
                 f"{path} has format {stored['format']}, and this release reads up to {newest}. Upgrade timbrezoo."
             )
-        json.dumps(stored, allow_nan=False, ensure_ascii=False).encode()  # refuses 1e999, and half a character
+        json.dumps(stored, allow_nan=False, ensure_ascii=False).encode()  # refuses 1e999 and lone surrogates
         yield stored
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         raise UserError(f"{path} is not {what} ({first_line(error)}). {cure}") from error

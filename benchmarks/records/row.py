@@ -1,4 +1,4 @@
-"""One entry's answer to one case."""
+"""One entry's result on one case."""
 
 import re
 from dataclasses import dataclass, field
@@ -9,18 +9,20 @@ from benchmarks.metrics.keys import MetricValues
 
 HASH_LENGTH = 16
 _HASH = re.compile(f"[0-9a-f]{{{HASH_LENGTH}}}")
-_LARGEST = 1e30  # no metric comes near, and sums of such figures stay finite
+_LARGEST = 1e30  # no metric comes near, and sums of such values stay finite
 
 Status = Literal["ok", "failed", "skipped"]
-Landmarks = dict[str, list[float | None]]  # for each ingredient of `score`, the figures that stand for 0 and 1
-Activity = dict[str, list[list[float]]]  # for each instrument, by second: the chance that it plays, and whether it does
+Landmarks = dict[str, list[float | None]]  # for each score component, the metric values that map to 0 and 1
+# For each instrument, second by second: the predicted probability that it plays, and whether it does.
+Activity = dict[str, list[list[float]]]
 
 
 @dataclass(frozen=True)
 class Row:
-    """With its `landmarks` and `activity`, any subset of rows can be ranked again without the audio.
+    """One entry's status and metrics on one case.
 
-    `sounds` has the hashes of the stored output and inputs, by role.
+    `landmarks` and `activity` let any subset of rows be ranked again without the audio. `sounds` has the hashes of the
+    stored output and inputs, by role.
     """
 
     id: str
@@ -41,14 +43,14 @@ class Row:
         ):
             raise ValueError(f"case {self.id} has a name or reason that is not text")
         if not all(map(_HASH.fullmatch, (self.sounds or {}).values())):
-            raise ValueError(f"case {self.id} names a sound by something that is no hash")
-        figures = list(self.metrics.values())
+            raise ValueError(f"case {self.id} names a sound by something that is not a hash")
+        values = list(self.metrics.values())
         for zero, one in (self.landmarks or {}).values():
-            figures += [zero, one]
+            values += [zero, one]
         for probabilities, playing in (self.activity or {}).values():
-            figures += [value + 0 for pair in zip(probabilities, playing, strict=True) for value in pair]
-        if not all(value is None or (isinstance(value, Real) and abs(value) < _LARGEST) for value in figures):
-            raise ValueError(f"case {self.id} has a figure that is not a number")
+            values += [value + 0 for pair in zip(probabilities, playing, strict=True) for value in pair]
+        if not all(value is None or (isinstance(value, Real) and abs(value) < _LARGEST) for value in values):
+            raise ValueError(f"case {self.id} has a metric value that is not a number")
 
     def as_stored(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if value is not None}

@@ -1,4 +1,4 @@
-"""The audio beside a result file. A row names its sounds by hash, so that nobody hears other audio than was scored."""
+"""The audio beside a result file. A row names its sounds by hash, so that listeners hear only what was scored."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ class StoredSound:
 
 @dataclass(frozen=True)
 class StoredSounds:
-    """Of one entry. `folder` is its suite's, which holds the result files."""
+    """The stored audio of one entry. `folder` is the suite's folder, which holds the result files."""
 
     folder: Path
     entry: str
@@ -42,7 +42,7 @@ class StoredSounds:
         return all(self.find(row, role) for role in row.sounds or () if role != OUTPUT)
 
     def find(self, row: Row, role: str) -> StoredSound | None:
-        """None if the file is gone, or is no longer the output that the row scored."""
+        """The row's stored sound for `role`. None if the file is gone, or is no longer the output that was scored."""
         if not (wanted := (row.sounds or {}).get(role)):
             return None
         try:

@@ -27,7 +27,7 @@ LONGEST_SECONDS = 600
 
 
 class SilentOutput(UserError):
-    """Silence for sounding content."""
+    """The output is silent although the content is not."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Context:
 
 @with_former_names
 class CaseScorer:
-    """A case with its sound loaded. Raises `UserError` if its own files are at fault."""
+    """Loads a case's audio and scores outputs against it. Raises `UserError` if the case's own files are at fault."""
 
     def __init__(self, case: Case, context: Callable[[Case], Context] = lambda case: Context()) -> None:
         if case.flaw:
@@ -55,14 +55,21 @@ class CaseScorer:
                 raise UserError(
                     f"{sound.path or role} is past the limit of {LONGEST_SECONDS // 60} minutes for scoring. Cut it."
                 )
-        self.truth = self.normalize(truth[0], "the truth") if truth else None
+        self.truth = self.normalize(truth[0], "the ground truth") if truth else None
 
     def run(self, method: Method) -> Audio:
-        """With a truth, the octave is part of the answer. Without one, a method may move it, as it does for a user."""
+        """Run `method` on the case.
+
+        With a ground truth, the output must stay in the content's octave. Without one, the method may shift the octave,
+        as it does for a user.
+        """
         return run_transfer(method, self.content, self.reference, 0 if self.truth else "auto")
 
     def normalize(self, output: Audio, name: str = "the output") -> Audio:
-        """At the content's length and level, exactly as it will be stored. Raises `UserError` if the case fails."""
+        """The output at the content's length and level, exactly as it will be stored.
+
+        Raises `UserError` if the output is unusable, which fails the case.
+        """
         if output.samples.ndim != 1 or not np.isfinite(output.samples).all():
             raise UserError(f"{name} is not finite mono audio.")
         if abs(output.seconds - self.content.seconds) > LENGTH_TOLERANCE + 1e-9:
@@ -78,30 +85,30 @@ class CaseScorer:
 
     def metrics(self, output: Audio, keys: Sequence[str] = PER_CASE) -> MetricValues:
         """The metrics of an output that `normalize` returned."""
-        heard, case, probe = self._output_clip(output), self.case, self._context.probe
+        clip, case, probe = self._output_clip(output), self.case, self._context.probe
         content, reference, truth = self._input_clips
         pitches, any_octave = case.notes or content, truth is None
         one_voice = not case.several_voices
         formulas: dict[str, Callable[[], float | None]] = {
-            "lsd": lambda: metrics.lsd(heard, truth) if truth else None,
-            "pitch_jaccard": lambda: metrics.pitch_jaccard(heard, truth or content),
-            "timbre_triplet": lambda: metrics.timbre_triplet(heard, truth or reference),
-            "dtw_f0": lambda: metrics.dtw_f0(heard, content),
-            "dtw_loudness": lambda: metrics.dtw_loudness(heard, content),
-            "classifier_accuracy": lambda: metrics.classifier_accuracy(heard, case.target or "", content, probe=probe),
-            "amt_instrument": lambda: metrics.amt_instrument(heard, content, reference),
-            "amt_piece": lambda: metrics.amt_piece(heard, content, self._context.other_pieces),
-            "amt_naming": lambda: metrics.amt_naming(heard, case.target or "", probe=probe),
-            "f0_accuracy": lambda: metrics.f0_accuracy(heard, pitches, any_octave=any_octave) if one_voice else None,
-            "f0_cents": lambda: metrics.f0_cents(heard, pitches, any_octave=any_octave) if one_voice else None,
-            "multipitch_f1": lambda: metrics.multipitch_f1(heard, pitches, any_octave=any_octave),
-            "chroma_similarity": lambda: metrics.chroma_similarity(heard, content),
+            "lsd": lambda: metrics.lsd(clip, truth) if truth else None,
+            "pitch_jaccard": lambda: metrics.pitch_jaccard(clip, truth or content),
+            "timbre_triplet": lambda: metrics.timbre_triplet(clip, truth or reference),
+            "dtw_f0": lambda: metrics.dtw_f0(clip, content),
+            "dtw_loudness": lambda: metrics.dtw_loudness(clip, content),
+            "classifier_accuracy": lambda: metrics.classifier_accuracy(clip, case.target or "", content, probe=probe),
+            "amt_instrument": lambda: metrics.amt_instrument(clip, content, reference),
+            "amt_piece": lambda: metrics.amt_piece(clip, content, self._context.other_pieces),
+            "amt_naming": lambda: metrics.amt_naming(clip, case.target or "", probe=probe),
+            "f0_accuracy": lambda: metrics.f0_accuracy(clip, pitches, any_octave=any_octave) if one_voice else None,
+            "f0_cents": lambda: metrics.f0_cents(clip, pitches, any_octave=any_octave) if one_voice else None,
+            "multipitch_f1": lambda: metrics.multipitch_f1(clip, pitches, any_octave=any_octave),
+            "chroma_similarity": lambda: metrics.chroma_similarity(clip, content),
         }
         return {key: rounded(formulas[key]()) for key in keys}
 
     @cached_property
     def landmarks(self) -> Landmarks:
-        """For each ingredient of `score`, the figures that stand for 0 and for 1 on this case."""
+        """For each score component, the metric values that map to 0 and to 1 on this case."""
         (pitch, chroma), (triplet, classifier) = score_components(self.case.several_voices)
         keys = (pitch, chroma, triplet, classifier)
         copy = self.metrics(self.stored_content, keys)
@@ -121,7 +128,7 @@ class CaseScorer:
 
     @cached_property
     def stored_content(self) -> Audio:
-        """What `copy-content` gives, to the last bit, so that it stands exactly on its landmarks."""
+        """The output of `copy-content`, bit for bit, so that this baseline lands exactly on its `landmarks`."""
         return self.normalize(self.run(_copier("copy-content")))
 
     @property
@@ -150,5 +157,5 @@ def _copier(name: str) -> Method:
 
 
 def rounded(value: float | None) -> float | None:
-    """Six digits are more than any metric can vouch for, and keep result files small."""
+    """Round to six significant digits: more than any metric's precision, and it keeps result files small."""
     return None if value is None else float(f"{value:.6g}")

@@ -1,4 +1,4 @@
-"""Scoring the notes that an entry gives for a case whose scores are known."""
+"""Scoring the notes that an entry predicts, for a case whose musical scores are known."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -23,12 +23,12 @@ _PERIOD = 0.032  # seconds between frames, as in the paper
 @with_former_names
 @dataclass(frozen=True)
 class PredictedNotes:
-    """An entry's notes for one case.
+    """An entry's predicted notes for one case.
 
     Args:
-        transcription: Of the content.
-        crossover: The content on the reference's instruments.
-        probabilities: By instrument, for each whole second of the content: how likely it is to play then.
+        transcription: The notes transcribed from the content, by instrument.
+        crossover: The content's notes, re-orchestrated for the reference's instruments.
+        probabilities: For each instrument, the probability that it plays in each whole second of the content.
     """
 
     transcription: Parts
@@ -38,7 +38,7 @@ class PredictedNotes:
 
 @with_former_names
 def predict_notes(method: Method, scorer: CaseScorer) -> PredictedNotes | None:
-    """The very notes that `transcribe` would write. None if the method gives no notes, or the case asks for none."""
+    """The same notes that `transcribe` would write. None if the method is no transcriber or the case has no scores."""
     if scorer.case.scores is None or not isinstance(method, Transcriber):
         return None
     (plain, activity), (crossed, _) = (
@@ -62,16 +62,16 @@ def with_roll_metrics(row: Row, predicted: PredictedNotes | None, scorer: CaseSc
     sides = (predicted.transcription, predicted.crossover, scores.content, scores.reference)
     names = sorted({name for parts in sides for name, _ in parts})
     plain, crossed, content, reference = (_roll(parts, names, scorer) for parts in sides)
-    figures = {
+    values = {
         "transcription_accuracy": rounded(rolls.transcription_accuracy(plain, content)),
         "crossover_accuracy": rounded(rolls.crossover_accuracy(crossed, content)),
         "histogram_intersection": rounded(rolls.histogram_intersection(crossed, reference)),
     }
     activity = {
-        name: [[float(f"{chance:.4g}") for chance in predicted.probabilities.get(name, [0.0] * len(playing))], playing]
+        name: [[float(f"{prob:.4g}") for prob in predicted.probabilities.get(name, [0.0] * len(playing))], playing]
         for name, playing in _playing(scores, scorer).items()
     }
-    return replace(row, metrics=row.metrics | figures, activity=activity)
+    return replace(row, metrics=row.metrics | values, activity=activity)
 
 
 def _roll(parts: Parts, names: Sequence[str], scorer: CaseScorer) -> np.ndarray:

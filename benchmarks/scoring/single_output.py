@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class _Given:
-    """Audio that a caller holds already."""
+    """A `Sound` for audio that the caller already has in memory."""
 
     audio: Audio
     identity = recording = "given"
@@ -38,33 +38,46 @@ def score(
     to: str | None = None,
     polyphonic: bool = False,
 ) -> dict[str, float | str | None]:
-    """Every metric by its key, None where undefined, and `heard_as`, the classifier's name for the output.
+    """Score one output with every metric that applies to it.
+
+    Each clip is an `Audio` or the path of an audio file, at any sample rate and level.
 
     Args:
-        output: What a method made.
-        content: The music that it was given.
+        output: The audio to score. Its duration must be within 0.25 s of the content's.
+        content: The music that the system was given.
         reference: Other music on the target instrument.
-        truth: The content's notes on the target, if there is such a recording.
-        to: The target instrument, for the classifier's metrics.
-        polyphonic: The content has several voices, so `content` rests on `multipitch_f1`.
+        truth: The ground truth: the content's notes played on the target instrument. If None, `lsd` is undefined and
+            the other metrics compare with the content or the reference.
+        to: Name of the target instrument. If None, or not one of the classifier's classes, `classifier_accuracy` and
+            `amt_naming` are undefined.
+        polyphonic: Whether the content has several voices. If so, the `content` score uses `multipitch_f1` instead of
+            `f0_accuracy`, and the f0 accuracy and error are undefined.
+
+    Returns:
+        Each metric's value by its key, or None where it is undefined, as `amt_piece` and the piano-roll metrics always
+        are here. `docs/metrics.md` gives their units and directions. `content`, `timbre` and `score` run from 0 to 1;
+        higher is better, and a silent output gets 0. `heard_as` is the instrument that the classifier predicts for the
+        output.
     """
     target = canonical_name(to) if to else None
     if target and target not in shipped.classifier().classes:
         log.warning(
             "%s The classifier's metrics are null.", unknown_name("class", target, shipped.classifier().classes)
         )
-    known = None if truth is None else _sound(truth)
-    scorer = CaseScorer(Case("", _sound(content), _sound(reference), "", target, truth=known, polyphonic=polyphonic))
+    ground_truth = None if truth is None else _sound(truth)
+    scorer = CaseScorer(
+        Case("", _sound(content), _sound(reference), "", target, truth=ground_truth, polyphonic=polyphonic)
+    )
     try:
         audio, name = (output, "the output") if isinstance(output, Audio) else (read_audio(output), str(output))
-        heard = scorer.normalize(audio, name)
+        normalized = scorer.normalize(audio, name)
     except SilentOutput as error:
         log.warning("%s It scores 0.", error)
         return {**dict.fromkeys(METRICS), **dict.fromkeys(RANKING, 0.0), "heard_as": None}
-    row = Row("", "ok", scorer.metrics(heard), landmarks=scorer.landmarks)
+    row = Row("", "ok", scorer.metrics(normalized), landmarks=scorer.landmarks)
     summary = summarise([row])
-    figures = dict.fromkeys(METRICS) | row.metrics | {key: summary[key].mean for key in RANKING}
-    return {**figures, "heard_as": scorer.heard_as(heard)}
+    values = dict.fromkeys(METRICS) | row.metrics | {key: summary[key].mean for key in RANKING}
+    return {**values, "heard_as": scorer.heard_as(normalized)}
 
 
 def _sound(given: Audio | str | Path) -> _Given | Recorded:

@@ -15,12 +15,12 @@ from timbrekit.errors import UserError
 from timbrekit.hashing import seed_from
 
 OTHER_PIECES = 9
-_SECONDS = 31  # of a borrowed clip: `amt_piece` reads no more, and the probe needs no more
-_PROBE_RECORDINGS = 40  # of each instrument
+_SECONDS = 31  # kept of each borrowed clip: `amt_piece` reads no more, and the probe needs no more
+_PROBE_RECORDINGS = 40  # the most recordings of each instrument that the probe is trained on
 
 
 class Contexts:
-    """Call it with a case. Each borrowed clip is analysed once for the suite."""
+    """A callable that returns a case's `Context`. Each borrowed clip is analysed once for the whole suite."""
 
     def __init__(self, suite: Suite) -> None:
         self._cases = sorted(suite.cases, key=lambda case: case.id)  # the order of a table's rows does not matter
@@ -42,7 +42,7 @@ class Contexts:
         return []
 
     def _probe(self, case: Case) -> Probe | None:
-        """Fitted on the suite's recordings less the case's own, since a copy of either may be the clip judged."""
+        """A probe trained on the suite's recordings except the case's own, since the output may be a copy of those."""
         own = {sound.recording for sound in case.sounds}
         examples = [example for recording, example in self._examples if recording not in own]
         instruments = {example.instrument for example in examples}

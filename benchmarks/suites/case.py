@@ -1,4 +1,4 @@
-"""Cases and suites. Sound is loaded only when it is asked for."""
+"""Cases and suites. Audio is loaded only when it is needed."""
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
@@ -22,7 +22,7 @@ class Sound(Protocol):
 
     @property
     def recording(self) -> str:
-        """The same for all crops of one recording."""
+        """An identifier that all crops of one recording share."""
 
     @property
     def path(self) -> Path | None:
@@ -33,7 +33,7 @@ class Sound(Protocol):
 
 @dataclass(frozen=True)
 class Scores:
-    """Who plays what in each of a case's sounds."""
+    """The musical scores of a case: each instrument's notes in the content, the reference and the ground truth."""
 
     content: Parts
     reference: Parts
@@ -43,20 +43,20 @@ class Scores:
 @with_former_names
 @dataclass(frozen=True, eq=False)
 class Case:
-    """One question: `content`, played on the instrument of `reference`.
+    """One test item: transfer `content` to the instrument of `reference`.
 
     Args:
-        id: Unique in its suite, and safe as a file name.
-        content: The music.
+        id: Name of the case, unique in its suite and safe as a file name.
+        content: The music to transfer.
         reference: Other music on the target instrument.
-        piece: The same for contents that are the same music.
-        target: The reference's instrument.
-        source: The content's instrument.
-        truth: The content's notes on the target.
-        notes: Of the content.
+        piece: Identifier of the content's piece, shared by contents that are the same music.
+        target: Name of the reference's instrument, or None if it is not known.
+        source: Name of the content's instrument, or None if it is not known.
+        truth: The ground truth: the content's notes played on the target instrument. None if there is none.
+        notes: The content's notes, or None if they are not known.
         polyphonic: Whether the content has several voices, or None if that is not known.
-        flaw: Why no method can enter the case, if its own files are at fault.
-        scores: For a case of re-orchestration, on which rolls are scored too.
+        flaw: Why every method must skip the case, if its own files are at fault. Otherwise None.
+        scores: The musical scores of a re-orchestration case, for the piano-roll metrics. None for other cases.
     """
 
     id: str
@@ -73,14 +73,14 @@ class Case:
 
     @property
     def several_voices(self) -> bool:
-        """How to score the pitch. Where it is not known, an instrument that can play chords is taken to."""
+        """Whether pitch is scored as polyphonic. If that is unknown, it is whenever the source can play chords."""
         if self.polyphonic is not None:
             return self.polyphonic
         player = find_instrument(self.source or "")
         return player is not None and player.chordal
 
     def skip_reason(self, targets: Collection[str] | None, polyphonic: bool) -> str | None:
-        """Why a method cannot enter, if it cannot. Its `targets` are None if it takes any."""
+        """Why a method must skip this case, or None. `targets` is None for a method that accepts any target."""
         if targets is not None and self.scores is not None:
             return "only the reference says which instruments to play"
         if targets is not None and self.target not in targets:
@@ -100,9 +100,9 @@ class Case:
 
 @dataclass(frozen=True, eq=False)
 class Suite:
-    """`cases` stand in an order that mixes the targets.
+    """A versioned list of cases, in an order that interleaves the targets.
 
-    `soundfont` is the hash of the one that rendered them, and `table` the user's file that listed them.
+    `soundfont` is the hash of the SoundFont that rendered the cases, and `table` is the user's file that listed them.
     """
 
     name: str
@@ -114,7 +114,10 @@ class Suite:
 
     @property
     def chosen(self) -> tuple[Case, ...]:
-        """The cases to run. The others still serve as distractors and for the probe, so a case's figures never move."""
+        """The cases to run.
+
+        The rest still serve as distractors and train the probe, so a case's metrics do not depend on `limit`.
+        """
         return self.cases[: self.limit]
 
     @cached_property
@@ -123,7 +126,7 @@ class Suite:
 
     @property
     def fingerprint(self) -> str:
-        """Equal only for the same questions: a run of the first few cases has its own."""
+        """A hash that is equal only for the same cases: a run of the first few cases has its own."""
         return digest(self.identity, len(self.chosen))[:16]
 
     @property

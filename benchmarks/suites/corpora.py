@@ -26,7 +26,7 @@ from timbrekit.symbolic.notes import Notes, excerpt, is_polyphonic
 
 log = logging.getLogger(__name__)
 _AS_WRITTEN = LakhOptions(parts=4, cells=1, swap_programs=False, semitones=0)
-_MOST_TARGETS = 12  # the commonest, so that each has several cases and the probe has something to learn from
+_MOST_TARGETS = 12  # the commonest, so that each has several cases and the probe has enough training data
 
 
 def corpus_suite(name: str, corpus: str, root: Path, split: Split, seed: int = 0) -> Suite:
@@ -62,7 +62,7 @@ def _musescore(tracks: Sequence[Track], listing: Listing, rng: np.random.Generat
 
 
 def _vocalset(tracks: Sequence[Track], listing: Listing, rng: np.random.Generator) -> tuple[Case, ...]:
-    """Singing to each target of `solo`, and those to singing. The corpus has no instruments, so `solo` lends them."""
+    """Singing to each target of `solo`, and back. The corpus has no instruments, so their clips come from `solo`."""
     sung = [track for track in tracks if Path(track.name).parent.name.lower() not in ("spoken", "inhaled", "vocal_fry")]
     voices = [
         replace(one, polyphonic=False) for one in _gather(sung, partial(_recorded, lambda track: None, MOST_CASES), rng)
@@ -75,7 +75,7 @@ def _vocalset(tracks: Sequence[Track], listing: Listing, rng: np.random.Generato
 
 
 def _lakh(tracks: Sequence[Track], listing: Listing, rng: np.random.Generator) -> tuple[Case, ...]:
-    """Parts on their own instruments, each with a truth, to targets that can play them as they stand."""
+    """MIDI parts on their own instruments, with a ground truth, to targets that can play them untransposed."""
     font = find_soundfont()
 
     def excerpts_of(track: Track) -> Iterable[Excerpt]:
@@ -103,11 +103,11 @@ def _gather(
 
 
 def _recorded(notes_of: Callable[[Track], Notes | None], among: int, track: Track) -> Iterable[Excerpt]:
-    """So many excerpts that `among` such tracks fill a suite."""
+    """Excerpts of one track, enough that `among` such tracks fill a suite."""
     notes = notes_of(track)
     for crop in sounding_crops(Path(track.name), -(-MOST_CASES // among)):
-        heard = excerpt(notes or (), crop.start, min(SECONDS, track.seconds - crop.start), 0.01)
-        yield Excerpt(crop, track.instrument, track.piece, heard or None, is_polyphonic(heard) if heard else None)
+        cropped = excerpt(notes or (), crop.start, min(SECONDS, track.seconds - crop.start), 0.01)
+        yield Excerpt(crop, track.instrument, track.piece, cropped or None, is_polyphonic(cropped) if cropped else None)
 
 
 _DRAWS = {"urmp": _urmp, "vocalset": _vocalset, "lakh": _lakh, "musescore": _musescore}

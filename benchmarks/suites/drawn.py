@@ -55,14 +55,14 @@ def gather(
 
 
 def sounding_crops(path: Path, most: int = 1) -> list[Recorded]:
-    """Up to `most` stretches, one from each equal share of the file: the one with the fewest rests, if it sounds."""
+    """Up to `most` crops, one from each equal section of the file: the one with the fewest rests, unless faint."""
     samples, length = read_audio(path).at(SAMPLE_RATE), round(SECONDS * SAMPLE_RATE)
     if is_silent(samples):
         raise UserError(f"{path} is silent.")
-    shares = max(1, min(most, len(samples) // length))
-    size = len(samples) // shares
+    sections = max(1, min(most, len(samples) // length))
+    size = len(samples) // sections
     starts = [
-        first + most_sounding_start(samples[first : first + size], length) for first in range(0, shares * size, size)
+        first + most_sounding_start(samples[first : first + size], length) for first in range(0, sections * size, size)
     ]
     levels = [rms(samples[start : start + length]) for start in starts]
     sounding = (start for start, level in zip(starts, levels, strict=True) if level >= 0.2 * max(levels))

@@ -89,7 +89,7 @@ def _first_that_fits(
 
 
 def _fitted(line: Notes, players: Sequence[Instrument]) -> Notes:
-    """Empty if no octave will do."""
+    """The line, moved to an octave that all of `players` can play. Empty if there is no such octave."""
     moved = (transpose(detached(line, GAP_SECONDS), octave) for octave in _OCTAVES)
     return next((notes for notes in moved if all(is_playable(notes, player) for player in players)), ())
 

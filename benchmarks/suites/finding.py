@@ -1,4 +1,4 @@
-"""From what a user wrote after `--suite` to the suite."""
+"""Resolving the value of `--suite` to a suite."""
 
 import re
 from pathlib import Path
@@ -20,7 +20,11 @@ _QUICK_CASES = 12
 
 
 def find_suite(name: str | Path, seed: int = 0) -> Suite:
-    """An embedded suite's name, `solo:SOUNDFONT`, a CSV file, or drawn by `seed`, `CORPUS:ROOT` or a folder."""
+    """The suite that `name` refers to.
+
+    `name` is an embedded suite, `solo:SOUNDFONT`, a CSV file, `CORPUS:ROOT` or a folder. The cases of the last two are
+    drawn at random from `seed`.
+    """
     if isinstance(name, str):
         base, colon, argument = name.partition(":")
         plain = base.removesuffix(VALIDATION)

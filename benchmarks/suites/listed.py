@@ -31,7 +31,7 @@ _Annotation = tuple[Notes | None, bool | None, str | None]  # the notes and whet
 
 
 def listed_suite(path: Path) -> Suite:
-    """A fault of the table is refused. A fault in one case's files only makes every method skip that case."""
+    """Read a suite from a CSV file. A faulty table is refused; a fault in one case's files only skips that case."""
     table = Table.read(path, {name: name for name in REQUIRED + OPTIONAL})
     table.require(*REQUIRED)
     table.warn_of_unknown_columns(REQUIRED + OPTIONAL)
@@ -48,7 +48,7 @@ def listed_suite(path: Path) -> Suite:
 
 
 def write_cases(suite: Suite, folder: Path) -> Path:
-    """Write `cases.csv` and the inputs, and never a truth or notes. Returns the table's path."""
+    """Write `cases.csv` and the inputs, but never the ground truth or the notes. Returns the table's path."""
     table, roles = folder / "cases.csv", ("content", "reference")
     files = [folder / role / f"{case.id}.wav" for case in suite.chosen for role in roles]
     refuse_to_overwrite([table, *files], suite.paths)
@@ -93,7 +93,7 @@ def _notes_or_flaw(path: Path) -> _Annotation:
 
 
 def _located(cell: str, folder: Path) -> Path:
-    """As written if that exists; else as a table from Windows or macOS may mean it."""
+    """The path as written if it exists, or else as a table made on Windows or macOS may have meant it."""
     slashed = re.sub(r"\\+", "/", cell)
     spellings = [cell, *(unicodedata.normalize(form, slashed) for form in ("NFC", "NFD"))]
     return next((folder / name for name in spellings if os.path.exists(folder / name)), folder / cell)  # noqa: PTH110  (never raises)

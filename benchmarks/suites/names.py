@@ -8,6 +8,6 @@ EMBEDDED = {
     "unseen": "48 clips of 8 s between instruments that no method or judge trained on",
     "ensemble": "48 clips of 10 s of several instruments at once, to transcribe and to re-orchestrate",
 }
-VALIDATION = "-val"  # the suffix of each suite's twin, which all tuning uses
+VALIDATION = "-val"  # the suffix that names a suite's validation split, which all tuning uses
 FOREIGN_SOUNDFONT = "fluidr3"
 CORPUS_SUITES = ("urmp", "vocalset", "lakh", "musescore")

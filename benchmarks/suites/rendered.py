@@ -23,18 +23,18 @@ from timbrekit.symbolic.notes import Notes, excerpt, is_polyphonic, transpose
 VERSION = 1
 SOLO_TARGETS = ("violin", "cello", "trumpet", "saxophone")
 SOLO_SOURCES = ("flute", "clarinet", "oboe", "bassoon", "horn", "trombone", "piano", "guitar", *SOLO_TARGETS)
-RELEASE_SECONDS = 0.2  # left at the end for the last note to die
+RELEASE_SECONDS = 0.2  # left at the end for the last note to decay
 GAP_SECONDS = 0.04  # between notes: played legato, each release would sound over the start of the next note
 _FEWEST_PITCHES = 3
-# Faults of the embedded SoundFont, with which a truth would not be the notes: keys that are silent or over a quarter
-# tone off, and a program that sounds an octave low.
+# Faults of the embedded SoundFont, with which the ground truth would not match the notes: keys that are silent or over
+# a quarter tone off, and a program that sounds an octave low.
 _BAD_KEYS = {"saxophone": {64}, "accordion": set(range(73, 128))}
 _SOUNDS_LOW = {"jazz organ": 12}
 
 
 @dataclass(frozen=True)
 class Question:
-    """`voices` is 1 for a tune."""
+    """The specification of one case: its instruments and its kind of music. `voices` is 1 for a melody."""
 
     source: str
     target: str
@@ -44,7 +44,7 @@ class Question:
 
 @dataclass(frozen=True)
 class Family:
-    """A suite and its validation twin. `question` gives case `number`'s."""
+    """A suite together with its validation split. `question` maps a case's number and split to its `Question`."""
 
     name: str
     size: int

@@ -1,4 +1,4 @@
-"""Where a case's sound comes from."""
+"""The sources of a case's audio: rendered, mixed or recorded."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -40,7 +40,7 @@ class Rendered:
 
 @dataclass(frozen=True, eq=False)
 class Mixed:
-    """Voices that are equally loud, together at the working level."""
+    """A mix of equally loud voices, at the working level."""
 
     voices: tuple[Rendered, ...]
     path = None

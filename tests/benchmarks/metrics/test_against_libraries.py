@@ -129,8 +129,8 @@ def test_f0_accuracy(case, any_octave, key):
 def test_multipitch_f1(case, any_octave, prefix):
     clip, times = Clip(case[0]), np.arange(251) * 0.016
     played = [librosa.midi_to_hz(sorted({n.pitch for n in case[2] if n.start <= time < n.end})) for time in times]
-    heard = [*essentia_pitches(clip.samples), np.zeros(0)][:251]
-    scores = mir_eval.multipitch.evaluate(times, played, times, heard)
+    detected = [*essentia_pitches(clip.samples), np.zeros(0)][:251]
+    scores = mir_eval.multipitch.evaluate(times, played, times, detected)
     expected = mir_eval.util.f_measure(scores[f"{prefix}Precision"], scores[f"{prefix}Recall"])
     assert 0 < expected < 1 and metrics.multipitch_f1(clip, case[2], any_octave=any_octave) == pytest.approx(expected)
 

@@ -15,7 +15,7 @@ from timbrekit.errors import UserError
 
 
 def roll(*notes, frames=10):
-    """From (instrument, key, first frame, end)."""
+    """A piano roll from notes given as (instrument, key, first frame, end frame)."""
     made = np.zeros((3, 88, frames), bool)
     for instrument, key, first, end in notes:
         made[instrument, key, first:end] = True
@@ -44,9 +44,9 @@ def test_an_empty_output_scores_nothing_and_an_empty_question_is_undefined():
 
 @given(st.integers(0, 1000))
 def test_the_accuracies_are_mir_evals(seed):
-    def accuracy(heard, wanted):
+    def accuracy(predicted, wanted):
         times = np.arange(12) * 0.032
-        sides = [[27.5 * 2 ** (np.flatnonzero(frame) / 12) for frame in side.T] for side in (wanted, heard)]
+        sides = [[27.5 * 2 ** (np.flatnonzero(frame) / 12) for frame in side.T] for side in (wanted, predicted)]
         return mir_eval.multipitch.evaluate(times, sides[0], times, sides[1])["Accuracy"]
 
     output, truth = drawn(seed), drawn(seed + 1)

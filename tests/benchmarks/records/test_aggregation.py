@@ -69,8 +69,8 @@ def test_cases_of_several_voices_bring_multipitch_f1():
 
 
 @given(st.lists(st.tuples(*[st.floats(0, 1)] * 4), min_size=1, max_size=6))
-def test_failing_never_helps_and_order_never_matters(figures):
-    rows = [row(number, *values) for number, values in enumerate(figures)]
+def test_failing_never_helps_and_order_never_matters(cases):
+    rows = [row(number, *values) for number, values in enumerate(cases)]
     score = summarise(rows)["score"]
     assert 0 <= score.low <= score.mean <= score.high <= 1
     assert summarise(rows[::-1]) == summarise(rows)

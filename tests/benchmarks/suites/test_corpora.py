@@ -12,7 +12,7 @@ from timbrekit.errors import UserError
 
 @pytest.fixture(scope="module")
 def roots(twin, tmp_path_factory):
-    """With more pieces than the twins, where a hash must put some in the test split."""
+    """Corpus roots. Where a hash decides the test split, they have more pieces than the usual twins."""
     lakh, pairs = (tmp_path_factory.mktemp(name) for name in ("lakh", "pairs"))
     twins.musescore(pairs, (0.3,) * 22, ("piano", "violin", "flute", "cello"))
     return {"urmp": twin("urmp"), "vocalset": twin("vocalset"), "lakh": twins.lakh(lakh, songs=60), "musescore": pairs}
