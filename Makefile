@@ -1,4 +1,4 @@
-# Every target installs what it needs into .venv. None needs root, a system package or a login, but for `results`.
+# Every target installs what it needs into .venv. None needs root, a system package or a login, except `results`.
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed

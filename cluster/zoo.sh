@@ -3,7 +3,7 @@
 #
 #   cluster/zoo.sh URMP_ROOT VOCALSET_ROOT OUT [sbatch's flags, such as --gpus-per-node 1 --time 24:00:00]
 #
-# Run again with the same OUT, it takes up where it stopped. FIT_FLAGS and BENCHMARK_FLAGS add to those commands, as in
+# Run again with the same OUT, it resumes where it stopped. FIT_FLAGS and BENCHMARK_FLAGS add to those commands, as in
 # BENCHMARK_FLAGS='--accelerator gpu'. TIMBREZOO names the program if it is not on the PATH.
 set -euo pipefail
 timbrezoo=${TIMBREZOO:-timbrezoo}
