@@ -4,7 +4,7 @@
 #   sbatch --nodes 2 --ntasks-per-node 4 --gpus-per-node 4 --time 24:00:00 cluster/job.sbatch \
 #       fit --config ddsp/paper --data.corpus urmp:/data/urmp --data.instruments violin
 #
-# Five minutes before the time limit, the command gets SIGUSR1. It saves a checkpoint and requeues the job, which then resumes.
+# Five minutes before the time limit, the command gets SIGUSR1. It saves and requeues the job, which then resumes.
 #SBATCH --job-name=timbrezoo
 #SBATCH --ntasks-per-node=1
 #SBATCH --signal=USR1@300
