@@ -17,7 +17,7 @@ FORMAT = 1
 
 @dataclass(frozen=True)
 class RunRecord:
-    """Our part of a Lightning checkpoint. `seconds` is wall time in `fit`, summed over resumed runs."""
+    """timbrezoo's part of a Lightning checkpoint. `seconds` is wall time in `fit`, summed over resumed runs."""
 
     method: str
     arguments: dict[str, Any]
@@ -39,7 +39,7 @@ class RunRecord:
         return cls(**stored)
 
     def check_fits(self, method: str, arguments: Mapping[str, Any], name: object) -> None:
-        """Refuse to take up a run with another model than the one that it trained."""
+        """Refuse to resume a run with a different method, or different arguments, than it was trained with."""
         changed = [key for key, value in self.arguments.items() if key in arguments and arguments[key] != value]
         if method != self.method or changed:
             what = self.method if method != self.method else f"{changed[0]} {self.arguments[changed[0]]}"
@@ -47,7 +47,19 @@ class RunRecord:
 
 
 def export(run_checkpoint: Path | str, output: Path | str) -> Header:
-    """Write a run's weights as safetensors, with all that is needed to rebuild the model and none of the optimiser."""
+    """Write a run's weights as safetensors, with all that is needed to rebuild the model and no optimiser state.
+
+    Args:
+        run_checkpoint: Path of a `.ckpt` file that `fit` wrote.
+        output: Path of the safetensors file to write.
+
+    Returns:
+        The file's header: the method's name, its constructor arguments, and the training recipe (steps, wall time in
+        seconds, devices, threads and data).
+
+    Raises:
+        UserError: If the file is not a run checkpoint, its weights are not finite, or `output` cannot be written.
+    """
     run_checkpoint, output = Path(run_checkpoint), Path(output)
     refuse_to_overwrite([output], [run_checkpoint])
     checkpoint = read_run(run_checkpoint)

@@ -28,7 +28,7 @@ def shipped_names(folder: str) -> list[str]:
 
 
 def shipped_targets(folder: str) -> dict[str, str]:
-    """For a per-target method, the stem of each target's file. One that plays both ways is named `guitar+piano`."""
+    """For a per-target method, the stem of each target's file. A bidirectional model is named like `guitar+piano`."""
     return dict(sorted((target, name) for name in shipped_names(folder) for target in name.split("+")))
 
 
@@ -42,7 +42,7 @@ def shipped_file(folder: str, name: str) -> Path:
 
 
 def survey() -> dict[str, dict[str, str]]:
-    """What the manifest should say."""
+    """The manifest as computed from the files on disk."""
     folders = sorted(path for path in FOLDER.iterdir() if path.is_dir())
     return {path.name: {file.stem: file_digest(file) for file in sorted(path.glob(f"*{SUFFIX}"))} for path in folders}
 

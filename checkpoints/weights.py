@@ -22,7 +22,10 @@ Module = TypeVar("Module", bound="nn.Module")
 
 @dataclass(frozen=True)
 class Header:
-    """`method` is a name to look up, never a path to import: loading runs no code that the file chose."""
+    """The metadata of exported weights.
+
+    `method` is a name to look up, never a path to import: loading runs no code that the file chose.
+    """
 
     method: str
     arguments: dict[str, Any]
@@ -30,21 +33,21 @@ class Header:
 
     @property
     def target(self) -> str | None:
-        """The instrument, if training heard only one."""
+        """The target instrument, if the model was trained on only one."""
         instruments = self.recipe.get("data", {}).get("instruments", [])
         return instruments[0] if len(instruments) == 1 else None
 
     @property
     def source(self) -> str | None:
-        """For a model of two domains: the other domain's instrument, if it had only one."""
+        """For a model of two domains: the source domain's instrument, if it had only one."""
         instruments = self.recipe.get("data", {}).get("source_instruments", [])
         return instruments[0] if len(instruments) == 1 else None
 
     @property
     def soundfont_hashes(self) -> frozenset[str] | None:
-        """Of the SoundFonts that training heard, or None if the recipe does not say."""
-        heard = self.recipe.get("data", {}).get("soundfonts")
-        return None if heard is None else frozenset(heard.values())
+        """The SHA-256 of each SoundFont that the model was trained on, or None if the recipe does not say."""
+        soundfonts = self.recipe.get("data", {}).get("soundfonts")
+        return None if soundfonts is None else frozenset(soundfonts.values())
 
 
 def write_weights(path: Path, header: Header, tensors: Mapping[str, "Tensor"]) -> None:
@@ -92,7 +95,7 @@ def is_finite(state: Mapping[str, Any]) -> bool:
 
 
 def count_values(path: Path) -> int:
-    """In all the tensors of a file whose header has been read."""
+    """The number of elements in all of a file's tensors. Call `read_header` first, which checks the file."""
     with safe_open(path, "numpy") as file:
         return sum(math.prod(file.get_slice(name).get_shape()) for name in file.keys())  # noqa: SIM118  (no dict)
 

@@ -1,4 +1,4 @@
-"""Arrays kept on disk under the hash of what made them."""
+"""A disk cache of arrays, keyed by a hash of their inputs."""
 
 import io
 import os
@@ -15,11 +15,11 @@ from timbrekit.io.files import naming_faults, write_atomically
 
 
 class CacheError(UserError):
-    """The cache cannot be written. No one file is at fault, so nothing may skip past this."""
+    """The cache cannot be written. No single file is at fault, so code that skips bad files must re-raise this."""
 
 
 def cache_folder() -> Path:
-    """`TIMBREZOO_CACHE`, else the user's cache folder. Anything in it may be deleted at any time."""
+    """The cache's folder: `TIMBREZOO_CACHE`, else the user's default. Anything in it may be deleted at any time."""
     moved = os.environ.get("TIMBREZOO_CACHE")
     return Path(moved).expanduser() if moved else user_cache_path("timbrezoo")
 
@@ -50,7 +50,7 @@ def write_entry(path: Path, data: bytes) -> None:
 
 
 def file_stamp(path: Path | str) -> str:
-    """Changes whenever the file or its permissions do. Empty if there is no such file."""
+    """A string that changes whenever the file or its permissions do. Empty if there is no such file."""
     try:
         status = os.stat(path)  # noqa: PTH116  (it takes plain text too)
     except OSError:
@@ -65,7 +65,7 @@ def content_hash(path: Path) -> str:
 
 
 class CachedSeries:
-    """A long one-dimensional entry, read a stretch at a time.
+    """A long one-dimensional array in the cache, read a slice at a time.
 
     It holds no open file, so there can be any number of them, and reads far faster than a fresh `cached` call.
     """

@@ -1,4 +1,4 @@
-"""`timbrezoo data check`: what a reader finds."""
+"""`timbrezoo data check`: lists the tracks that a corpus reader finds, and the files that it skips."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -17,7 +17,20 @@ _SKIPPED_SHOWN = 50
 
 
 def check_data(corpus: str, root: str | Path) -> Listing:
-    """The corpus's tracks and mixtures, and the files that were skipped. Audio is judged by its header alone."""
+    """List a corpus's tracks and mixtures, and the files that were skipped. Audio is judged by its header alone.
+
+    Args:
+        corpus: The corpus's layout: `urmp`, `phenicx`, `vocalset`, `vocalsketch`, `lakh`, `musescore`, or `folder` for
+            your own audio or MIDI.
+        root: The folder that holds the corpus. For `folder`, it may also be one file.
+
+    Returns:
+        A listing of `tracks` (each with its `path`, `instrument`, `piece`, `split` and `seconds`), `mixtures` that have
+        note annotations, and `skipped` files (each with its `path` and `reason`).
+
+    Raises:
+        UserError: If the corpus is unknown, or `root` is missing or holds no usable file.
+    """
     if corpus not in CORPORA:
         raise unknown_name("corpus", corpus, CORPORA)
     return Place(corpus, Path(root)).read(CorpusQuery())

@@ -27,7 +27,7 @@ _TRIES = 16  # for a crop that is not a rest
 
 @dataclass(frozen=True)
 class Cropping:
-    """How crops are cut and varied."""
+    """The settings for cutting and augmenting crops."""
 
     needs: Needs
     samples: int
@@ -39,7 +39,7 @@ class Cropping:
 
 @dataclass(frozen=True, eq=False)
 class Scored:
-    """A mixture's sound, and its flattened `note_table`."""
+    """A mixture's audio, and its flattened `note_table`."""
 
     sound: Prepared
     notes: CachedSeries
@@ -47,7 +47,7 @@ class Scored:
 
 @dataclass(frozen=True, eq=False)
 class Crops(Dataset[Any]):
-    """Clips, pairs, or with `others` to be their source, domains. Any index is valid."""
+    """A dataset of `Clips` or `Pairs`, or of `Domains` if `others` holds the source domain. Any index is valid."""
 
     cropping: Cropping
     pool: Pool[Prepared]
@@ -92,7 +92,7 @@ class Crops(Dataset[Any]):
 
 @dataclass(frozen=True, eq=False)
 class AlignedCrops(Dataset[Aligned]):
-    """Crops of mixtures, with a roll for each of `instruments` many."""
+    """A dataset of crops of mixtures, each with a piano roll for every instrument. `instruments` is their number."""
 
     cropping: Cropping
     pool: Pool[Scored]
@@ -110,7 +110,7 @@ class AlignedCrops(Dataset[Aligned]):
 
 
 class _Take:
-    """One draw of the effects and the gain."""
+    """One random draw of the effects and the gain."""
 
     def __init__(self, cropping: Cropping, rng: np.random.Generator) -> None:
         self.cropping, self.rng = cropping, rng
@@ -119,7 +119,7 @@ class _Take:
         self.length = round(cropping.samples * self.chain.speed)
 
     def cut(self, track: Prepared, count: int) -> list[tuple[int, np.ndarray]]:
-        """(start, crop) for `count` crops that overlap as little as they can, and sound if a few tries find such.
+        """(start, crop) for `count` crops that overlap as little as they can. Near-silent crops are drawn again.
 
         A track shorter than a crop is padded with zeros.
         """
@@ -143,7 +143,7 @@ class _Take:
         return as_tensor(self.gain * self.chain(played, rate))
 
     def times(self, start: int) -> np.ndarray:
-        """Where the crop's frames lie in its track, in seconds."""
+        """The times of the crop's frames within its track, in seconds."""
         needs = self.cropping.needs
         return (start + self.chain.speed * np.arange(0, self.cropping.samples + 1, needs.hop)) / needs.sample_rate
 

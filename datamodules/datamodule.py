@@ -32,28 +32,35 @@ _SPLITS_OF_STAGE: dict[str, tuple[Split, ...]] = {"fit": ("train", "val"), "vali
 
 
 class TimbreData(LightningDataModule):
-    """Random crops of corpora, at the working level. The model's `needs` sets their shape and sample rate.
+    """Training data: random, level-normalised crops of one or more corpora.
+
+    The model's `needs` sets the kind of batch and the sample rate.
 
     Args:
-        corpus: `bach` (embedded), `NAME:ROOT` such as `urmp:/data/urmp`, or a folder or file of your own. A list
-            combines several.
-        instruments: Names, as a list or with commas. By default those that the model lists, else all in the data.
-        source_instruments: For a model of two domains, the other set, less the target. By default all the rest.
-        render: How scores become sound.
-        lakh: How a Lakh file becomes tracks.
-        vocalset: Which of VocalSet's techniques to use.
-        cleaning: Silence removal, the pitch-confidence filter and annotated f0.
-        effects: The chance of each effect, in training.
-        held_out_effects: Apply the effects, gain and bleed in validation and test too.
-        gain_db: A crop's level moves by up to this much, either way.
-        bleed: The chance that another track sounds faintly under a crop.
-        seconds: The length of a crop.
-        batch_size: Crops in a batch, on each device.
-        steps_per_epoch: Crops are endless, so this only sets how often a run validates and saves.
-        held_out_batches: Batches in validation and in test. They are the same every time.
-        prepare_up_to: A split of up to this many tracks is cached before training; a larger one as they are drawn.
-        num_workers: Processes that make batches, for each device.
-        seed: Of the crops and their effects.
+        corpus: Corpus to draw from: `bach` (embedded), `NAME:ROOT` such as `urmp:/data/urmp`, or the path of your own
+            folder or file. A list combines several.
+        instruments: Instruments to train on, as a list or separated by commas. For a model of two domains, they are
+            the target domain. None uses those that the model lists, or else all in the data.
+        source_instruments: Instruments of the source domain, for a model of two domains, as a list or separated by
+            commas. Target instruments are left out of it. None uses all other instruments in the data.
+        render: How scores are rendered to audio.
+        lakh: How a Lakh MIDI file becomes tracks.
+        vocalset: Which of VocalSet's singing techniques to use.
+        cleaning: Preprocessing of each track: silence removal, the pitch-confidence filter and annotated f0.
+        effects: Data augmentation: the probability of applying each audio effect to a training crop.
+        held_out_effects: Whether to apply the augmentation (`effects`, `gain_db` and `bleed`) to validation and test
+            crops too.
+        gain_db: Largest random gain applied to a training crop, up or down, in dB. 0 leaves the level unchanged.
+        bleed: Probability, from 0 to 1, that a random track is mixed into a training crop, 18 to 35 dB below it.
+        seconds: Length of each crop, in seconds.
+        batch_size: Number of examples in a batch, on each device.
+        steps_per_epoch: Number of training batches in an epoch. Crops are drawn without end, so this only sets how
+            often a run validates and saves a checkpoint.
+        held_out_batches: Number of batches in each validation or test pass. They are the same every time.
+        prepare_up_to: Largest number of tracks in a split that is cached before training starts. The tracks of a
+            larger split are cached as they are first drawn.
+        num_workers: Number of data loader processes for each device. 0 loads in the main process.
+        seed: Random seed of the crops and their augmentation.
     """
 
     def __init__(
@@ -105,7 +112,7 @@ class TimbreData(LightningDataModule):
         self._crops: dict[Split, Crops | AlignedCrops | None] = {}
 
     def serve(self, needs: Needs) -> "TimbreData":
-        """Say what the batches must be. Under a Trainer the model is asked, so this is for use without one."""
+        """Set the batches that a model needs. Call it only without a Trainer, which takes them from the model."""
         if self._served is None or needs != self._served[0]:
             if needs.shape == "aligned" and (self.effects.speed or self.bleed or not needs.hop):
                 raise UserError(
@@ -116,7 +123,7 @@ class TimbreData(LightningDataModule):
 
     @property
     def instruments(self) -> list[str]:
-        """Those trained on. Labels and rolls count in this order, unless the model has a list of its own."""
+        """The instruments trained on. Labels and piano rolls follow this order, unless the model lists its own."""
         return self._serving()[1].instruments
 
     def setup(self, stage: str) -> None:
@@ -146,7 +153,7 @@ class TimbreData(LightningDataModule):
         return self.test_dataloader()
 
     def state_dict(self) -> dict[str, Any]:
-        """What training heard, with no path in it. It goes into the run's checkpoints, and into exported weights."""
+        """A summary of the training data, with no paths. It goes into run checkpoints and exported weights."""
         crops = self._crops.get("train")
         pools = [pool for pool in (crops and crops.pool, getattr(crops, "others", None)) if pool]
         tracks = [track for pool in pools for track in pool.tracks]
@@ -162,7 +169,7 @@ class TimbreData(LightningDataModule):
             "soundfonts": dict(sorted({font.name: font.sha256 for font, _ in played}.items())),
             "programs": sorted({program for _, program in played}),
             "cleaning": {name: value for name, value in asdict(self.cleaning).items() if value},
-            "effects": {name: chance for name, chance in asdict(self.effects).items() if chance},
+            "effects": {name: probability for name, probability in asdict(self.effects).items() if probability},
             "batch_size": self.batch_size,
             "seconds": self.seconds,
         }
@@ -175,7 +182,7 @@ class TimbreData(LightningDataModule):
 
     @property
     def _place(self) -> tuple[int, int]:
-        """The number of ranks, and this one."""
+        """The world size and this process's rank."""
         return (self.trainer.world_size, self.trainer.global_rank) if self.trainer else (1, 0)
 
     def _make_crops(self, split: Split, needs: Needs, selection: Selection) -> Crops | AlignedCrops | None:

@@ -1,4 +1,4 @@
-"""Tracks to draw from. A bad one is named once, and another is drawn in its place."""
+"""A pool of tracks to sample from. A bad track is logged once, and another is drawn in its place."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -18,10 +18,10 @@ _MOST_HANDLES = 20_000
 
 
 class Pool(Generic[Ready]):
-    """Each group comes up equally often, and within a group each second of sound.
+    """Draws a group uniformly, then one of its tracks with a probability proportional to the track's length.
 
     A track is prepared when first drawn, unless `prepare_all` came first. Which track a generator draws depends on the
-    files alone, not on what this process has met so far.
+    files alone, not on which bad tracks this process has found so far.
     """
 
     def __init__(self, groups: Sequence[Sequence[Track]], prepare: Callable[[Track], Ready]) -> None:
@@ -32,11 +32,11 @@ class Pool(Generic[Ready]):
 
     @property
     def tracks(self) -> list[Track]:
-        """Less those known to be bad."""
+        """All tracks except those known to be bad."""
         return [track for group in self.groups for track in group if track not in self.faults]
 
     def prepare_all(self, start: float = 0.0) -> None:
-        """Ranks that `start` at different shares of the list find most of it cached by the others."""
+        """Prepare every track, from the fraction `start` of the list on. Ranks that start apart share the work."""
         tracks = self.tracks
         first = int(start * len(tracks))
         for track in progress(tracks[first:] + tracks[:first], "preparing tracks", "track"):
@@ -47,7 +47,7 @@ class Pool(Generic[Ready]):
             self._refuse_if_all_bad(group)
 
     def draw(self, rng: np.random.Generator, make: Callable[[Ready], Made]) -> tuple[Track, Made]:
-        """A track, and what `make` made of it."""
+        """A random track, and the result of `make` on its prepared form."""
         number = int(rng.integers(len(self.groups)))
         group, ends = self.groups[number], self._ends[number]
         while True:

@@ -1,4 +1,4 @@
-"""Bringing a track's sound, and its pitch if needed, into the cache."""
+"""Caching a track's audio, and its f0 if the model needs it."""
 
 from dataclasses import astuple, dataclass
 from functools import partial
@@ -23,12 +23,17 @@ _FADE_SECONDS = 0.005
 
 @dataclass(frozen=True)
 class Cleaning:
-    """What is done to a track before it is cropped. The first two leave mixtures alone, which must keep their time.
+    """Preprocessing of each track before it is cropped.
+
+    It is not applied for models that train on piano rolls, whose mixtures must stay aligned with their notes.
 
     Args:
-        remove_silence: Cut out the rests of over 0.25 s that lie 40 dB under the track's loudest, and join the rest.
-        least_confidence: Cut out the stretches of 4 s whose mean CREPE confidence is lower. Timbre-Painting used 0.85.
-        annotated_f0: Take the corpus's own f0 where it has one, instead of tracking it.
+        remove_silence: Whether to cut out of each track the rests that last over 0.25 seconds and are at least 40 dB
+            below its loudest frame, and join what remains.
+        least_confidence: Minimum mean CREPE pitch confidence, from 0 to under 1. Segments of up to 4 seconds that fall
+            below it are cut out of each track. 0 keeps everything; Timbre-Painting used 0.85.
+        annotated_f0: Whether to use the corpus's f0 annotations where it has them (URMP), instead of tracking f0 with
+            CREPE.
     """
 
     remove_silence: bool = False
@@ -42,7 +47,7 @@ class Cleaning:
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """Handles on the cache. They hold no sound, so memory does not grow with a corpus's hours."""
+    """Handles on a track's cached arrays. They hold no audio, so memory does not grow with the size of a corpus."""
 
     audio: CachedSeries
     gain: float  # to the working level
@@ -50,7 +55,7 @@ class Prepared:
 
 
 def prepare(track: Track, needs: Needs, cleaning: Cleaning) -> Prepared:
-    """Raises `UserError` for a track that is unreadable, silent, or left empty by the cleaning."""
+    """Cache a track. Raises `UserError` if it is unreadable, silent, or left empty by the cleaning."""
     rate, key = needs.sample_rate, digest(track.source.identity, needs.sample_rate)
     audio = cached_audio(track.source, rate)
     loudest, gain = cached("levels", (1, key), partial(_levels, audio, rate)).tolist()
@@ -62,7 +67,7 @@ def prepare(track: Track, needs: Needs, cleaning: Cleaning) -> Prepared:
     identity = (1, pitch.identity, astuple(cleaning))
     kept = CachedSeries("kept", identity, partial(_kept_frames, audio, pitch, cleaning))
     if not kept.whole().any():
-        raise UserError(f"{track.name} has no stretch with a pitch confidence of {cleaning.least_confidence}.")
+        raise UserError(f"{track.name} has no segment with a pitch confidence of at least {cleaning.least_confidence}.")
     joined = CachedSeries("audio", identity, partial(_joined, audio, kept, needs))
     return Prepared(joined, gain, CachedSeries("f0", identity, partial(_kept_f0, pitch, kept)) if needs.hop else None)
 
@@ -88,7 +93,7 @@ class _Pitch:
         return np.arange(1 + samples // self.needs.crepe_hop) * self.needs.crepe_hop / SAMPLE_RATE
 
     def tracked(self) -> np.ndarray:
-        """Rows of held Hz and confidence."""
+        """CREPE's output, shaped (2, frames): f0 in Hz, held through unvoiced frames, and confidence."""
         return cached("crepe", (1, self.key, self.needs.crepe, self.needs.crepe_hop), self._track)
 
     def held(self) -> np.ndarray:
@@ -120,8 +125,8 @@ def _kept_frames(audio: CachedSeries, pitch: _Pitch, cleaning: Cleaning) -> np.n
         confidence, length = pitch.tracked()[1], round(_JUDGED_SECONDS / period)
         for first, end in _runs(kept):
             for stretch in np.array_split(np.arange(first, end), -(-(end - first) // length)):
-                heard = confidence[stretch][sounding[stretch]]
-                kept[stretch] = len(heard) > 0 and heard.mean() >= cleaning.least_confidence
+                values = confidence[stretch][sounding[stretch]]
+                kept[stretch] = len(values) > 0 and values.mean() >= cleaning.least_confidence
     return kept
 
 
@@ -139,5 +144,5 @@ def _kept_f0(pitch: _Pitch, kept: CachedSeries) -> np.ndarray:
 
 
 def _runs(flags: np.ndarray) -> list[list[int]]:
-    """[first, end] of each run of true."""
+    """[first, end] of each run of true values, with `end` exclusive."""
     return np.flatnonzero(np.diff(np.r_[False, flags, False])).reshape(-1, 2).tolist()

@@ -1,4 +1,4 @@
-"""The sampler: which examples a rank makes."""
+"""The sampler: which example indices each rank gets."""
 
 from collections.abc import Callable, Iterator
 
@@ -6,9 +6,9 @@ from torch.utils.data import DistributedSampler
 
 
 class ExampleSampler(DistributedSampler):
-    """Numbers that no other rank gets, counting on from the batches `done` so far.
+    """Yields indices that no other rank gets, counting on from the batches `done` so far.
 
-    So no example comes twice, and a run resumed in the middle of an epoch gets the batch that was due. Being a
+    No example comes twice, and a run resumed in the middle of an epoch gets the batch that was due. Being a
     `DistributedSampler`, it is one that Lightning leaves alone.
     """
 

@@ -1,4 +1,4 @@
-"""What a model gets of the corpora: which instruments, tracks and mixtures. A pairing that cannot work is refused."""
+"""Selects a model's instruments, tracks and mixtures from the corpora, and refuses data that it cannot train on."""
 
 import logging
 from collections.abc import Sequence
@@ -15,12 +15,12 @@ from timbrekit.instruments import RESERVED, instrument
 
 log = logging.getLogger(__name__)
 _NAMED_IN_THE_LOG = 10
-_MORE_INSTRUMENTS = "--model.instruments sets the roll's tracks."
+_MORE_INSTRUMENTS = "--model.instruments sets the instruments of the piano roll."
 
 
 @dataclass(frozen=True)
 class Selection:
-    """`instruments` stand in the order of labels and rolls. `sources` are the tracks of the other domain."""
+    """The selected data. `instruments` is in the order of labels and piano rolls; `sources` is the source domain."""
 
     instruments: list[str]
     tracks: list[Track]
@@ -29,7 +29,7 @@ class Selection:
 
 
 def select(places: Sequence[Place], request: CorpusQuery, sources: Sequence[str], needs: Needs) -> Selection:
-    """`request.instruments` are those that the user named, if any."""
+    """Read the corpora and select from them. `request.instruments` are those that the user named, if any."""
     named = list(request.instruments)
     _check_request(places, named, needs)
     wanted = named or list(needs.instruments or ())
@@ -50,7 +50,7 @@ def select(places: Sequence[Place], request: CorpusQuery, sources: Sequence[str]
         )
     if needs.one_instrument and len(instruments) != 1:
         example = quote("violin" if "violin" in found else found[0])
-        raise UserError(f"this model learns one instrument at a time. Name it: --data.instruments {example}")
+        raise UserError(f"this model trains on one instrument at a time. Name it: --data.instruments {example}")
     if reserved := sorted(RESERVED.intersection([*instruments, *sources])):
         log.warning("the unseen suites ask for %s, so they cannot judge this model fairly", ", ".join(reserved))
     others = _other_domain(found, instruments, sources) if needs.shape == "domains" else set()
@@ -61,15 +61,15 @@ def select(places: Sequence[Place], request: CorpusQuery, sources: Sequence[str]
 
 
 def _check_request(places: Sequence[Place], named: Sequence[str], needs: Needs) -> None:
-    """What can be refused before any file is read."""
+    """Raise the errors that can be found before any file is read."""
     if needs.shape == "aligned" and (lacking := [place.name for place in places if not place.has_mixtures]):
         able = [BACH, *(name for name, corpus in CORPORA.items() if corpus.mixtures)]
         raise UserError(
-            f"this model trains on mixtures with their notes, which {lacking[0]} has not. Use: {', '.join(able)}."
+            f"this model trains on mixtures with their notes, which {lacking[0]} lacks. Use: {', '.join(able)}."
         )
     for name in named:
         if all(place.name in (BACH, "lakh") for place in places):
-            instrument(name)  # only the table's can be rendered
+            instrument(name)  # only those in `INSTRUMENTS` can be rendered
         if needs.instruments and name not in needs.instruments:
             raise unknown_name("class", name, needs.instruments)
 
@@ -77,7 +77,7 @@ def _check_request(places: Sequence[Place], named: Sequence[str], needs: Needs) 
 def _read(place: Place, request: CorpusQuery) -> Listing:
     listing = place.scan(request)
     if request.instruments and not listing.tracks and place.name in (BACH, "lakh"):
-        return listing  # it cannot play these; another corpus may have them
+        return listing  # it cannot render these instruments; another corpus may have them
     for skipped in place.usable(listing).skipped[:_NAMED_IN_THE_LOG]:
         log.warning("skipped %s: %s", skipped.path, skipped.reason)
     if listing.skipped:
@@ -94,8 +94,8 @@ def _other_domain(found: Sequence[str], instruments: Sequence[str], sources: Seq
     others = set(sources or found) - set(instruments)
     if not others:
         raise UserError(
-            "this model trains on two sets of instruments that share none. "
-            "Name the target with --data.instruments, and if need be the other with --data.source_instruments."
+            "this model trains on two sets of instruments that must not overlap. "
+            "Name the target with --data.instruments, and if need be the source with --data.source_instruments."
         )
     return others
 
@@ -106,7 +106,7 @@ def _mixtures(mixtures: Sequence[Mixture], wanted: Sequence[str]) -> Selection:
     kept = [mixture for mixture in mixtures if set(mixture.instruments) <= set(instruments)]
     if not kept:
         raise UserError(
-            f"none of the {len(mixtures)} mixtures is of only {', '.join(instruments)}. {_MORE_INSTRUMENTS}"
+            f"none of the {len(mixtures)} mixtures has only {', '.join(instruments)}. {_MORE_INSTRUMENTS}"
             if mixtures
             else "no mixture was found with all of its notes. See: timbrezoo data check"
         )

@@ -1,4 +1,4 @@
-"""Sound that can be had on demand: a file, or a score and the way to render it."""
+"""Audio that is loaded on demand: a file, or a score and the way to render it."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from timbrekit.level import at_working_level
 class Source(Protocol):
     @property
     def identity(self) -> object:
-        """Plain values and arrays that change whenever the sound would."""
+        """The cache key: plain values and arrays that change whenever the audio would."""
 
     @property
     def played(self) -> Sequence[tuple[SoundFont, int]]:
@@ -45,7 +45,7 @@ class AudioFile:
 
 @dataclass(frozen=True, eq=False)
 class Mix:
-    """The sum of sources, each as loud as it is, or with `levelled` all equally loud."""
+    """The sum of sources, each at its own level, or with `levelled` all normalised to the same level."""
 
     sources: tuple[Source, ...]
     levelled: bool = False
@@ -69,7 +69,7 @@ class Mix:
 
 @dataclass(frozen=True, eq=False)
 class Deferred:
-    """A source that is costly to describe, so that listing it is not."""
+    """A source that is costly to build, and so is built on first use. This keeps listing a corpus fast."""
 
     make: Callable[[], Source]
 

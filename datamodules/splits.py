@@ -1,4 +1,4 @@
-"""Which side of the data a piece is on."""
+"""Assigning a piece to the training, validation or test split."""
 
 from typing import Literal
 
@@ -8,6 +8,6 @@ Split = Literal["train", "val", "test"]
 
 
 def split_of(piece: str) -> Split:
-    """70 % of names train, 15 % validate and 15 % test. A name's side never depends on the other names."""
-    share = seed_from("split", piece) % 100
-    return "train" if share < 70 else "val" if share < 85 else "test"
+    """A piece's split, from a hash of its name alone: 70 % training, 15 % validation and 15 % test."""
+    percentile = seed_from("split", piece) % 100
+    return "train" if percentile < 70 else "val" if percentile < 85 else "test"

@@ -1,4 +1,4 @@
-"""What a corpus reader lists."""
+"""The records that a corpus reader returns: tracks, mixtures and skipped files."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,7 +11,7 @@ from datamodules.splits import Split
 from timbrekit.errors import UserError
 from timbrekit.symbolic.notes import Notes
 
-Parts = list[tuple[str, Notes]]  # each instrument's notes, in the time of the sound
+Parts = list[tuple[str, Notes]]  # each instrument's notes, aligned with the audio
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -19,14 +19,14 @@ class Track:
     """One instrument playing one piece.
 
     Args:
-        source: The sound.
-        instrument: The table's name where it has one.
-        piece: Tracks of one piece share a split.
-        split: The side of the data that it is on.
-        seconds: Its length.
-        path: The user's file, if it has one.
-        notes: A file of the notes that it plays.
-        f0: A file of its pitch curve.
+        source: The source that loads or renders the audio.
+        instrument: Name of the instrument, as in `INSTRUMENTS` if it is listed there.
+        piece: Name of the piece. Tracks of one piece share a split.
+        split: The split that the track is in: `train`, `val` or `test`.
+        seconds: Length of the track, in seconds.
+        path: Path of the user's file, or None if the track has no file of its own.
+        notes: Path of the track's note annotations, or None.
+        f0: Path of the track's f0 annotations, or None.
     """
 
     source: Source
@@ -65,12 +65,12 @@ class Listing:
     skipped: list[Skipped] = field(default_factory=list)
 
     def skip(self, path: Path | str, reason: object) -> None:
-        """The path stands beside the reason, so the reason calls the file "it"."""
+        """Record a skipped file. The path is shown beside the reason, so within the reason it is replaced by "it"."""
         self.skipped.append(Skipped(str(path), str(reason).replace(str(path), "it")))
 
     @contextmanager
     def skipping(self, path: Path | str) -> Iterator[None]:
-        """A fault of the file ends the block and is noted. A fault of the cache is everyone's, and is raised."""
+        """A `UserError` ends the block and records the file as skipped. A `CacheError` affects all, and is raised."""
         try:
             yield
         except CacheError:

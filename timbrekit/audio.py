@@ -26,11 +26,18 @@ SUFFIXES = frozenset(
 _WRITTEN = {".wav": "WAV", ".flac": "FLAC"}
 _STEPS = 2**23  # written files have 24 bits
 _BLOCK = 2**16
-_LOUDEST = 2.0**32  # some programs fill a file of floats with the values of whole-number samples
+_LOUDEST = 2.0**32  # some programs fill a file of floats with the values of integer samples
 
 
 @dataclass(frozen=True, eq=False)
 class Audio:
+    """Mono audio and its sample rate.
+
+    Args:
+        samples: The waveform: float32, shaped (samples,), with full scale at 1.
+        sample_rate: Sample rate of the waveform, in Hz.
+    """
+
     samples: np.ndarray
     sample_rate: int
 
@@ -39,7 +46,7 @@ class Audio:
         return len(self.samples) / self.sample_rate
 
     def at(self, sample_rate: int) -> np.ndarray:
-        """The samples at another rate."""
+        """The waveform resampled to `sample_rate` Hz."""
         return resample(self.samples, self.sample_rate, sample_rate)
 
 
@@ -49,7 +56,19 @@ def is_audio_file(path: Path) -> bool:
 
 
 def read_audio(path: Path | str) -> Audio:
-    """Read a file by its content, whatever its suffix. One that is damaged gives what it holds, and a warning."""
+    """Read an audio file as mono. The format is detected from the content, whatever the suffix.
+
+    A damaged file gives the audio that can be decoded, and logs a warning.
+
+    Args:
+        path: Path of the file, such as WAV, FLAC, AIFF, Ogg, MP3 or M4A.
+
+    Returns:
+        The audio at the file's own sample rate. Channels are averaged, or the loudest is taken if they would cancel.
+
+    Raises:
+        UserError: If the file is missing, empty, not audio, or past a limit in `docs/limits.md`.
+    """
     try:
         return _decode(Path(path), _mixed_down)
     except MemoryError:
@@ -58,12 +77,20 @@ def read_audio(path: Path | str) -> Audio:
 
 
 def audio_seconds(path: Path) -> float:
-    """A file's length, from its header where that can be trusted. Refuses what `read_audio` would refuse unread."""
+    """A file's length in seconds, from its header if that can be trusted. Makes `read_audio`'s header checks too."""
     return _decode(path, methodcaller("seconds"))
 
 
 def write_audio(path: Path | str, audio: Audio) -> None:
-    """Write 24-bit WAV or FLAC, by suffix. Audio that would clip is turned down as a whole."""
+    """Write a 24-bit WAV or FLAC file, atomically. Audio that would clip is scaled down as a whole.
+
+    Args:
+        path: Path of the file to write. Its suffix, `.wav` or `.flac`, sets the format. Missing folders are made.
+        audio: The audio to write, at its own sample rate.
+
+    Raises:
+        UserError: If the suffix is neither, a sample is not finite, or the file cannot be written.
+    """
     path = Path(path)
     check_writable_as_audio(path)
     if not np.isfinite(_peak(audio.samples)):
@@ -127,7 +154,7 @@ def _decode(path: Path, use: Callable[[Decoder], Found]) -> Found:
 
 
 def _mixed_down(decoder: Decoder) -> Audio:
-    """`to_mono` of a file, with only one channel's worth ever in memory. That grows as it is read: a header may lie."""
+    """`to_mono` of a file, with only one channel's worth in memory. The buffer grows as needed: a header may lie."""
     mono, energies, energy = bytearray(), np.zeros(1), 0.0
     for block in decoder.blocks():
         if not _peak(block) <= _LOUDEST:
@@ -166,7 +193,7 @@ def _peak(samples: np.ndarray) -> float:
 
 
 def _in_steps(samples: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
-    """Each block's place, and its samples as the whole numbers of a 24-bit file."""
+    """Each block's slice, and its samples as the integers of a 24-bit file."""
     excess = max(1.0, _peak(samples) * _STEPS / (_STEPS - 1))
     for start in range(0, len(samples), _BLOCK):
         place = slice(start, start + _BLOCK)

@@ -14,14 +14,16 @@ class Needs:
     """A model's request to a datamodule.
 
     Args:
-        shape: The kind of batch.
-        sample_rate: Of the audio.
-        hop: If given, clips come with f0 and loudness curves of 1 + samples // hop frames. Rolls need it too.
-        crepe: The size of the network that tracks f0.
-        crepe_hop: The step that it tracks at, in samples at 16 kHz.
-        loudness: `power` for `loudness_db`, `mean_bin` for `mean_bin_loudness_db`.
-        instruments: If given, labels and rolls count in this order, and other instruments are refused.
-        one_instrument: Refuse data of several instruments, as a model of one target must.
+        shape: The kind of batch: `Clips`, `Pairs`, `Domains` or `Aligned`, named in lower case.
+        sample_rate: Sample rate of the audio, in Hz.
+        hop: Hop between frames, in samples. If given, clips come with f0 and loudness curves of 1 + samples // hop
+            frames. Piano rolls need it too.
+        crepe: Size of the CREPE network that tracks f0: `tiny` or `full`.
+        crepe_hop: Hop between CREPE's frames, in samples at 16 kHz.
+        loudness: Loudness measure: `power` for `loudness_db`, `mean_bin` for `mean_bin_loudness_db`.
+        instruments: The model's instruments, in the order of labels and piano rolls. Others are refused. None takes
+            them from the data.
+        one_instrument: Whether to refuse data of several instruments, as a model of one target must.
     """
 
     shape: Shape
@@ -39,7 +41,7 @@ class Needs:
 
 @dataclass
 class Clips:
-    """Crops with their instruments' numbers. In a rest, `f0_hz` holds the nearest pitch."""
+    """Crops with their instrument labels. In a rest, `f0_hz` holds the nearest voiced pitch."""
 
     audio: "Tensor"
     label: "Tensor"
@@ -58,7 +60,7 @@ class Pairs:
 
 @dataclass
 class Domains:
-    """Crops of two sets of instruments, with nothing in common between a row's two."""
+    """Unpaired crops from two sets of instruments: a row's source and target are drawn independently."""
 
     source: "Tensor"
     target: "Tensor"

@@ -17,8 +17,8 @@ from torch.nn.functional import pad
 from timbrekit.errors import UserError
 from timbrekit.spectra.phase_init import hilltops, steady_turns
 
-_REACH = 3  # of a filter's band, in cycles a window: the Hann window's main lobe and its first side lobes
-_AT_ONCE = 2**17  # values of a clip. Larger temporaries cost more in fresh memory than in sums
+_REACH = 3  # half-width of a filter's band, in cycles per window: the Hann window's main and first side lobes
+_AT_ONCE = 2**17  # values of a clip per block. Larger temporaries cost more in allocation than in arithmetic
 
 
 @dataclass(frozen=True)
@@ -26,12 +26,12 @@ class CQT:
     """Call it on (..., samples) for complex (..., bins, 1 + samples // hop). The defaults are TimbreTron's.
 
     Args:
-        sample_rate: Of the audio.
-        hop: Samples between frames, an even number. Frame `i` is centred on sample `i * hop`.
-        lowest_hz: The first bin's frequency.
-        bins: How many.
-        per_octave: Bins in an octave.
-        filter_scale: Below 1 the filters are shorter, and so wider than the bins are apart.
+        sample_rate: Sample rate of the audio, in Hz.
+        hop: Hop between frames, in samples; an even number. Frame `i` is centred on sample `i * hop`.
+        lowest_hz: Centre frequency of the first bin, in Hz.
+        bins: Number of frequency bins.
+        per_octave: Number of bins per octave.
+        filter_scale: Factor on the filters' lengths. Below 1, their bandwidth is wider than the spacing of the bins.
     """
 
     sample_rate: int = 16_000
@@ -53,7 +53,7 @@ class CQT:
 
     @property
     def lengths(self) -> np.ndarray:
-        """Of the filters, in samples. A sine of amplitude 1 on a bin has a magnitude of half the root of this."""
+        """The filters' lengths in samples. A unit sinusoid at a bin's centre has magnitude sqrt(length) / 2."""
         ratio = 2 ** (2 / self.per_octave)
         return self.filter_scale * (ratio + 1) / (ratio - 1) * self.sample_rate / self.hz
 
@@ -63,7 +63,7 @@ class CQT:
         return bank.analyse(bank.spectrum_of(audio.float()))[..., :frames]
 
     def invert(self, magnitudes: Tensor, samples: int, rounds: int = 32, momentum: float = 0.95) -> Tensor:
-        """(..., samples) whose CQT has nearly these magnitudes, by Griffin-Lim. The same every time."""
+        """Audio (..., samples) with nearly these magnitudes, by `rounds` Griffin-Lim iterations. Deterministic."""
         frames = magnitudes.shape[-1]
         if magnitudes.shape[-2:] != (self.bins, 1 + samples // self.hop):
             raise UserError(
@@ -73,28 +73,29 @@ class CQT:
         starts = [self._steady_start(one, bank) for one in magnitudes.reshape(-1, self.bins, frames)]
         spectrum = previous = torch.stack(starts).reshape(*magnitudes.shape[:-2], *starts[0].shape)
         for _ in range(rounds):
-            heard = bank.analyse(spectrum)[..., :frames]
-            lengths = (heard.real.square() + heard.imag.square() + 1e-20).rsqrt()
-            corrected = spectrum + bank.adjoint(heard * (magnitudes * lengths - 1)) * bank.step
+            rebuilt = bank.analyse(spectrum)[..., :frames]
+            lengths = (rebuilt.real.square() + rebuilt.imag.square() + 1e-20).rsqrt()
+            corrected = spectrum + bank.adjoint(rebuilt * (magnitudes * lengths - 1)) * bank.step
             spectrum, previous = corrected + momentum * (corrected - previous), corrected
         return bank.audio_of(previous)[..., :samples]
 
     def _bank(self, frames: int, device: torch.device) -> "_Bank":
-        """For a length with room for the longest filter's overhang, which would else wrap round."""
+        """The filter bank for `frames`, padded for the longest filter's overhang, which would otherwise wrap round."""
         return _bank_of(self, next_fast_len(frames + 1 + math.ceil(self.lengths[0] / 2 / self.hop), True), device)
 
     def _steady_start(self, magnitudes: Tensor, bank: "_Bank") -> Tensor:
-        """The spectrum of sines that follow the peaks.
+        """Griffin-Lim's initial spectrum: that of sinusoids which follow the spectral peaks.
 
-        High filters may be shorter than the hop. What lies between their frames is then free, and the smallest
-        answer would buzz at the frame rate. So the sines are drawn on a finer grid, and the rounds only correct them.
+        High filters may be shorter than the hop. The signal between their frames is then unconstrained, and the
+        minimum-norm solution would buzz at the frame rate. So the sinusoids are synthesised on a finer grid, and the
+        iterations only correct them.
         """
         fine = next((n for n in (1, 2, 4, 8) if self.hop / n < self.lengths[-1] / 3 and self.hop % (2 * n) == 0), 1)
         peaks, places = hilltops(magnitudes / torch.tensor(self.lengths**0.5).to(magnitudes)[:, None])
         speeds = self.lowest_hz * 2 ** (places / self.per_octave) * self.hop / self.sample_rate
-        shares = torch.arange(fine, device=magnitudes.device) / fine
-        turns = steady_turns(peaks, speeds).T[..., None] + speeds.T[..., None] * shares
-        levels = torch.lerp(magnitudes[..., None], pad(magnitudes[:, 1:], (0, 1))[..., None], shares)
+        fractions = torch.arange(fine, device=magnitudes.device) / fine
+        turns = steady_turns(peaks, speeds).T[..., None] + speeds.T[..., None] * fractions
+        levels = torch.lerp(magnitudes[..., None], pad(magnitudes[:, 1:], (0, 1))[..., None], fractions)
         finer = _bank_of(replace(self, hop=self.hop // fine), bank.frames * fine, magnitudes.device)
         angles = 2 * torch.pi * turns.frac()
         drawn = finer.adjoint(torch.complex(levels * angles.cos(), levels * angles.sin()).flatten(1)) * finer.step
@@ -106,11 +107,11 @@ class _Bank:
     """The filters for one length. A spectrum is held as (..., hop / 2, frames): rows that each span the frame rate.
 
     Args:
-        hop: The transform's.
-        count: Its bins.
-        bins: For each block, the bin that it belongs to,
-        rows: the spectrum's row that it covers,
-        weights: and the filter there, shaped (blocks, frames, 2) to meet real and imaginary parts alike.
+        hop: Hop of the transform, in samples.
+        count: Number of bins of the transform.
+        bins: The bin that each block belongs to. A block is one filter's response over one row of the spectrum.
+        rows: The row of the spectrum that each block covers.
+        weights: Each block's response, shaped (blocks, frames, 2) to multiply real and imaginary parts alike.
         step: For each frequency, the largest factor on the adjoint that cannot overshoot.
     """
 
@@ -151,7 +152,7 @@ def _bank_of(cqt: CQT, frames: int, device: torch.device) -> _Bank:
     firsts, lasts = ((centres + side * _REACH * widths).clip(0, cqt.hop // 2 - 1).astype(int) for side in (-1, 1))
     bins = np.repeat(np.arange(cqt.bins), lasts - firsts + 1)
     rows = np.concatenate([np.arange(first, last + 1) for first, last in zip(firsts, lasts, strict=True)])
-    with torch.inference_mode(False):  # the cached tensors may later meet a gradient
+    with torch.inference_mode(False):  # the cached tensors may later be used with autograd
         offsets, scales, gains = (
             torch.tensor(values, dtype=torch.float32)[:, None]
             for values in (rows - centres[bins], 1 / widths[bins], cqt.lengths[bins] ** 0.5 / cqt.hop)

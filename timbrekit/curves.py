@@ -1,4 +1,4 @@
-"""Curves that a user draws for a model to play: one quality of the sound in Hz, and perhaps the loudness."""
+"""Control curves that a user draws for a model to synthesise: one descriptor in Hz, and optionally the loudness."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -21,10 +21,10 @@ class Curves:
     """Points joined by straight lines. Two points at one time make a step, and 0 Hz starts a rest.
 
     Args:
-        quality: Which of `QUALITIES` is in `hz`.
-        times: In seconds. The sound lasts from 0 to the last.
-        hz: The quality at each.
-        loudness_db: A-weighted, where a full-scale sine at 1 kHz is -3.
+        quality: The descriptor that `hz` holds: `f0`, `centroid` or `bandwidth`.
+        times: Time of each point, in seconds. The sound lasts from 0 to the last point.
+        hz: Value of the descriptor at each point, in Hz.
+        loudness_db: A-weighted loudness at each point, in dB. A full-scale sine at 1 kHz is -3 dB.
     """
 
     quality: str
@@ -34,14 +34,14 @@ class Curves:
 
     @classmethod
     def of(cls, /, time: ArrayLike | None = None, loudness: ArrayLike = PLAIN_DB, **quality: ArrayLike) -> "Curves":
-        """Checked, as in `Curves.of(time=[0, 4], centroid=[1000, 3000])`. One number stands for a level curve."""
+        """Build and check curves, as in `Curves.of(time=[0, 4], centroid=[1000, 3000])`. A scalar is a constant."""
         if time is None or len(quality) != 1 or not set(quality) <= set(QUALITIES):
             raise UserError(f"curves need time and exactly one of {', '.join(QUALITIES)}, and may have loudness.")
         ((name, values),) = quality.items()
         try:
             times, hz, decibels = np.array(np.broadcast_arrays(time, values, loudness), float)
         except (ValueError, TypeError):
-            raise UserError(f"time, {name} and loudness must be numbers, and equally many.") from None
+            raise UserError(f"time, {name} and loudness must be numbers, with the same length.") from None
         if times.ndim != 1 or len(times) < 2 or not np.isfinite([times, hz, decibels]).all():
             raise UserError("curves need two points or more, all of them finite.")
         if times[0] < 0 or (times[1:] < times[:-1]).any() or not times[0] < times[-1] <= MAX_SECONDS:
@@ -54,13 +54,13 @@ class Curves:
         return cls(name, times, hz, decibels.clip(SILENT_DB))
 
     def at(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The quality and the loudness. A rest has `SILENT_DB`, and the quality of the next note."""
+        """The descriptor (Hz) and loudness (dB) at `times`. A rest has `SILENT_DB`, and the next note's descriptor."""
         before = (np.searchsorted(self.times, times, "right") - 1).clip(0, len(self.times) - 2)
         span = np.maximum(self.times[before + 1] - self.times[before], 1e-9)
-        share = ((times - self.times[before]) / span).clip(0, 1) * (self.hz[before + 1] > 0)
+        fraction = ((times - self.times[before]) / span).clip(0, 1) * (self.hz[before + 1] > 0)
         sounding = np.flatnonzero(self.hz) if self.hz.any() else np.zeros(1, int)
         held = self.hz[sounding[np.searchsorted(sounding, np.arange(len(self.hz))).clip(max=len(sounding) - 1)]]
-        hz, decibels = (row[before] + share * (row[before + 1] - row[before]) for row in (held, self.loudness_db))
+        hz, decibels = (row[before] + fraction * (row[before + 1] - row[before]) for row in (held, self.loudness_db))
         return hz, np.where((self.hz[before] > 0) & (times >= self.times[0]), decibels, SILENT_DB)
 
     def moved(self, seconds: float = 0.0, decibels: float = 0.0) -> "Curves":

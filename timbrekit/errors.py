@@ -5,11 +5,14 @@ from difflib import get_close_matches
 
 
 class UserError(Exception):
-    """Something that the user can put right. The message names the file or flag, and the cure."""
+    """An error that the user can put right, such as a bad file or argument.
+
+    Its message names the file or flag, and the cure.
+    """
 
 
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> UserError:
-    """The error for a name that is not among `known`, with the likeliest meaning."""
+    """The error for a name that is not among `known`, with the closest match as a suggestion."""
     choices = list(known)
     close = get_close_matches(name.lower(), choices, n=1)
     hint = f" Did you mean '{close[0]}'?" if close else ""

@@ -11,7 +11,7 @@ from timbrekit.io.soundfonts import SoundFont
 
 @dataclass(frozen=True)
 class Instrument:
-    """The first program is the one that suites render. `low` and `high` bound the usual range, as MIDI pitches."""
+    """A row of the table. Suites render the first program. `low` and `high` bound the usual range, in MIDI pitch."""
 
     name: str
     programs: tuple[int, ...]
@@ -80,7 +80,8 @@ INSTRUMENTS = (
 
 # The instruments of Hung et al. (2018).
 ENSEMBLE = ("piano", "guitar", "electric guitar", "trumpet", "saxophone", "bass", "violin", "cello", "flute")
-# Kept from all training, for `unseen` and its twin. Each brings along every program that shares its samples.
+# Held out of all training, for the `unseen` suite and its validation split. Every program that shares samples with one
+# of these is held out too.
 UNSEEN_TEST = ("electric piano", "harpsichord", "vibraphone", "accordion", "harmonica", "harp", "recorder", "banjo")
 UNSEEN_VAL = ("fm piano", "marimba", "jazz organ", "ocarina", "koto", "shanai")
 RESERVED = frozenset(UNSEEN_TEST + UNSEEN_VAL)
@@ -114,7 +115,7 @@ def name_of_program(program: int) -> str:
 
 
 def is_borrowed(player: Instrument, soundfont: SoundFont) -> bool:
-    """Whether it has only the samples of an instrument higher in the table, as TimGM6mb's viola has the violin's."""
+    """Whether `player` has only samples of an instrument earlier in the table, as TimGM6mb's viola has the violin's."""
     samples = soundfont.samples_by_program
     own = samples.get(player.programs[0])
     earlier = INSTRUMENTS[: INSTRUMENTS.index(instrument(player.name))]
@@ -122,12 +123,12 @@ def is_borrowed(player: Instrument, soundfont: SoundFont) -> bool:
 
 
 def soundfonts_for(player: Instrument | None, soundfonts: Sequence[SoundFont]) -> Sequence[SoundFont]:
-    """Those in which it has samples of its own, or all if it has them in none."""
+    """The SoundFonts in which `player` has samples of its own, or all of them if there are none."""
     return [font for font in soundfonts if not (player and is_borrowed(player, font))] or soundfonts
 
 
 def _spelling(name: str) -> str:
-    """Blind to case, separators and the order of words."""
+    """A look-up key for a name, which ignores case, separators and the order of words."""
     return "".join(sorted(re.split(r"[\s_.-]+", unicodedata.normalize("NFKC", name).casefold())))
 
 

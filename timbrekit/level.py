@@ -1,12 +1,12 @@
-"""Level: how strong a whole clip is, and where it sounds."""
+"""Signal level: a clip's RMS, its non-silent ("sounding") frames, and normalisation to the working level."""
 
 import numpy as np
 
 WORKING_RMS = 0.1  # methods and judges get audio at this level, whatever it was recorded at
 SILENT_RMS = 1e-7  # under one step of a 24-bit file
-INAUDIBLE_RMS = 1e-4  # a render this quiet is notes that the SoundFont lacks; turned up, it would be loud noise
+INAUDIBLE_RMS = 1e-4  # a render this quiet has only notes that the SoundFont lacks; normalised, it would be noise
 GATE_DB = 40.0  # a frame this far under the loudest is a rest
-_SLIGHT_OFFSET = 0.01  # of the RMS. Any clip has some mean, and taking so little away would only fill its rests
+_SLIGHT_OFFSET = 0.01  # a fraction of the RMS. Every clip has some mean; removing so little would only fill its rests
 _BLOCK = 2**18  # samples worked on at once, so that a long clip is never held in float64
 
 
@@ -15,7 +15,7 @@ def rms(samples: np.ndarray) -> float:
     if samples.size <= _BLOCK:
         return float(np.std(samples, dtype=np.float64)) if samples.size else 0.0
     mean, energy = samples.mean(dtype=np.float64), 0.0
-    scratch = np.empty(samples[:_BLOCK].shape)  # fresh memory for each block would cost more than the sums
+    scratch = np.empty(samples[:_BLOCK].shape)  # allocating for each block would cost more than the arithmetic
     for block in (samples[place] for place in _blocks(len(samples))):
         centred = np.subtract(block, mean, out=scratch[: len(block)])
         energy += np.square(centred, out=centred).sum()
@@ -33,7 +33,7 @@ def offset_of(samples: np.ndarray, slight: float = _SLIGHT_OFFSET) -> float:
 
 
 def without_offset(samples: np.ndarray, slight: float = _SLIGHT_OFFSET) -> np.ndarray:
-    """Do this before resampling, which makes a click of an offset at each end."""
+    """Remove the DC offset. Do this before resampling, which turns an offset into a click at each end."""
     return samples - offset if (offset := offset_of(samples, slight)) else samples
 
 
@@ -78,7 +78,7 @@ def write_at_level(samples: np.ndarray, level: float, into: np.ndarray) -> np.nd
 
 
 def most_sounding_start(samples: np.ndarray, length: int, hop: int = 512) -> int:
-    """Where the stretch of `length` samples with the fewest rests starts. Of equals, the earliest."""
+    """The first sample of the window of `length` samples with the fewest rests. Ties go to the earliest."""
     if len(samples) <= length:
         return 0
     counts, frames = np.cumsum(np.r_[0, sounding_frames(samples, hop)]), max(1, length // hop)

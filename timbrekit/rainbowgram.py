@@ -1,4 +1,4 @@
-"""The rainbowgram: a CQT with its magnitude as brightness and its phase's speed as hue."""
+"""The rainbowgram: a CQT with its magnitude as brightness and its phase derivative as hue."""
 
 import io
 from pathlib import Path
@@ -17,13 +17,16 @@ _RANGE_DB = 70
 
 
 def rainbowgram(audio: Audio | str | Path, output: str | Path | None = None) -> np.ndarray:
-    """RGB from 0 to 1, shaped (bins, frames, 3): 48 bins to an octave from C1 up, and a frame each 16 ms.
+    """Draw a rainbowgram: a CQT with its magnitude as brightness and its phase derivative as hue.
 
-    A steady partial keeps one hue, which goes once round the wheel for each 62.5 Hz.
+    A steady partial keeps one hue, which goes once round the colour wheel for each 62.5 Hz.
 
     Args:
-        audio: A file, or audio, of up to two minutes.
-        output: If given, a PNG file to draw it in, with its axes.
+        audio: The audio, or the path of an audio file, of up to 120 seconds.
+        output: Path of a PNG file to save the picture in, with its axes. None writes no file.
+
+    Returns:
+        RGB values from 0 to 1, shaped (380 bins, frames, 3): 48 bins per octave from C1 up, and a frame every 16 ms.
     """
     from matplotlib.colors import hsv_to_rgb
 

@@ -1,4 +1,4 @@
-"""Notes for several instruments, as read from a piano roll, and the ways out: a MIDI file, or sound."""
+"""Notes for several instruments, read from a piano roll, which can be written as MIDI or rendered to audio."""
 
 import io
 from collections.abc import Mapping, Sequence
@@ -24,7 +24,7 @@ _CHANNELS = [channel for channel in range(16) if channel != 9]  # the tenth is f
 
 @dataclass(frozen=True)
 class Transcription:
-    """`parts` has the notes of each instrument that plays any."""
+    """The notes of a piece. `parts` maps each instrument that plays to its notes."""
 
     parts: Mapping[str, Notes]
 
@@ -44,7 +44,7 @@ class Transcription:
         return cls(parts)
 
     def write(self, path: str | Path) -> None:
-        """A standard MIDI file at 120 beats a minute, with a named track for each instrument."""
+        """Write a standard MIDI file at 120 beats a minute, with a named track for each instrument."""
         check_midi_name(Path(path))
         file = mido.MidiFile(ticks_per_beat=_TICKS_A_SECOND // 2, charset="utf-8")
         file.add_track().append(mido.MetaMessage("set_tempo", tempo=500_000))
@@ -74,6 +74,6 @@ def check_midi_name(path: Path) -> None:
 
 
 def _program(name: str) -> int:
-    """An instrument that the table lacks is played on the piano."""
+    """An instrument's General MIDI program, or the piano's if it is not in `INSTRUMENTS`."""
     player = find_instrument(name)
     return player.programs[0] if player else 0

@@ -36,11 +36,11 @@ _HELD_OUT_SHARE = 1 / 6  # validation and test tracks for each training track
 
 
 def read(request: CorpusQuery) -> Listing:
-    """Of the instruments asked for, those that the table has. No score is parsed until its sound is needed."""
+    """List tracks for the requested instruments that are in `INSTRUMENTS`. No score is parsed until it is rendered."""
     asked = [name for name in request.instruments if find_instrument(name)]
     soloists = asked if request.instruments else [row.name for row in INSTRUMENTS if row.name not in RESERVED]
     for name in request.render.soundfonts if soloists else ():
-        find_soundfont(name)  # a missing one is the run's fault, not each track's
+        find_soundfont(name)  # report a missing SoundFont once, not for each track
     listing = Listing()
     for split in get_args(Split) if soloists else ():
         listing.tracks += bach_tracks(soloists, split, request.render, request.written_for)
@@ -72,9 +72,9 @@ def shifts_within(notes: Notes, low: int, high: int) -> range:
 
 
 def _narrowed(player: Instrument, other: Instrument) -> Instrument:
-    """To the register that the two share, if that is an octave, and to chords only if both play them.
+    """`player`, limited to the range it shares with `other` (if at least an octave), and chordal only if both are.
 
-    A critic could else tell two domains apart by their notes, and a generator would learn to change the notes.
+    Otherwise a discriminator could tell two domains apart by their notes, and a generator would learn to change them.
     """
     low, high = max(player.low, other.low), min(player.high, other.high)
     low, high = (low, high) if high - low >= 12 else (player.low, player.high)
@@ -170,26 +170,26 @@ def _parts(played: partial[list[tuple[str, Rendering]]]) -> Parts:
 
 
 def highest_first(players: Sequence[Instrument]) -> list[Instrument]:
-    """The order in which they take the voices."""
+    """The instruments from the highest range to the lowest: the order in which they take a chorale's voices."""
     return sorted(players, key=lambda player: -player.low - player.high)
 
 
 def voices_of(piece: Piece, voices: Sequence[int], seconds: float, rng: np.random.Generator) -> list[Notes]:
-    """Each of some voices of a chorale, from one beat on and at one tempo. A voice that rests throughout is empty."""
+    """The notes of each of `voices` in one excerpt of a chorale, at one tempo. A voice that only rests is empty."""
     rows, quarter = read_score(piece.name), rng.uniform(0.35, 0.9)
     origin = int(rng.uniform(0, max(rows[:, 1].max() - seconds / quarter, 0)))
     return [excerpt(_timed(rows[rows[:, 3] == voice], origin, quarter), 0, seconds, 0.1) for voice in voices]
 
 
 def detached(notes: Notes, gap: float) -> Notes:
-    """Each note ends `gap` seconds sooner, but keeps half of its length."""
+    """Shorten each note by `gap` seconds, but by no more than half of its length."""
     return tuple(replace(note, end=note.end - min(gap, (note.end - note.start) / 2)) for note in notes)
 
 
 def _play_together(
     piece: Piece, players: Sequence[Instrument], number: int, options: RenderOptions, seed: int
 ) -> list[tuple[str, Rendering]]:
-    """Nothing is slurred, so each rendering's notes are those that are heard."""
+    """Each instrument's name and rendering. Nothing is slurred, so the notes are a valid label for the audio."""
     rng = np.random.default_rng(seed)
     if len(players) == 1:
         lines = [_solo_notes(players[0], piece, options.seconds, rng)]

@@ -1,7 +1,7 @@
 """Makes `bach_pieces.tsv`: the usable pieces, and which of them share a tune.
 
-Bach set many hymn tunes several times, and some fiddle tunes stand under two titles. Telling them apart needs every
-score parsed, which takes minutes, so the answer is committed: `python -m datamodules.corpora.bach_index` rewrites it.
+Bach set many hymn tunes several times, and some fiddle tunes appear under two titles. Telling them apart needs every
+score parsed, which takes minutes, so the result is committed: `python -m datamodules.corpora.bach_index` rewrites it.
 """
 
 from difflib import SequenceMatcher
@@ -15,7 +15,7 @@ from datamodules.corpora.bach_scores import CHORALES, INDEX, TUNES, Piece, corpu
 from timbrekit.io.files import write_atomically
 
 OPENING = 24  # intervals compared: two or three lines of a hymn
-SAME_TUNE = 0.75  # the share of them that must match, in order
+SAME_TUNE = 0.75  # the fraction of them that must match, in order
 
 
 def build_index() -> list[Piece]:

@@ -16,7 +16,7 @@ _LITTER = ("._", "__MACOSX", ".DS_Store")
 def walk(root: Path, listing: Listing, hidden: bool = False) -> Iterator[str]:
     """The files under `root`, in order. Links are followed, to each folder once.
 
-    Names that start with a dot are passed over unless `hidden`; what macOS leaves in archives always is.
+    Names that start with a dot are skipped unless `hidden`; what macOS leaves in archives always is.
     """
     passed_over, seen = _LITTER if hidden else (*_LITTER, "."), set()
 
@@ -43,12 +43,12 @@ def recorded(path: Path, instrument: str, piece: str, split: Split) -> Track:
 
 
 def home_of(path: Path) -> Path:
-    """The folder, with a name even where the user wrote `.` for it."""
+    """The folder that holds `path`, made absolute so that it has a name even where the user wrote `.` for it."""
     return Path(os.path.abspath(path)).parent  # noqa: PTH100  (resolving would follow a link out of the layout)
 
 
 def readable_notes(path: Path | None, listing: Listing) -> Path | None:
-    """The annotation, unless it is bad: then it is noted, and its sound can still be used."""
+    """`path` if its notes can be read. Otherwise None: the file is listed as skipped, and its audio is still used."""
     if path:
         with listing.skipping(path):
             read_notes(path)

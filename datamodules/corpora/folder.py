@@ -19,7 +19,7 @@ from timbrekit.symbolic.midi_files import is_midi_file
 
 
 def read(root: Path, request: CorpusQuery) -> Listing:
-    """Files with one stem are one piece, whatever plays them."""
+    """List the audio and MIDI files under `root`. Files with the same stem are one piece, whatever the instrument."""
     listing = Listing()
     found = [root] if root.is_file() else files_under(root, listing)
     files = [path for path in found if path == root or is_audio_file(path) or is_midi_file(path)]
@@ -35,7 +35,7 @@ def read(root: Path, request: CorpusQuery) -> Listing:
 
 
 def _instruments(root: Path, files: list[Path], request: CorpusQuery) -> list[str]:
-    """Each top folder names an instrument, unless the whole is one instrument's: then they are takes or days."""
+    """Each file's instrument: its top folder's name, unless `root` is one instrument's and its folders are takes."""
     home = home_of(root) if root.is_file() else home_of(root / "any")
     tops = [path.relative_to(root).parts[0] if path != root and path.parent != root else None for path in files]
     own = canonical_name(home.name if root.is_dir() or find_instrument(home.name) else root.stem)
@@ -46,7 +46,7 @@ def _instruments(root: Path, files: list[Path], request: CorpusQuery) -> list[st
 
 
 def _rendered(path: Path, name: str, piece: str, request: CorpusQuery) -> Iterator[Track]:
-    """Each pitched part as written: on the folder's instrument if the table has it, else on its own program."""
+    """A track for each pitched part: on the folder's instrument if that is in `INSTRUMENTS`, else on its program."""
     entry, player, fonts = index_file(str(path)), find_instrument(name), request.render.soundfonts
     if entry.fault:
         raise UserError(entry.fault)
@@ -60,7 +60,7 @@ def _rendered(path: Path, name: str, piece: str, request: CorpusQuery) -> Iterat
 
 
 def _something_to_train_on(tracks: list[Track]) -> list[Track]:
-    """Where the hash holds out all of an instrument's few pieces, they train after all."""
+    """Move an instrument's pieces to the training split if the hash has held out all of them."""
     trained = {track.instrument for track in tracks if track.split == "train"}
     moved = {track.piece for track in tracks if track.instrument not in trained}
     return [replace(track, split="train") if track.piece in moved else track for track in tracks]

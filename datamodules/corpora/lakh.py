@@ -17,7 +17,7 @@ from timbrekit.instruments import RESERVED, instrument_of_program, name_of_progr
 from timbrekit.io.soundfonts import SoundFont, find_soundfont
 from timbrekit.symbolic.midi_files import SUFFIXES
 
-# A part may be played on any program of its family. The programs from 104 up keep their own.
+# A part may be rendered on any program of its family. The programs from 104 up keep their own.
 FAMILIES = (range(32), range(32, 40), range(40, 80), range(80, 88), range(88, 96), range(96, 104))
 _MD5, _TRACK_ID = re.compile(r"[0-9a-f]{32}"), re.compile(r"TR[A-Z0-9]{16}")
 
@@ -66,7 +66,7 @@ def _tracks(
 
 @cache
 def _programs(own: int, swap: bool, instruments: tuple[str, ...]) -> list[int]:
-    """Those that may play a part: of the instruments asked for, else of all in the table that are not reserved."""
+    """The programs that may render a part: those of `instruments`, or if it is empty of all that are not reserved."""
     family = next((family for family in FAMILIES if swap and own in family), [own])
     players = {program: player.name for program in family if (player := instrument_of_program(program))}
     return [
@@ -80,7 +80,7 @@ def _fonts_for(program: int, fonts: tuple[SoundFont, ...]) -> Sequence[SoundFont
 
 
 def _songs(paths: Sequence[str], entries: Sequence[Indexed]) -> dict[str, str]:
-    """For each file's hash, its song. Any chain of bytes, tunes, titles or track ids makes files one song."""
+    """The song of each file, by MD5. Files linked by any chain of equal bytes, tunes, titles or ids are one song."""
     parents: dict[str, str] = {}
 
     def root_of(key: str) -> str:
@@ -89,7 +89,7 @@ def _songs(paths: Sequence[str], entries: Sequence[Indexed]) -> dict[str, str]:
             key = parent
         return key
 
-    # The least key names the song. The ranks put a title first, so that one more version cannot move a song's split.
+    # The smallest key names the song. The prefixes sort a title first, so a new version cannot change a song's split.
     for path, entry in zip(paths, entries, strict=True):
         if not entry.fault:
             keys = [

@@ -22,14 +22,14 @@ from timbrekit.symbolic.midi_files import MidiScore, midi_bytes, parse_midi
 _VERSION = 1
 _BATCH = 500
 _MOST_WORKERS = 8
-_TELLING_STEPS = 24  # intervals, of at least five sizes, that make a melody a song's own
+_TELLING_STEPS = 24  # intervals, of at least five sizes, needed for a melody to identify a song
 
 
 class Indexed(NamedTuple):
-    """One file. A tuple, since there are very many and they are stored as JSON.
+    """The index entry of one file. It is a tuple, since there are very many and they are stored as JSON.
 
-    `tune` is the same for files whose fullest part has the same intervals, whatever the key, tempo or program.
-    `programs` has a number for each pitched part, and `counts` its notes. A file with a `fault` has neither.
+    `tune` is the same for files whose part with the most notes has the same intervals, in any key, tempo or program.
+    `programs` and `counts` hold each pitched part's program and note count. A file with a `fault` has neither.
     """
 
     stamp: str
@@ -42,7 +42,7 @@ class Indexed(NamedTuple):
 
 
 def index_midi(root: Path, paths: Sequence[str]) -> list[Indexed]:
-    """For each of `paths`, which lie under `root`."""
+    """The index entry of each of `paths`, which are under `root`."""
     file = cache_folder() / "midi" / f"{digest(_VERSION, str(root.resolve()))[:32]}.json"
     known: dict[str, Indexed] = {}
     with suppress(OSError, ValueError, TypeError, AttributeError):

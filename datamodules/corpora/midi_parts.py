@@ -1,4 +1,4 @@
-"""A part of a user's MIDI file as a source of sound. The file is read only when the sound is made."""
+"""A part of a user's MIDI file as an audio source. The file is read only when the part is rendered."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -23,10 +23,10 @@ RELEASE_SECONDS = 0.5
 
 @dataclass(frozen=True, eq=False, slots=True)
 class PlayedPart:
-    """Part `number` of the file whose bytes have the hash `md5`, played on `program`.
+    """Part `number` of the file whose bytes have the hash `md5`, rendered on `program`.
 
-    With `cells`, only that many stretches of 8 s are played, each transposed by up to `semitones` either way. On an
-    instrument that plays no chords, the top voice is played. Octaves move to bring the notes into its range.
+    With `cells`, only that many 8 s segments are rendered, each transposed by up to `semitones` either way. A
+    monophonic instrument gets the top voice. The notes are shifted by octaves into the instrument's range.
     """
 
     path: str
@@ -68,7 +68,7 @@ class PlayedPart:
         return played
 
     def _cells(self, notes: Notes) -> list[Notes]:
-        """Cells of a fixed grid, at random among those with enough onsets, or else the fullest."""
+        """Segments of a fixed 8 s grid, drawn at random among those with enough onsets, or else with the most."""
         rng = generator("cells", self.md5, self.number)
         onsets = Counter(int(note.start // CELL_SECONDS) for note in notes)
         full = sorted(cell for cell, count in onsets.items() if count >= min(FEWEST_ONSETS, max(onsets.values())))
@@ -82,7 +82,7 @@ class PlayedPart:
 
 
 def into_range(notes: Notes, player: Instrument | None) -> Notes:
-    """Moved by the fewest octaves that bring most of them in range, less those still over an octave out."""
+    """Shift notes by the fewest octaves that bring most of them into range. Drop those still over an octave out."""
     if player is None:
         return tuple(note for note in notes if 0 <= note.pitch <= 127)
     pitches = np.array([note.pitch for note in notes])

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Corpus:
-    """Its reader is `read` in the module of its name. `mixtures` says whether it has them, with their notes."""
+    """A corpus's file layout, its download address, and whether it has mixtures with note annotations.
+
+    Its reader is the function `read` in the module named after it.
+    """
 
     layout: str
     address: str | None

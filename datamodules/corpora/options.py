@@ -10,18 +10,26 @@ from timbrekit.rendering.sampler import Renderer
 
 @dataclass(frozen=True)
 class RenderOptions:
-    """How scores become sound. The first two apply to all MIDI; the rest to the Bach corpus.
+    """How scores are rendered to audio.
+
+    `soundfonts` and `renderer` apply to all MIDI. The rest apply only to the embedded Bach corpus.
 
     Args:
-        soundfonts: Short names or paths. An instrument's tracks take them in turn, passing over those in which it
-            only borrows another's samples.
-        renderer: `midirenderer` needs nothing installed; `fluidsynth` needs its library, and reads .sf3 too.
-        every_program: Use all of an instrument's programs (four saxophones, say) and not only its first.
-        expression: The share of tracks played with slurs, vibrato and swells. The rest are played as written.
-        singer: The share of `voice` tracks given to the formant singer instead of a SoundFont's choir.
-        tracks: Training tracks for each instrument, and training ensembles.
-        seconds: The length of a track.
-        alone: The share of ensembles that are one instrument alone, on a tune or in chords.
+        soundfonts: SoundFonts to render with, as short names or paths. Tracks are spread over them. The Bach and Lakh
+            corpora avoid a SoundFont in which the instrument only borrows another instrument's samples.
+        renderer: Synthesiser that renders MIDI. `midirenderer` needs nothing installed; `fluidsynth` needs its
+            library, and reads .sf3 files too.
+        every_program: Whether the Bach corpus uses all of an instrument's General MIDI programs (four saxophones, say)
+            instead of only the first.
+        expression: Probability, from 0 to 1, that a track of the Bach corpus is rendered with slurs, vibrato and
+            swells instead of as written.
+        singer: Probability, from 0 to 1, that a `voice` track of the Bach corpus is synthesised by the formant singer
+            instead of a SoundFont's choir.
+        tracks: Number of training tracks for each instrument in the Bach corpus, and of its training ensembles.
+            Validation and test each get a sixth as many, and at least 2.
+        seconds: Length of each track of the Bach corpus, in seconds.
+        alone: Probability, from 0 to 1, that an ensemble of the Bach corpus is one instrument alone, playing a melody
+            or chords, instead of two to four.
     """
 
     soundfonts: list[str] = field(default_factory=lambda: [DEFAULT])
@@ -43,14 +51,14 @@ class RenderOptions:
 
 @dataclass(frozen=True)
 class LakhOptions:
-    """How a Lakh file becomes tracks. The defaults are those of Cífka et al. (2021).
+    """How a Lakh MIDI file becomes tracks. The defaults are those of Cífka et al. (2021).
 
     Args:
-        parts: How many of a file's parts become tracks.
-        cells: How many stretches of 8 s a track takes from its part.
-        swap_programs: Play a part on any program of its family.
-        semitones: Each cell is transposed by up to this, either way.
-        files: Use only this many files, chosen by hash.
+        parts: Maximum number of parts, drawn at random from each Lakh file, that become tracks.
+        cells: Maximum number of 8-second segments that a Lakh track takes from its part.
+        swap_programs: Whether to render a Lakh part on a random General MIDI program of its family instead of its own.
+        semitones: Largest random transposition of each Lakh segment, up or down, in semitones. 0 transposes nothing.
+        files: Maximum number of Lakh files to use, chosen by hash. None uses all.
     """
 
     parts: int = 1
@@ -66,11 +74,12 @@ class LakhOptions:
 
 @dataclass(frozen=True)
 class VocalSetOptions:
-    """Which techniques to use. The name `vq-timbre` stands for the five that that paper left out.
+    """Which of VocalSet's singing techniques to use.
 
     Args:
-        only: These techniques, or all if empty.
-        without: But not these.
+        only: VocalSet techniques to use, such as `belt` or `vibrato`. An empty list uses all.
+        without: VocalSet techniques to leave out. The name `vq-timbre` stands for the five that the VQ-timbre paper
+            left out: `breathy`, `inhaled`, `lip_trill`, `trillo` and `vocal_fry`.
     """
 
     only: list[str] = field(default_factory=list)
@@ -79,9 +88,9 @@ class VocalSetOptions:
 
 @dataclass(frozen=True)
 class CorpusQuery:
-    """What a reader is asked. One that renders plays `instruments`; the others list what they have.
+    """A request to a corpus reader. A reader of scores renders `instruments`; the others list what they have.
 
-    With `written_for`, the Bach corpus has every instrument play music that this one could play too.
+    With `written_for`, the Bach corpus gives every instrument music that the named instrument could play too.
     """
 
     instruments: tuple[str, ...] = ()

@@ -36,12 +36,12 @@ def read(root: Path, request: CorpusQuery) -> Listing:
 
 
 def _section(path: Path) -> str:
-    """A stem has a number only where its section has several players."""
+    """The orchestral section of a stem. Its name ends in a number only where the section has several players."""
     return path.stem.rstrip(digits)
 
 
 def _add_mixture(annotations: Path, stems: list[Track], listing: Listing) -> None:
-    """A section's notes label no single stem, but they do label the sum. `*_o.txt` is not in the audio's time."""
+    """Add the sum of the stems: a section's notes label it, but no single stem. `*_o.txt` is not time-aligned."""
     if not annotations.is_dir():
         return
     files = {stem.instrument: annotations / f"{_section(Path(stem.name))}.txt" for stem in stems}

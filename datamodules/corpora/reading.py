@@ -1,4 +1,4 @@
-"""From what a user wrote for a corpus to its listing."""
+"""Parsing a `--data.corpus` value, and calling that corpus's reader."""
 
 import os
 from dataclasses import dataclass
@@ -13,21 +13,21 @@ from timbrekit.errors import UserError, unknown_name
 
 @dataclass(frozen=True)
 class Place:
-    """A corpus and where it lies. The embedded one lies nowhere."""
+    """A corpus's name and its root on disk. The embedded corpus has no root."""
 
     name: str
     root: Path | None = None
 
     @classmethod
     def of(cls, text: str) -> "Place":
-        """`bach`, `NAME:ROOT`, or the path of a folder or file of one's own."""
+        """Parse `bach`, `NAME:ROOT`, or the path of a user's own folder or file."""
         name, _, root = text.partition(":")
         if text == BACH:
             return cls(BACH)
         if name in CORPORA and root:
             return cls(name, Path(root).expanduser())
         if text in CORPORA:
-            raise UserError(f"say where the corpus lies: {text}:ROOT. {_how_to_get(text)}")
+            raise UserError(f"say where the corpus is: {text}:ROOT. {_how_to_get(text)}")
         if not root and os.sep not in text and not Path(text).suffix and not Path(text).exists():
             raise UserError(f"{unknown_name('corpus', text, [BACH, *CORPORA])} Or name a folder that exists.")
         return cls("folder", Path(text).expanduser())
@@ -37,7 +37,7 @@ class Place:
         return self.name == BACH or CORPORA[self.name].mixtures
 
     def scan(self, request: CorpusQuery) -> Listing:
-        """What is there, even if none of it can be used."""
+        """The corpus's listing, even if it has no usable track."""
         reader = import_module(f"{__package__}.{self.name}")
         if self.root is None:
             return reader.read(request)

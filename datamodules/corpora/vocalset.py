@@ -1,4 +1,4 @@
-"""VocalSet 1.1 and 1.2 (Wilkins et al., 2018): twenty singers. File names are unreliable, so folders say everything."""
+"""VocalSet 1.1 and 1.2 (Wilkins et al., 2018): twenty singers. File names are unreliable, so only folders are used."""
 
 import re
 from collections.abc import Sequence
@@ -30,7 +30,7 @@ def read(root: Path, request: CorpusQuery) -> Listing:
         singer, context, technique = (name.lower() for name in ("", "", *home_of(path).parts)[-3:])
         technique = technique.replace("vibrado", "vibrato")
         if not _SINGER.fullmatch(singer):
-            listing.skip(path, "it does not lie in <singer>/<context>/<technique>.")
+            listing.skip(path, "it is not in <singer>/<context>/<technique>.")
         elif technique not in without and (technique in only or not only):
             take = (singer, context, technique, re.sub(r"\s*\(\d+\)$", "", path.stem))
             if take in takes:

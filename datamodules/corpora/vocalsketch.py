@@ -16,7 +16,7 @@ _COLUMNS = {"filename": "file ?name", "participant_id": "participant ?id"}
 
 
 def read(root: Path, request: CorpusQuery) -> Listing:
-    """Split by participant, or by the sound imitated where the tables do not say who it was."""
+    """List the imitations, split by participant, or by the sound imitated where the tables name no participant."""
     listing = Listing()
     files = files_under(root, listing)
     participants = _participants(files, listing)
@@ -32,7 +32,7 @@ def read(root: Path, request: CorpusQuery) -> Listing:
 
 
 def _participants(files: Sequence[Path], listing: Listing) -> dict[str, str]:
-    """By the `plain_words` of each file's name."""
+    """The participant who recorded each file, keyed by the `plain_words` of the file's name."""
     found = {}
     # "vocal_imita": the second table's name is misspelt after that.
     for path in (one for one in files if one.name.lower().startswith("vocal_imita") and one.suffix.lower() == ".csv"):

@@ -62,14 +62,14 @@ def test_a_pair_does_not_overlap_where_the_track_has_room(record):
 def test_domains_are_the_target_and_all_the_rest(record):
     root = [record(name, tone(hz)) for name, hz in (("oboe", 400), ("horn", 200), ("flute", 800))][0]  # noqa: RUF015
 
-    def heard(**options):
+    def pitches(**options):
         batch = batch_of(root, Needs("domains", RATE), instruments="oboe", **options)
         return [{round(peak_hz(crop)) for crop in side.numpy()} for side in (batch.source, batch.target)]
 
-    assert (heard(), heard(source_instruments="horn")) == ([{200, 800}, {400}], [{200}, {400}])
-    assert heard(source_instruments="oboe,flute") == [{800}, {400}]
+    assert (pitches(), pitches(source_instruments="horn")) == ([{200, 800}, {400}], [{200}, {400}])
+    assert pitches(source_instruments="oboe,flute") == [{800}, {400}]
     with pytest.raises(UserError, match="two sets"):
-        heard(source_instruments="oboe")
+        pitches(source_instruments="oboe")
 
 
 @pytest.mark.parametrize("prepare_up_to", [0, 100])
@@ -112,9 +112,9 @@ def test_silence_is_cut_out_and_the_pitch_curve_with_it(record):
         "oboe", np.r_[np.zeros(RATE), tone(300, 0.5, rolloff=1), np.zeros(3 * RATE), tone(500, 0.5, rolloff=1)]
     )
     batch = batch_of(root, PITCHED, seconds=1, batch_size=1, cleaning=Cleaning(remove_silence=True))
-    heard = track_yin(batch.audio[0].numpy())
-    assert heard.voiced.mean() > 0.85 and {300, 500} <= set(np.round(heard.hz, -1))
-    assert np.mean(np.abs(heard.hz / batch.f0_hz[0].numpy() - 1)[heard.voiced] < 0.02) > 0.95
+    tracked = track_yin(batch.audio[0].numpy())
+    assert tracked.voiced.mean() > 0.85 and {300, 500} <= set(np.round(tracked.hz, -1))
+    assert np.mean(np.abs(tracked.hz / batch.f0_hz[0].numpy() - 1)[tracked.voiced] < 0.02) > 0.95
 
 
 def test_the_confidence_filter_drops_what_has_no_pitch(record):

@@ -57,8 +57,8 @@ def test_clips_carry_the_pitch_that_they_sound_also_when_sped_up():
     batch = first_batch(Needs("clips", 16_000, hop=128), effects=Effects(speed=1), batch_size=6)
     assert (batch.audio.shape, batch.f0_hz.shape, batch.loudness_db.shape) == ((6, 16_000), (6, 126), (6, 126))
     for audio, f0_hz in zip(batch.audio.numpy(), batch.f0_hz.numpy(), strict=True):
-        heard = track_yin(audio)
-        assert np.median(np.abs(1200 * np.log2(f0_hz[heard.voiced] / heard.hz[heard.voiced]))) < 20
+        tracked = track_yin(audio)
+        assert np.median(np.abs(1200 * np.log2(f0_hz[tracked.voiced] / tracked.hz[tracked.voiced]))) < 20
 
 
 def test_pairs_are_two_different_crops_with_labels_in_the_models_order():

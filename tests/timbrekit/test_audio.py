@@ -85,10 +85,10 @@ def test_nan_is_never_written(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize(("gains", "heard"), [((1, 0.5), 0.75), ((0.99, -1), -1)])
-def test_a_file_of_many_blocks_is_mixed_as_a_whole(tmp_path, gains, heard):
+@pytest.mark.parametrize(("gains", "mono_gain"), [((1, 0.5), 0.75), ((0.99, -1), -1)])
+def test_a_file_of_many_blocks_is_mixed_as_a_whole(tmp_path, gains, mono_gain):
     soundfile.write(tmp_path / "a.wav", noise(10)[:, None] * gains, 16_000, "FLOAT")
-    np.testing.assert_allclose(read_audio(tmp_path / "a.wav").samples, heard * noise(10), atol=1e-7)
+    np.testing.assert_allclose(read_audio(tmp_path / "a.wav").samples, mono_gain * noise(10), atol=1e-7)
 
 
 def test_an_mp3_is_read_to_its_end_whatever_its_header_says(tmp_path):

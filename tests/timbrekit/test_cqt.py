@@ -13,7 +13,7 @@ from timbrekit.errors import UserError
 from timbrekit.spectra import as_tensor
 
 PAPER = CQT()
-pytestmark = pytest.mark.filterwarnings("ignore:n_fft")  # librosa, of short clips
+pytestmark = pytest.mark.filterwarnings("ignore:n_fft")  # librosa warns about short clips
 
 
 def librosas(samples, cqt=PAPER):

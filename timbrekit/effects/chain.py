@@ -1,4 +1,4 @@
-"""Random studio effects, for variety in training."""
+"""Random studio effects, for data augmentation."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -18,20 +18,27 @@ _ROOMS = 200
 
 @dataclass(frozen=True)
 class Effects:
-    """The chance of each effect. The ranges of their settings are in `docs/training.md`.
+    """Data augmentation: the probability of applying each audio effect to a training crop.
+
+    Each effect is drawn independently. The ranges of their settings are in `docs/training.md`.
 
     Args:
-        speed: Play faster or slower, which moves the pitch and the formants together.
-        dynamics: Make quiet moments duller than loud ones, as on wind instruments.
-        overdrive: Soft clipping.
-        tremolo: A periodic change of level.
-        equaliser: Broad boosts and cuts, as of another microphone.
-        resonances: Narrow peaks and dips, as of another body or room.
-        low_pass: Lose the top of the spectrum.
-        reverb: A room or hall.
-        breath: Noise that follows the level, as of breath or a bow.
-        noise: A steady noise floor.
-        pedals: The chain of Cífka et al. (2021), which itself leaves 35 % of crops dry.
+        speed: Probability, from 0 to 1, of speeding a crop up or slowing it down, which shifts its pitch and formants
+            together.
+        dynamics: Probability, from 0 to 1, of making a crop's quiet moments duller than its loud ones, as on wind
+            instruments.
+        overdrive: Probability, from 0 to 1, of distorting a crop by soft clipping.
+        tremolo: Probability, from 0 to 1, of applying tremolo (periodic amplitude modulation) to a crop.
+        equaliser: Probability, from 0 to 1, of filtering a crop with broad random boosts and cuts, as a different
+            microphone would.
+        resonances: Probability, from 0 to 1, of filtering a crop with narrow random peaks and dips, as a different
+            instrument body or room would.
+        low_pass: Probability, from 0 to 1, of low-pass filtering a crop, with a cutoff from 2.5 to 8 kHz.
+        reverb: Probability, from 0 to 1, of adding the reverberation of a synthetic room or hall to a crop.
+        breath: Probability, from 0 to 1, of adding noise that follows a crop's envelope, like breath or bow noise.
+        noise: Probability, from 0 to 1, of adding a steady noise floor to a crop, 24 to 60 dB below it.
+        pedals: Probability, from 0 to 1, of passing a crop through the effect chain of Cífka et al. (2021): up to three
+            of overdrive, phaser, reverb and tremolo. The chain itself applies none with probability 0.35.
     """
 
     speed: float = 0.0
@@ -47,27 +54,27 @@ class Effects:
     pedals: float = 0.0
 
     def __post_init__(self) -> None:
-        for name, chance in vars(self).items():
-            if not 0 <= chance <= 1:
-                raise UserError(f"effects.{name} is {chance}, but it is a chance: give a number from 0 to 1.")
+        for name, probability in vars(self).items():
+            if not 0 <= probability <= 1:
+                raise UserError(f"effects.{name} is {probability}, but it is a probability: give a number from 0 to 1.")
 
     def draw(self, rng: np.random.Generator) -> "Chain":
-        chosen = frozenset(name for name, chance in vars(self).items() if rng.random() < chance)
-        # Steps of about 27 cents: a resampler is cheap to set up only for a ratio of small whole numbers.
+        chosen = frozenset(name for name, probability in vars(self).items() if rng.random() < probability)
+        # Steps of about 27 cents: a resampler is cheap to set up only for a ratio of small integers.
         speed = int(rng.integers(57, 73)) / 64 if "speed" in chosen else 1.0
         return Chain(chosen, speed, int(rng.integers(2**63)))
 
 
 @dataclass(frozen=True)
 class Chain:
-    """Effects with their settings fixed, so that two clips can share them. `speed` is for whoever cuts the clip."""
+    """Effects with their settings fixed, so that two clips can share them. The caller applies `speed`."""
 
     chosen: frozenset[str]
     speed: float
     seed: int
 
     def __call__(self, samples: np.ndarray, sample_rate: int) -> np.ndarray:
-        """The clip under the effects, at the length and level that it had."""
+        """The clip with the effects applied, at its original length and level."""
         if not self.chosen - {"speed"}:
             return samples
         rng, sound = np.random.default_rng(self.seed), samples
@@ -135,7 +142,7 @@ def _breath(samples: np.ndarray, sample_rate: int, rng: np.random.Generator) -> 
 
 @lru_cache(maxsize=_ROOMS)
 def _room(number: int, sample_rate: int, size: int) -> np.ndarray:
-    """The spectrum of a room's echoes: a second of noise that dies away, with unit energy."""
+    """The spectrum of a room impulse response: a second of exponentially decaying noise, with unit energy."""
     rng = np.random.default_rng(number)
     times = np.arange(sample_rate) / sample_rate
     tail = _coloured_noise(sample_rate, rng.uniform(0, 0.7), rng) * 10 ** (-3 * times / rng.uniform(0.2, 2.2))

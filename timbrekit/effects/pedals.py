@@ -11,7 +11,7 @@ COUNT_PROBABILITIES = (0.35, 0.40, 0.20, 0.05)
 
 
 def pedal_board(samples: np.ndarray, sample_rate: int, rng: np.random.Generator) -> np.ndarray:
-    """Each pedal is drawn with replacement, and gets its input at a peak of 1."""
+    """Apply 0 to 3 pedals, drawn with replacement. Each pedal's input is normalised to a peak of 1."""
     pedals = (overdrive, phaser, reverb, tremolo)
     for index in rng.integers(len(pedals), size=rng.choice(len(COUNT_PROBABILITIES), p=COUNT_PROBABILITIES)):
         samples = pedals[index](samples / max(float(np.abs(samples).max()), 1e-9), sample_rate, rng)
@@ -41,7 +41,7 @@ def reverb(samples: np.ndarray, sample_rate: int, rng: np.random.Generator) -> n
 
 
 def tremolo(samples: np.ndarray, sample_rate: int, rng: np.random.Generator) -> np.ndarray:
-    """1 to 15 Hz, and 20 to 60 % deep."""
+    """Amplitude modulation at 1 to 15 Hz, 20 to 60 % deep."""
     phase = 2 * np.pi * (1 + 14 * rng.random() ** 2) * np.arange(len(samples)) / sample_rate
     return samples * (1 - rng.uniform(0.2, 0.6) * (1 + np.sin(phase)) / 2)
 

@@ -26,7 +26,7 @@ _STREAMED = 0x7F00_0000  # a program that writes to a pipe cannot know the size,
 
 
 class Decoder(ABC):
-    """Once `blocks` has run out, `sample_rate` is certain, and `damaged` says whether any sound was lost."""
+    """An audio file's decoder. Once `blocks` has run out, `sample_rate` is final and `damaged` flags lost audio."""
 
     def __init__(self, path: Path) -> None:
         self.path, self.sample_rate, self.damaged = path, 0, False
@@ -37,7 +37,7 @@ class Decoder(ABC):
 
     @abstractmethod
     def blocks(self) -> Iterator[np.ndarray]:
-        """Each is float32, shaped (samples, channels). Every call starts again at the beginning."""
+        """Yield float32 blocks, shaped (samples, channels). Every call starts again at the beginning."""
 
     def _check(self, samples: float, channels: int) -> None:
         if self.sample_rate not in RATES:
@@ -69,7 +69,7 @@ class _Unseeking(soundfile.SoundFile):
 
 
 class Libsndfile(Decoder):
-    """Raises `NeedsFFmpeg`, perhaps part way through."""
+    """The first decoder to try. It raises `NeedsFFmpeg`, perhaps part way through, for a file that it cannot read."""
 
     def seconds(self) -> float:
         with self._open() as file:
@@ -102,7 +102,7 @@ class Libsndfile(Decoder):
 
 
 class FFmpeg(Decoder):
-    """Passes over what is damaged. If that is everything, the file is refused for what libsndfile found."""
+    """The fallback decoder. It skips damaged packets, and reports libsndfile's error if nothing can be decoded."""
 
     def __init__(self, path: Path, need: NeedsFFmpeg) -> None:
         super().__init__(path)
@@ -138,7 +138,7 @@ class FFmpeg(Decoder):
         return frame.to_ndarray().reshape(frame.samples, -1)
 
     def _stated_seconds(self) -> float:
-        """By the packets, which unlike a header are there to be counted. 0 if they do not say."""
+        """The summed durations of the packets, which are more reliable than a header. 0 if they state none."""
         ticks, seconds = 0, 0.0
         for packet in self._packets():
             if packet.duration and packet.time_base and (sound := packet.stream.codec_context):
@@ -169,7 +169,7 @@ class FFmpeg(Decoder):
 
 
 def _starts_as_mp3(path: Path) -> bool:
-    """With a frame of MPEG layer III, perhaps after an ID3 tag."""
+    """Whether the file starts with a frame of MPEG layer III, perhaps after an ID3 tag."""
     with path.open("rb") as file:
         head = file.read(10)
         if head.startswith(b"ID3"):
@@ -179,7 +179,7 @@ def _starts_as_mp3(path: Path) -> bool:
 
 
 def _fault(complaint: str) -> str:
-    """libsndfile's complaint, in a user's terms."""
+    """libsndfile's error message, in a user's terms."""
     if "unimplemented" in complaint:
         return "has an encoding or a bit depth that cannot be read. Save it as WAV or FLAC of 16 or 24 bits."
     if "not recognised" in complaint or "does not exist" in complaint:

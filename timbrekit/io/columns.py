@@ -1,4 +1,4 @@
-"""A table's columns by name, wherever its header stands and however that is spelt."""
+"""Reading a table's columns by name, wherever its header row is and however the names are spelt."""
 
 import logging
 import re
@@ -19,7 +19,7 @@ _GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")  # thousands, or a fraction
 
 @dataclass(frozen=True)
 class Table:
-    """`names` has each column's name, or None for an unknown one. `header` has their cells, if the file has one."""
+    """A parsed table. `names` has each column's name, or None if unknown. `header` is the header row, or empty."""
 
     path: Path
     header: Sequence[str]
@@ -28,7 +28,7 @@ class Table:
 
     @classmethod
     def read(cls, path: Path, columns: Mapping[str, str]) -> "Table":
-        """`columns` has, for each name, a pattern of its spellings in `plain_words`.
+        """Read a table. `columns` maps each name to a pattern that matches its spellings, after `plain_words`.
 
         The header is the row that names most of them. Titles above it and a row of units under it are left out.
         """
@@ -59,7 +59,10 @@ class Table:
     def warn_of_unknown_columns(self, known: Sequence[str]) -> None:
         if unknown := [cell[:40] for cell, name in zip(self.header, self.names, strict=True) if cell and not name]:
             log.warning(
-                "%s: not using the column %s; known are %s", self.path, ", ".join(unknown[:20]), ", ".join(known)
+                "%s: not using the column %s; the known columns are %s",
+                self.path,
+                ", ".join(unknown[:20]),
+                ", ".join(known),
             )
 
     def records(self) -> Iterator[tuple[int, dict[str, str]]]:
@@ -73,7 +76,7 @@ class Table:
             yield line, {name: cells[place] if place < len(cells) else "" for name, place in places.items()}
 
     def without_header(self, *names: str) -> "Table":
-        """With `names` for the columns. Any run of blanks parts them too, as in annotations.
+        """The table with `names` as its columns. Runs of spaces also separate cells, as in annotation files.
 
         Titles at the top are left out if they start with #, or have too few cells to be a header of unknown names.
         """
@@ -87,7 +90,7 @@ class Table:
         return Table(self.path, (), names, rows)
 
     def numbers(self, *names: str) -> dict[str, list[float]]:
-        """These columns. `1,234` is refused among numbers with a decimal point, and the other way round."""
+        """The named columns as numbers. `1,234` is refused among numbers with a decimal point, and vice versa."""
         columns: dict[str, list[float]] = {name: [] for name in names}
         marks, doubtful = set[str](), dict[str, tuple[int, str]]()
         for line, record in self.records():
@@ -113,6 +116,6 @@ class Table:
 
 
 def _words(cells: list[str]) -> list[str]:
-    """Only plain blanks part words: a no-break space stands inside a number."""
+    """Split cells at spaces and tabs. A no-break space does not split: it may stand inside a number."""
     words = [word for word in " ".join(cells).replace("\t", " ").split(" ") if word]
     return cells if words == cells else words

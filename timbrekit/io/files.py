@@ -17,7 +17,7 @@ _NOT_IN_NAMES = re.compile(r'[/\\:*?"<>|\x00-\x1f\x7f]')
 
 @contextmanager
 def naming_faults(path: Path | str) -> Iterator[None]:
-    """Around the reading of a user's file: the system's refusal becomes an error that names it."""
+    """Wrap the reading of a user's file, so that an operating system error becomes a `UserError` that names it."""
     try:
         yield
     except OSError as error:
@@ -54,7 +54,7 @@ def write_atomically(path: Path, data: bytes) -> None:
 
 
 def check_writable(path: Path) -> None:
-    """Raise now, before a long job, where `write_atomically` plainly would at its end. Makes nothing."""
+    """Raise now, before a long job, if `write_atomically` would plainly fail at its end. Creates nothing."""
     nearest = next(folder for folder in path.absolute().parents if folder.exists())
     if path.is_dir() or not nearest.is_dir():
         raise UserError(

@@ -1,4 +1,4 @@
-"""The most that a user's file may hold. `docs/limits.md` states each of them."""
+"""Limits on the size of a user's input. `docs/limits.md` states each of them."""
 
 MAX_SECONDS = 3600  # of a recording, an annotation or a curve
 MAX_SAMPLES = 400_000_000  # in each channel: 1.6 GB once they are mixed to one

@@ -21,7 +21,7 @@ KNOWN = {
 }
 _SYSTEM_FOLDERS = ("/usr/share/sounds/sf2", "/usr/share/sounds/sf3", "/usr/share/soundfonts")
 _INSTRUMENT, _SAMPLE = 41, 53  # generator numbers in the SoundFont 2 specification
-_MOST_CHUNKS, _MOST_TABLE_BYTES = 16, 16_000_000  # it has three lists, and nine tables of up to 65,536 rows
+_MOST_CHUNKS, _MOST_TABLE_BYTES = 16, 16_000_000  # a file has three lists, and nine tables of up to 65,536 rows
 
 
 @dataclass(frozen=True)

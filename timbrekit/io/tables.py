@@ -19,11 +19,11 @@ _FORMULA = re.compile(r"'*[=+\-@]")  # a spreadsheet would run a cell that start
 _NUMBERS_AND_BLANKS = re.compile(r" *(-?\d+([.,]\d+)? +){1,9}(-?\d+([.,]\d+)?|[A-Ga-g][#b]*\d) *")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?:(?:[ ']\d{3})+(?:[.,]\d+)?|(?:,\d{3})+\.\d+|(?:\.\d{3})+,\d+)")
 _TYPESET = str.maketrans("\u2212\u2019\xa0\u202f\uff0e\uff0c\uff0d", "-'  .,-")  # `float` knows all digits
-_SAMPLED = 200  # lines that tell what parts the cells
+_SAMPLED = 200  # lines read to detect the delimiter
 
 
 def read_rows(path: Path) -> list[Row]:
-    """Each row that holds something. Commas, semicolons or tabs may part the cells, or blanks if they are numbers."""
+    """The non-empty rows. The delimiter may be a comma, a semicolon or a tab, or spaces between numbers."""
     text = read_text(path)
     if text.count("\n") > MAX_LINES:
         raise UserError(f"{path} is past the limit of {MAX_LINES:,} lines. Cut it into parts.")
@@ -46,7 +46,7 @@ def read_rows(path: Path) -> list[Row]:
 
 
 def number_in(cell: str) -> float:
-    """With a decimal point or a decimal comma, and with thousands set apart where that leaves no doubt.
+    """Parse a number with a decimal point or a decimal comma, and thousands separators where they are unambiguous.
 
     Raises `ValueError` for anything else, and for what is not finite.
     """
@@ -64,12 +64,12 @@ def number_in(cell: str) -> float:
 
 
 def as_label(cell: str) -> str:
-    """A whole number that stands for a name, less the fraction that a spreadsheet may give it: 17 for 17.0."""
+    """An integer used as a name, without the decimals that a spreadsheet may give it: 17 for 17.0."""
     return re.sub(r"^(\d+)[.,]0+$", r"\1", cell)
 
 
 def write_rows(path: Path, rows: Iterable[Sequence[str]]) -> None:
-    """Cells that look like formulas get a leading apostrophe, which `read_rows` takes off again."""
+    """Write CSV. Cells that look like formulas get a leading apostrophe, which `read_rows` takes off again."""
     buffer = io.StringIO()
     quoted = (["'" + cell if _FORMULA.match(cell) else cell for cell in row] for row in rows)
     csv.writer(buffer, lineterminator="\n").writerows(quoted)
@@ -77,7 +77,7 @@ def write_rows(path: Path, rows: Iterable[Sequence[str]]) -> None:
 
 
 def _lines(text: str, path: Path) -> Iterator[str]:
-    """And an empty one after them."""
+    """The text's lines, checked for length, and an empty one after them."""
     for number, line in enumerate(re.finditer(r".*\n|.+", text), start=1):
         if line.end() - line.start() > MAX_LINE_LENGTH:
             raise UserError(
@@ -88,7 +88,7 @@ def _lines(text: str, path: Path) -> Iterator[str]:
 
 
 def _delimiter(lines: Iterable[str]) -> str:
-    """The one that most lines point to, since a title may have others. A comma between digits may be a decimal one."""
+    """The delimiter of most lines, since a title may use another. A comma between digits may be a decimal comma."""
     votes = dict.fromkeys(",;\t ", 0)
     for line in islice(filter(str.strip, lines), _SAMPLED):
         if _NUMBERS_AND_BLANKS.fullmatch(line := re.sub(r'"[^"]*"', "x", line[:10_000]).rstrip("\n")):
@@ -103,7 +103,7 @@ def _unquote(cell: str) -> str:
 
 
 def text_table(rows: Sequence[Sequence[str]]) -> str:
-    """Aligned for a terminal, and valid Markdown. The first row is the header."""
+    """A table that is aligned for a terminal and is valid Markdown. The first row is the header."""
     cells = [[" ".join(cell.split()).replace("|", "\\|") for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     cells.insert(1, ["-" * width for width in widths])

@@ -1,4 +1,4 @@
-"""A user's text: read however an editor saved it, and made plain to compare or to show."""
+"""Reading a user's text in any common encoding, and normalising it for comparison or display."""
 
 import codecs
 import logging
@@ -25,7 +25,7 @@ _FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
 def read_text(path: Path, most: int = MAX_TEXT_BYTES, kind: str = "a text file") -> str:
     """A file in UTF-8, UTF-16, UTF-32 or else Windows-1252. Every line keeps its number, and ends in a line feed.
 
-    Left out are byte order marks, DOS's mark for the end, and the code fence that comes along from a page.
+    Byte order marks, the DOS end-of-file mark and code fences copied from a web page are removed.
     """
     text = _decoded(read_bytes(path, most, kind), path).replace("\ufeff", "").removesuffix("\x1a")
     if "\0" in text:
@@ -35,12 +35,12 @@ def read_text(path: Path, most: int = MAX_TEXT_BYTES, kind: str = "a text file")
 
 
 def plain_words(text: str) -> str:
-    """For comparing names: blind to case, punctuation, spacing, and how accents are stored."""
+    """Text normalised for comparing names: it ignores case, punctuation, spacing, and how accents are encoded."""
     return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", text).casefold()))
 
 
 def one_line(text: str) -> str:
-    """With single spaces, in place of line breaks and of whatever could steer a terminal or has no place in XML."""
+    """Text on one line, with single spaces for line breaks and for characters unsafe in a terminal or in XML."""
     return " ".join("".join(char if char.isprintable() else " " for char in text).split())
 
 
@@ -61,6 +61,6 @@ def _decoded(data: bytes, path: Path) -> str:
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
-    """Where text starts with Latin letters or digits, every other byte is 0."""
+    """Detect UTF-16 with no byte order mark: if it starts with Latin letters or digits, every other byte is 0."""
     zeros = [byte == 0 for byte in data[:8]]
     return "utf-16-le" if zeros == [False, True] * 4 else "utf-16-be" if zeros == [True, False] * 4 else None

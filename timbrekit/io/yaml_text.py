@@ -1,4 +1,4 @@
-"""A user's YAML, made plain and held to the limits before any loader sees it."""
+"""A user's YAML, normalised and checked against the limits before any loader sees it."""
 
 import re
 from collections.abc import Callable
@@ -53,7 +53,7 @@ def load_yaml(text: str, name: object, load: Callable[[str], Any] = yaml.safe_lo
 
 @dataclass
 class _Extent:
-    """Of a value, with its aliases written out. `keys` are those met so far, in a mapping."""
+    """The size of a YAML value with its aliases expanded. For a mapping, `keys` are those seen so far."""
 
     anchor: str | None = None
     keys: set[str] | None = None
@@ -63,7 +63,7 @@ class _Extent:
 
 
 def _check(text: str, name: object) -> None:
-    """Refuses what would swamp a loader, and a key that stands twice, of which a loader would silently keep one.
+    """Refuse YAML that is past the limits, or has a duplicate key, of which a loader would silently keep one.
 
     It builds nothing, and stops at the first fault.
     """

@@ -17,11 +17,11 @@ def track_pitch(samples: np.ndarray, needs: Needs) -> PitchCurve:
 
 
 def f0_at(held_hz: np.ndarray, times: np.ndarray, needs: Needs) -> np.ndarray:
-    """A tracked curve read at other times: smooth within a note, and a clean step at a leap of over a semitone."""
+    """A tracked f0 curve at other times: interpolated within a note, and a clean step at a leap of over a semitone."""
     place = np.clip(times * SAMPLE_RATE / needs.crepe_hop, 0, len(held_hz) - 1)
     before, after = held_hz[np.floor(place).astype(int)], held_hz[np.ceil(place).astype(int)]
-    share = np.where(np.abs(np.log2(after / before)) > 1 / 12, np.rint(place % 1), place % 1)
-    return (before + share * (after - before)).astype(np.float32)
+    fraction = np.where(np.abs(np.log2(after / before)) > 1 / 12, np.rint(place % 1), place % 1)
+    return (before + fraction * (after - before)).astype(np.float32)
 
 
 def loudness_of(audio: Tensor, needs: Needs) -> Tensor:

@@ -21,7 +21,7 @@ Capacity = Literal["tiny", "full"]
 WINDOW = 1024
 BIN_CENTS = 1997.3794 + 20.0 * np.arange(360)  # above 10 Hz
 VOICED_ABOVE = 0.3
-_FFT = 160  # the second layer's 128 places and its longer padding
+_FFT = 160  # the second layer's 128 time steps and its longer padding
 _LEAP_COST = 4.0  # in nats: a clear note of three frames is worth a leap there and back, one stray frame is not
 
 
@@ -54,7 +54,7 @@ def activations(frames: Tensor, capacity: Capacity) -> Tensor:
 
 
 def standardised(frames: Tensor) -> Tensor:
-    """Each frame less its mean and over its deviation, through which no gradient flows. A constant one gives zeros."""
+    """Each frame minus its mean, over its standard deviation (which is detached). A constant frame gives zeros."""
     deviation = frames.detach().std(1, keepdim=True)
     return (frames - frames.mean(1, True)) / deviation.where(deviation > 1e-10, 1)
 
@@ -62,7 +62,7 @@ def standardised(frames: Tensor) -> Tensor:
 def feature_maps(frames: Tensor, capacity: Capacity, layers: int) -> Tensor:
     """(frames, channels, 1, time) after the max-pool of the last of `layers`.
 
-    These are torchcrepe's sums, laid out so that a CPU does them several times faster: time runs along the last axis,
+    This is torchcrepe's computation, laid out to run several times faster on a CPU: time runs along the last axis,
     channels are last in memory, and the first layer's stride of four becomes four channels.
     """
     network = _network(capacity, frames.device)
@@ -80,7 +80,7 @@ def feature_maps(frames: Tensor, capacity: Capacity, layers: int) -> Tensor:
 
 
 def _second_layer(maps: Tensor, capacity: Capacity) -> Tensor:
-    """Its 64 taps on so many channels are quicker through the FFT. What wraps round falls outside the part kept."""
+    """The second convolution, by FFT: faster for 64 taps on so many channels. The wrap-around is not kept."""
     with torch.autocast(maps.device.type, enabled=False):
         spectra = torch.fft.rfft(maps[:, :, 0].float(), _FFT).permute(2, 0, 1).contiguous()
         sums = torch.fft.irfft((spectra @ _second_filters(capacity, maps.device)).permute(1, 2, 0), _FFT)
@@ -89,8 +89,8 @@ def _second_layer(maps: Tensor, capacity: Capacity) -> Tensor:
 
 @cache
 def _second_filters(capacity: Capacity, device: torch.device) -> Tensor:
-    """(bins, inputs, outputs)."""
-    with torch.inference_mode(False):  # they may later meet a gradient
+    """The spectra of the second layer's filters, shaped (bins, inputs, outputs)."""
+    with torch.inference_mode(False):  # the cached tensor may later be used with autograd
         taps = _network(capacity, device).get_parameter("conv2.weight")[..., 0].flip(-1)
         return torch.fft.rfft(taps, _FFT).permute(2, 1, 0).contiguous()
 

@@ -1,4 +1,4 @@
-"""What a one-voice pitch tracker returns."""
+"""The output of a monophonic pitch tracker."""
 
 from dataclasses import dataclass
 

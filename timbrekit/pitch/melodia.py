@@ -23,14 +23,14 @@ _ONE_AT_A_TIME = Lock()
 
 
 def track_melodia(samples: np.ndarray) -> list[np.ndarray] | None:
-    """The frequencies heard in 16 kHz audio, for frames `PERIOD` apart. None if Essentia is not installed."""
+    """The frequencies detected in 16 kHz audio, for frames `PERIOD` apart. None if Essentia is not installed."""
     standard = essentia()
     if standard is None:
         return None
     frames = 1 + len(samples) * RATE // (SAMPLE_RATE * HOP)
     found = []
     if not is_silent(samples):
-        # The tracker is touchy about the noise, so the signal chooses it: one clip always gives one answer.
+        # The tracker is sensitive to the noise, so the signal seeds it: the same clip always gives the same output.
         rng = np.random.default_rng(np.count_nonzero(samples > 0))
         with _ONE_AT_A_TIME:
             filtered = standard.EqualLoudness(sampleRate=RATE)(resample(samples, SAMPLE_RATE, RATE))

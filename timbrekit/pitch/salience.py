@@ -1,4 +1,4 @@
-"""How strongly a spectrum holds the harmonics of each pitch on a grid. It is a fixed map, and decides nothing."""
+"""Pitch salience: how strongly a spectrum holds each pitch's harmonics. It is a fixed map, and picks no pitch."""
 
 from functools import lru_cache
 
@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 LOWEST_MIDI, STEPS_A_SEMITONE, STEPS = 26, 10, 750  # up to 2.8 kHz
-# With every harmonic, half a pitch would score nearly as well as the pitch (Camacho and Harris, 2008).
+# With every harmonic, the octave below would score nearly as well as the pitch (Camacho and Harris, 2008).
 _HARMONICS = (1, 2, 3, 5, 7, 11)
 _LOBE_BINS = 0.9
 
@@ -39,7 +39,7 @@ def _combs(sample_rate: int, bins: int) -> Tensor:
 
 
 def _tooth(centres: Tensor, bins: int) -> Tensor:
-    """(bins, centres): a narrow bump less a wide one of the same area, which answers to a peak and not to noise."""
+    """(bins, centres): a narrow Gaussian minus a wide one of equal area, which responds to a peak but not to noise."""
     distance = (torch.arange(bins)[:, None] - centres) / _LOBE_BINS
     width = (0.003 * centres).clamp_min(1)  # a high harmonic moves by several bins from one step to the next
     return ((-0.5 * (distance / width) ** 2).exp() - (-0.5 * (distance / width / 3) ** 2).exp() / 3) / width.sqrt()

@@ -35,7 +35,7 @@ def track_yin(samples: np.ndarray) -> PitchCurve:
 
 
 def _track(padded: np.ndarray) -> np.ndarray:
-    """Rows of Hz and periodicity."""
+    """An array shaped (2, frames): f0 in Hz, and periodicity."""
     spectra = torch.fft.rfft(torch.from_numpy(padded).unfold(0, _FRAME, _HOP), _FFT)
     return _search(padded, torch.fft.irfft(spectra.mul_(spectra.conj().resolve_conj()), _FFT).numpy())
 
@@ -58,7 +58,7 @@ def _search(padded: np.ndarray, autocorrelations: np.ndarray) -> np.ndarray:
 def _first_dip(frame: np.ndarray, autocorrelation: np.ndarray, curve: np.ndarray) -> int:
     """The lag of the first trough under the threshold, else of the lowest point.
 
-    It fills `curve` with the cumulative mean normalised difference, as far as one lag past the answer.
+    It fills `curve` with the cumulative mean normalised difference, as far as one lag past the result.
     """
     energy, total, lowest = 0.0, 0.0, _SHORTEST_LAG
     for lag in range(1, _LONGEST_LAG + 1):
@@ -76,7 +76,7 @@ def _first_dip(frame: np.ndarray, autocorrelation: np.ndarray, curve: np.ndarray
 
 @njit(fastmath=True)
 def _likeness(frame: np.ndarray, lag: int) -> float:
-    """The cosine between two halves of a frame, `lag` apart."""
+    """The cosine similarity between two halves of a frame, `lag` apart."""
     half = _FRAME // 2
     first, later = frame[(half - lag) // 2 :], frame[(half - lag) // 2 + lag :]
     product = first_power = later_power = 0.0

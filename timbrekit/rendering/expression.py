@@ -1,6 +1,6 @@
 """Playing written notes as a person might: with rests, slurs, slides, vibrato and swells.
 
-A SoundFont played plainly is far steadier than any musician, and a model that has heard only that fails on recordings.
+A SoundFont played plainly is far steadier than any musician, and a model trained only on that fails on recordings.
 """
 
 from dataclasses import dataclass, replace
@@ -14,12 +14,12 @@ from timbrekit.symbolic.notes import Note, Notes, is_polyphonic
 
 @dataclass(frozen=True)
 class Manner:
-    """Upper bounds: of the vibrato's depth in semitones, a slur's glide in seconds, and the share of scooped notes."""
+    """An instrument's upper bounds: vibrato depth in semitones, slur glide in seconds, and probability of a scoop."""
 
     vibrato: float
     glide: float = 0.012
     scoops: float = 0.0
-    tremolo: float = 0.05  # of the amplitude, in step with the vibrato
+    tremolo: float = 0.05  # a fraction of the amplitude, in step with the vibrato
 
 
 # Instruments that shape a note while it sounds. The rest are struck or plucked.
@@ -45,9 +45,9 @@ _WIDEST_SLUR = 4  # semitones that a held sample is bent before the next note is
 def perform(
     notes: Notes, instrument: str, program: int, seconds: float, rng: np.random.Generator, slurs: bool = True
 ) -> Part:
-    """One player's take of `notes`.
+    """A random expressive performance of `notes`.
 
-    A slur is one key under a stepped bend, so only without `slurs` are the part's notes those that are heard.
+    A slur is one MIDI note under a stepped pitch bend, so the part's notes match the audio only without `slurs`.
     """
     tuning = np.full(int(seconds * CONTROL_RATE) + 1, rng.normal(0, 0.12))
     manner = MANNERS.get(instrument)
@@ -77,7 +77,7 @@ def _velocity(mean: float, rng: np.random.Generator) -> int:
 
 
 def _strike(notes: Notes, rng: np.random.Generator) -> Notes:
-    """Uneven hands, and anything from staccato to a held pedal."""
+    """Vary the onsets and velocities, and scale the durations from staccato to a held pedal."""
     force, ring, spread = rng.uniform(45, 110), rng.choice([0.6, 1.0, 1.0, 2.5]), rng.uniform(0, 0.04)
     starts = [note.start + rng.uniform(0, spread) for note in notes]
     return tuple(
@@ -88,19 +88,19 @@ def _strike(notes: Notes, rng: np.random.Generator) -> Notes:
 
 def _articulate(notes: Notes, rng: np.random.Generator) -> Notes:
     force, detached = rng.uniform(55, 115), rng.uniform(0, 0.8) ** 2
-    shares = np.where(rng.random(len(notes)) < detached, rng.uniform(0.45, 0.9, len(notes)), 1.0)
+    fractions = np.where(rng.random(len(notes)) < detached, rng.uniform(0.45, 0.9, len(notes)), 1.0)
     return tuple(
-        Note(note.start, note.start + share * (note.end - note.start), note.pitch, _velocity(force, rng))
-        for note, share in zip(sorted(notes), shares.tolist(), strict=True)
+        Note(note.start, note.start + fraction * (note.end - note.start), note.pitch, _velocity(force, rng))
+        for note, fraction in zip(sorted(notes), fractions.tolist(), strict=True)
     )
 
 
 def _slur(notes: Notes, length: int, glide: float, rng: np.random.Generator) -> tuple[Notes, np.ndarray]:
     keys: list[Note] = []
-    steps, share = np.zeros(length), rng.uniform(0, 0.9)
+    steps, probability = np.zeros(length), rng.uniform(0, 0.9)
     for note in notes:
         joins = keys and note.start - keys[-1].end < 0.01 and abs(note.pitch - keys[-1].pitch) <= _WIDEST_SLUR
-        if joins and rng.random() < share:
+        if joins and rng.random() < probability:
             keys[-1] = replace(keys[-1], end=note.end)
         else:
             keys.append(note)
@@ -112,7 +112,7 @@ def _slur(notes: Notes, length: int, glide: float, rng: np.random.Generator) -> 
 
 
 def _vibrato(notes: Notes, length: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """The wave, and its depth from 0 to 1, which grows within each note."""
+    """The vibrato's waveform, and its depth from 0 to 1, which grows within each note."""
     rate = rng.uniform(4.8, 6.6) + 0.4 * wander(length, 30, rng)
     depth, habit, onset = np.zeros(length), rng.uniform(0.15, 1), rng.uniform(0.05, 0.5)
     for note in notes:
@@ -121,10 +121,10 @@ def _vibrato(notes: Notes, length: int, rng: np.random.Generator) -> tuple[np.nd
     return np.sin(2 * np.pi * np.cumsum(rate) / CONTROL_RATE), gaussian_filter1d(depth, 2)
 
 
-def _scoops(notes: Notes, length: int, share: float, rng: np.random.Generator) -> np.ndarray:
+def _scoops(notes: Notes, length: int, probability: float, rng: np.random.Generator) -> np.ndarray:
     curve = np.zeros(length)
     for note in notes:
-        if rng.random() < share:
+        if rng.random() < probability:
             age = np.arange(len(curve[_span(note)])) / CONTROL_RATE
             curve[_span(note)] = -rng.uniform(0.2, 1.3) * np.exp(-age / rng.uniform(0.02, 0.08))
     return curve

@@ -47,7 +47,7 @@ class Singing:
 
     @property
     def played(self) -> tuple[()]:
-        """No SoundFont."""
+        """The SoundFonts and programs that it is rendered with: none."""
         return ()
 
     def load(self, sample_rate: int) -> np.ndarray:
@@ -90,7 +90,7 @@ def _melody(part: Part, frames: int, rng: np.random.Generator) -> tuple[np.ndarr
 
 
 def _syllables(part: Part, frames: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The formants, how strongly the folds sound, and how strongly a consonant hisses."""
+    """For each frame: the formants, the amount of voicing, and the amount of fricative noise."""
     formants = np.tile(rng.choice(_VOWELS), (frames, 1))
     voicing, hiss, wordy = np.ones(frames), np.zeros(frames), rng.uniform(0.3, 1)
     for note in sorted(part.notes):

@@ -19,7 +19,7 @@ from timbrekit.io.soundfonts import SoundFont
 from timbrekit.symbolic.midi_messages import Part, messages, midi_file
 
 Renderer = Literal["midirenderer", "fluidsynth"]
-VERSION = 2  # of the sound, for whatever caches it
+VERSION = 2  # part of the cache keys of rendered audio
 _FLUID_RATE = 32_000  # FluidSynth does not filter as it transposes, so at 16 kHz it would alias
 _FLUID_BLOCK = 64
 _LOWEST_HZ = 25.0
@@ -48,14 +48,14 @@ class Rendering:
         play = _play_midirenderer if self.renderer == "midirenderer" else _play_fluidsynth
         audio = play(self.part, self.seconds, self.soundfont.path)
         # Some samples carry a DC offset, TimGM6mb's saxophone almost as strong as its tone. Nobody hears that, but a
-        # network would learn it as the instrument's mark.
+        # network would learn it as a cue to the instrument.
         sound = sosfilt(butter(3, _LOWEST_HZ, "highpass", fs=sample_rate, output="sos"), audio.at(sample_rate))
         sound[np.abs(sound) < 1e-12] = 0  # the filter's tail would sink into denormal floats, which are slow
         return fit_length(sound.astype(np.float32), round(self.seconds * sample_rate))
 
 
 def renderer_for(soundfont: SoundFont) -> Renderer:
-    """The one that needs nothing installed, if it can read the file."""
+    """The renderer for a SoundFont: `midirenderer`, which needs nothing installed, unless the file is .sf3."""
     return "fluidsynth" if soundfont.path.suffix.lower() == ".sf3" else "midirenderer"
 
 
@@ -65,7 +65,7 @@ def _play_midirenderer(part: Part, seconds: float, soundfont: Path) -> Audio:
     try:
         wave = midirenderer.render_wave_from(_bytes_of(soundfont), midi_file(part, seconds))
     except RuntimeError as error:
-        raise UserError(f"midirenderer cannot play {soundfont} ({error}). Use the renderer fluidsynth.") from error
+        raise UserError(f"midirenderer cannot render {soundfont} ({error}). Use the renderer fluidsynth.") from error
     channels, sample_rate = soundfile.read(io.BytesIO(wave), dtype="float32", always_2d=True)
     return Audio(to_mono(channels), sample_rate)
 

@@ -1,4 +1,4 @@
-"""Phases for a spectrogram that has none."""
+"""Initial phases for a magnitude spectrogram, to start Griffin-Lim from."""
 
 import torch
 from torch import Tensor
@@ -6,19 +6,22 @@ from torch.nn.functional import pad
 
 
 def with_steady_phases(magnitudes: Tensor, hop: int) -> Tensor:
-    """An STFT's (bins, frames) made complex as if each peak were a sine that goes on from the frame before.
+    """A complex STFT from (bins, frames) magnitudes, as if each peak were a sinusoid continued from the last frame.
 
-    From there Griffin-Lim needs about a quarter of the rounds that it needs from random phases.
+    From this start, Griffin-Lim needs about a quarter of the iterations that it needs from random phases.
     """
     count = len(magnitudes)
     peaks, places = hilltops(magnitudes)
     turns = steady_turns(peaks, places * hop / (2 * count - 2))
-    # A frame's middle is half an FFT from its start, which turns every other bin round.
+    # A frame's middle is half an FFT from its start, which flips the sign of every other bin.
     return torch.polar(magnitudes, 2 * torch.pi * (turns + torch.arange(count, device=turns.device) % 2 / 2).T)
 
 
 def hilltops(magnitudes: Tensor) -> tuple[Tensor, Tensor]:
-    """For (bins, frames), two of (frames, bins): the top of the hill that each bin lies on, as a bin and exactly."""
+    """The spectral peak that each bin belongs to, for magnitudes shaped (bins, frames).
+
+    Returns two tensors shaped (frames, bins): the peak's bin, and its position refined by parabolic interpolation.
+    """
     levels = (magnitudes.T + 1e-9).log()
     count = levels.shape[1]
     below, above = pad(levels[:, :-1], (1, 0), value=-99.0), pad(levels[:, 1:], (0, 1), value=-99.0)
@@ -32,7 +35,7 @@ def hilltops(magnitudes: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def steady_turns(peaks: Tensor, speeds: Tensor) -> Tensor:
-    """(frames, bins) of phases in turns. A hill's bins share that of its top, which moves at `speeds` turns a frame."""
+    """Phases in cycles, (frames, bins). Each bin takes its peak's phase, which advances `speeds` cycles a frame."""
     turns = [torch.rand(peaks.shape[1], generator=torch.Generator().manual_seed(0)).to(peaks.device)[peaks[0]]]
     for advance, tops in zip((speeds[:-1] + speeds[1:]) / 2, peaks[1:], strict=True):
         turns.append((turns[-1] + advance)[tops].frac())

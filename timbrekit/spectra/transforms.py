@@ -18,7 +18,7 @@ def as_tensor(samples: np.ndarray) -> Tensor:
 
 
 def stft(audio: Tensor, n_fft: int, hop: int, window: Tensor | None = None) -> Tensor:
-    """Complex, with 1 + samples // hop frames. The ends are reflected, or zero where the clip is too short for that."""
+    """The complex STFT, of 1 + samples // hop frames. Padding is by reflection, or zeros if the clip is too short."""
     window = torch.hann_window(n_fft, device=audio.device) if window is None else window
     return torch.fft.rfft(_centred(audio, n_fft).unfold(-1, n_fft, hop) * window).mT
 
@@ -35,7 +35,10 @@ def power_spectrogram(audio: Tensor, n_fft: int, hop: int) -> Tensor:
 
 
 class _Power(torch.autograd.Function):
-    """Its gradient is one inverse real FFT. Autograd's takes a complex FFT and copies, at 1.7 times the cost."""
+    """A power spectrogram whose gradient is one inverse real FFT.
+
+    Autograd's own gradient takes a complex FFT and copies, at 1.7 times the cost.
+    """
 
     @staticmethod
     def forward(context: Any, padded: Tensor, n_fft: int, hop: int) -> Tensor:
@@ -68,9 +71,10 @@ def _centred(audio: Tensor, n_fft: int) -> Tensor:
 def griffin_lim(
     start: Tensor, hop: int, length: int, rounds: int = 32, momentum: float = 0.99, window: Tensor | None = None
 ) -> Tensor:
-    """Audio with the magnitudes of `start`. A complex `start` gives the first phases; else they are random but fixed.
+    """Audio of `length` samples with the STFT magnitudes of `start`, by `rounds` Griffin-Lim iterations.
 
-    torchaudio's version cannot start from given phases, and draws its own from the global generator.
+    A complex `start` gives the initial phases; otherwise they are random, from a fixed seed. torchaudio's version
+    cannot start from given phases, and draws its own from the global generator.
     """
     magnitude, spectrum = start.abs(), start
     if not start.is_complex():
@@ -78,7 +82,7 @@ def griffin_lim(
         spectrum = torch.polar(magnitude, 2 * torch.pi * turns)
     n_fft = 2 * (start.shape[-2] - 1)
     window = torch.hann_window(n_fft, device=start.device) if window is None else window
-    # With the bins last in memory, and the windows' sum found once, a round costs little more than its two FFTs.
+    # With the bins last in memory, and the windows' sum found once, an iteration costs little more than two FFTs.
     magnitude, spectrum = magnitude.mT.contiguous(), spectrum.mT.contiguous()
     overlap = _overlap_add(window.square().expand(start.shape[-1], -1), hop, length).clamp_min(1e-11)
 
@@ -88,7 +92,7 @@ def griffin_lim(
     previous = torch.zeros_like(spectrum)
     for _ in range(rounds):
         rebuilt = stft(sound(spectrum), n_fft, hop, window).mT
-        spectrum, previous = previous, rebuilt  # the older one's memory takes the step ahead
+        spectrum, previous = previous, rebuilt  # the momentum step reuses the older tensor's memory
         torch.view_as_real(spectrum).mul_(-momentum / (1 + momentum)).add_(torch.view_as_real(rebuilt))
         power = (spectrum.real * spectrum.real).addcmul_(spectrum.imag, spectrum.imag)
         gains = power.clamp_min_(1e-30).rsqrt_().mul_(magnitude)
@@ -131,7 +135,7 @@ def chroma(audio: Tensor, sample_rate: int, n_fft: int = 2048, hop: int = 512) -
 
 @lru_cache
 def mel_filters(sample_rate: int, n_fft: int, bands: int) -> Tensor:
-    with torch.inference_mode(False):  # the cached tensor may later meet a gradient
+    with torch.inference_mode(False):  # the cached tensor may later be used with autograd
         return torchaudio.functional.melscale_fbanks(
             n_fft // 2 + 1, 0.0, sample_rate / 2, bands, sample_rate, norm="slaney", mel_scale="slaney"
         ).T.contiguous()
@@ -139,7 +143,7 @@ def mel_filters(sample_rate: int, n_fft: int, bands: int) -> Tensor:
 
 @lru_cache
 def _chroma_filters(sample_rate: int, n_fft: int) -> Tensor:
-    """Each bin is shared among the classes by a bell of half its width, or of half a semitone, as librosa does."""
+    """Each bin is spread over the pitch classes by a Gaussian of half its width or half a semitone, as in librosa."""
     semitones = 12 * np.log2(np.r_[2**-1.5, 1 : n_fft // 2 + 2] * sample_rate / n_fft / 440)  # 0 Hz gets a stand-in
     widths, semitones = np.maximum(np.diff(semitones), 1) / 2, semitones[:-1]
     away = (semitones + 9 - np.arange(12)[:, None] + 6) % 12 - 6

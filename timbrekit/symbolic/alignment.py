@@ -42,16 +42,16 @@ class Alignment:
 
 
 def align(samples: np.ndarray, notes: Sequence[Note]) -> Alignment:
-    """For 16 kHz audio."""
+    """Align `notes` with 16 kHz audio, by cross-correlating their chroma."""
     reach = round(MOST_OFFSET / _PERIOD)
-    heard, written = _audio_chroma(samples), _written(notes)
-    frames = max(heard.shape[1], written.shape[1])
+    recorded, written = _audio_chroma(samples), _written(notes)
+    frames = max(recorded.shape[1], written.shape[1])
     written = np.pad(written, ((0, 0), (0, frames - written.shape[1])))
-    heard = np.pad(heard, ((0, 0), (reach, reach + frames - heard.shape[1])))
-    fits = _correlation(heard, written)
+    recorded = np.pad(recorded, ((0, 0), (reach, reach + frames - recorded.shape[1])))
+    fits = _correlation(recorded, written)
     best = int(fits.argmax())
-    # Held notes tell the music but blur the time, so the time is taken from where chroma changes.
-    changes = [gaussian_filter1d(side, 2, axis=1, order=1) for side in (heard, written)]
+    # Held notes identify the music but blur its timing, so the offset is taken from where the chroma changes.
+    changes = [gaussian_filter1d(side, 2, axis=1, order=1) for side in (recorded, written)]
     energy = np.cumsum(np.square(changes[1]).sum(axis=0))
     early = energy < energy[-1] / 2
     first, second = (_correlation(changes[0], changes[1] * half) for half in (early, ~early))
@@ -75,13 +75,13 @@ def _written(notes: Sequence[Note]) -> np.ndarray:
 
 
 def _centred(classes: np.ndarray) -> np.ndarray:
-    """Each frame at zero mean and unit length, less the key's own profile, which any piece in that key would share."""
+    """Each frame at zero mean and unit length, minus the key's profile, which any piece in that key would share."""
     classes = classes - classes.mean(axis=0)
     lengths = np.linalg.norm(classes, axis=0)
     classes, sounding = classes / np.maximum(lengths, 1e-9), lengths > 1e-9
     return classes - 0.8 * np.outer(classes.sum(axis=1) / max(sounding.sum(), 1), sounding)
 
 
-def _correlation(heard: np.ndarray, written: np.ndarray) -> np.ndarray:
-    products = sum(correlate(a, b, "valid", "fft") for a, b in zip(heard, written, strict=True))
-    return np.asarray(products) / max(float(np.linalg.norm(heard) * np.linalg.norm(written)), 1e-9)
+def _correlation(recorded: np.ndarray, written: np.ndarray) -> np.ndarray:
+    products = sum(correlate(a, b, "valid", "fft") for a, b in zip(recorded, written, strict=True))
+    return np.asarray(products) / max(float(np.linalg.norm(recorded) * np.linalg.norm(written)), 1e-9)

@@ -19,7 +19,7 @@ def _no_curve() -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """`bend` (semitones) and `swell` (amplitude, 0 to 1) are curves at `CONTROL_RATE`, or empty for none."""
+    """One program's notes. `bend` (semitones) and `swell` (amplitude, 0 to 1) are at `CONTROL_RATE`, or empty."""
 
     notes: Notes
     program: int
@@ -35,9 +35,9 @@ class Part:
 
 def messages(part: Part) -> list[tuple[float, mido.Message]]:
     """(seconds, message) in playing order on channel 0, with the synthesiser's own reverb and chorus off."""
-    resolve_method = [(91, 0), (93, 0), (101, 0), (100, 0), (6, BEND_RANGE), (38, 0)]
+    controls = [(91, 0), (93, 0), (101, 0), (100, 0), (6, BEND_RANGE), (38, 0)]
     timed = [(0.0, mido.Message("program_change", program=part.program))]
-    timed += [(0.0, mido.Message("control_change", control=control, value=value)) for control, value in resolve_method]
+    timed += [(0.0, mido.Message("control_change", control=control, value=value)) for control, value in controls]
     timed += [(time, mido.Message("pitchwheel", pitch=value)) for time, value in _changes(_bend_values(part.bend))]
     timed += [
         (time, mido.Message("control_change", control=11, value=value))

@@ -1,4 +1,4 @@
-"""Notes: what is played, whatever plays it."""
+"""Notes and operations on them, independent of any instrument."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -33,7 +33,7 @@ def delay(notes: Iterable[Note], seconds: float) -> Notes:
 
 
 def excerpt(notes: Iterable[Note], start: float, seconds: float, shortest: float = 0.05) -> Notes:
-    """The notes that sound in a window, cut to it and moved to time 0, less the slivers under `shortest` seconds."""
+    """The notes that sound in a window, cut to it and moved to time 0, without those under `shortest` seconds."""
     cut = (replace(note, start=max(note.start, 0.0), end=min(note.end, seconds)) for note in delay(notes, -start))
     return tuple(note for note in cut if note.end - note.start >= shortest)
 

@@ -28,7 +28,7 @@ def pieces_by_split(listing):
     splits = {}
     for track in listing.tracks:
         splits.setdefault(track.split, set()).add(track.piece)
-    assert sum(map(len, splits.values())) == len(set.union(*splits.values())), "a piece is on two sides"
+    assert sum(map(len, splits.values())) == len(set.union(*splits.values())), "a piece is in two splits"
     return splits
 
 

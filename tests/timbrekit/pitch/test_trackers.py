@@ -50,8 +50,8 @@ def test_our_layout_of_crepe_gives_torchcrepes_activations(capacity):
 
 def test_melodia_hears_both_notes_of_a_third_and_nothing_in_silence():
     pytest.importorskip("essentia")
-    heard = track_melodia(tone(392, 2, rolloff=1) + tone(493.9, 2, rolloff=1))
-    assert {67, 71} <= set(np.rint(librosa.hz_to_midi(heard[60])))
+    detected = track_melodia(tone(392, 2, rolloff=1) + tone(493.9, 2, rolloff=1))
+    assert {67, 71} <= set(np.rint(librosa.hz_to_midi(detected[60])))
     assert not any(map(len, track_melodia(np.zeros(RATE, np.float32))))
 
 
