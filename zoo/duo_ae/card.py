@@ -3,7 +3,7 @@ from zoo.card import Card, Reported, Variant
 CARD = Card(
     name="duo-ae",
     class_path="zoo.duo_ae.module.DuoAE",
-    summary="a timbre encoder and a pitch encoder to a multi-track piano roll, and that to sound",
+    summary="timbre and pitch codes, decoded to a multi-track piano roll and then to audio",
     kind="reference-driven",
     batch_shape="aligned",
     paper="Hung, Chen and Yang, Learning Disentangled Representations for Timber and Pitch in Music Audio, 2018",

@@ -5,7 +5,7 @@ from zoo.duo_ae.card import CARD
 
 
 class DuoAE(Disentangler):
-    """Two encoders give a timbre code and a pitch code, and the roll is decoded from those alone."""
+    """Two encoders give a timbre code and a pitch code, and a multi-track piano roll is decoded from those alone."""
 
     card = CARD
     two_encoders = True

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 
 def least_squares(scores: Tensor, label: float) -> Tensor:
-    """The loss for scores that should be `label`: 1 for real, and 0 for made."""
+    """The least-squares GAN loss of discriminator `scores` against `label`: 1 for real, and 0 for generated."""
     return (scores.float() - label).square().mean()
 
 
@@ -24,9 +24,9 @@ def frozen(network: nn.Module) -> Iterator[None]:
 
 
 def descend(model: LightningModule, optimizer: LightningOptimizer, loss: Tensor, rate: float, counted: bool) -> None:
-    """One step down `loss` at the learning rate `rate`.
+    """Take one optimiser step on `loss` at the learning rate `rate`.
 
-    Count one optimiser's steps only: then `global_step` and `max_steps` count batches, as they do for other models.
+    Set `counted` for only one step of each batch: then `global_step` and `max_steps` count batches, as in other models.
     """
     for group in optimizer.param_groups:
         group["lr"] = rate

@@ -1,4 +1,4 @@
-"""Random changes to an encoder's input, so that its codes cannot rely on what they change."""
+"""Data augmentation of an encoder's input, so that its codes cannot rely on spectral envelope or level."""
 
 import torch
 from torch import Tensor
@@ -9,9 +9,10 @@ _FRAMES_A_KNOT = 8
 
 
 def random_eq_and_gain(magnitudes: Tensor, colour_db: float, level_db: float = 0.0) -> Tensor:
-    """(batch, frames, bins) under a random filter for each clip, and a gain that wanders.
+    """Apply a random equalisation and a random time-varying gain to each clip of `magnitudes`, (batch, frames, bins).
 
-    The spreads are standard deviations. The filter is a tilt, and bumps so narrow that each low harmonic gets its own.
+    `colour_db` and `level_db` are their standard deviations in dB. The equalisation is a spectral tilt, plus bands so
+    narrow that each low harmonic gets a gain of its own.
     """
     batch, frames, bins = magnitudes.shape
     device = magnitudes.device

@@ -1,4 +1,4 @@
-"""The plainest network."""
+"""A multi-layer perceptron."""
 
 from itertools import pairwise
 
@@ -6,7 +6,7 @@ from torch import nn
 
 
 def dense(*sizes: int) -> nn.Sequential:
-    """Linear layers with an activation between each two."""
+    """Linear layers through the given `sizes`, with a SiLU between each two."""
     layers: list[nn.Module] = []
     for inputs, outputs in pairwise(sizes):
         layers += [nn.SiLU(), nn.Linear(inputs, outputs)]

@@ -1,4 +1,4 @@
-"""Drawing partials into a power spectrogram. `powers` and their fractional `bins` are (batch, frames, ...)."""
+"""Rendering partials into a power spectrogram. `powers` and their fractional `bins` are (batch, frames, ...)."""
 
 import torch
 from torch import Tensor
@@ -8,7 +8,10 @@ _FRACTIONS, _SKIRT_BINS = 32, 12
 
 
 def lobes(powers: Tensor, bins: Tensor, count: int, window_share: float = 1.0) -> Tensor:
-    """(batch, frames, count): each as the main lobe of a steady sine, under a Hann window of that share of the FFT."""
+    """A power spectrogram, (batch, frames, count), with each partial as the main lobe of a stationary sinusoid.
+
+    The lobe is that of a Hann window whose length is the fraction `window_share` of the FFT size.
+    """
     taps = torch.arange(4, device=bins.device)
     fractions = (torch.arange(_FRACTIONS, device=bins.device)[:, None] + 0.5) / _FRACTIONS
     distance = (taps - 1 - fractions) * window_share
@@ -20,7 +23,7 @@ def lobes(powers: Tensor, bins: Tensor, count: int, window_share: float = 1.0) -
 
 
 def skirts(powers: Tensor, bins: Tensor, count: int) -> Tensor:
-    """(batch, frames, count): the wider spread of a partial that starts, stops or wavers within the window."""
+    """The spectral leakage, (batch, frames, count), of partials that start, stop or waver within the window."""
     batch, frames = bins.shape[:2]
     nearest = (bins.flatten(2) + 0.5).long().clamp_max_(count - 1)
     lines = powers.new_zeros(batch, frames, count).scatter_add(2, nearest, powers.flatten(2))
@@ -30,16 +33,16 @@ def skirts(powers: Tensor, bins: Tensor, count: int) -> Tensor:
 
 
 def power_of(levels: Tensor) -> Tensor:
-    """From natural logarithms of magnitudes, up to 25 dB over a note at the working level."""
+    """Powers from natural logarithms of magnitudes, clamped at 25 dB above a note at the working level."""
     return (2 * levels.clamp(-14, 7)).exp()
 
 
 def band_positions(count: int, bands: int, device: torch.device) -> Tensor:
-    """Each of `count` bins' place from 0 to `bands` - 1. Bands are even in Hz below bin 32, and in octaves above."""
+    """The fractional band, from 0 to `bands` - 1, of each of `count` bins: linear below bin 32, logarithmic above."""
     warped = (torch.arange(count, device=device) / 32).log1p()
     return warped / warped[-1] * (bands - 1)
 
 
 def band_weights(count: int, bands: int, device: torch.device) -> Tensor:
-    """(bands, count) of triangles that sum to 1 in every bin."""
+    """Triangular filters, shaped (bands, count), that sum to 1 in every bin."""
     return (1 - (band_positions(count, bands, device) - torch.arange(bands, device=device)[:, None]).abs()).relu()

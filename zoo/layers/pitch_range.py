@@ -1,4 +1,4 @@
-"""The pitches that a model trained on, and the octave that brings a tune among them."""
+"""The pitch range that a model was trained on, and the octave shift that brings a melody into it."""
 
 import math
 
@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from zoo.layers.distributed import summed_over_ranks
 
 _SURVEY_SECONDS = 12
-_WORTH_MOVING = 0.15  # the share of a tune that each octave of shift must bring into range
+_WORTH_MOVING = 0.15  # the fraction of a melody that each octave of shift must bring into range
 
 
 def hz_to_midi(f0_hz: Tensor) -> Tensor:
@@ -16,21 +16,21 @@ def hz_to_midi(f0_hz: Tensor) -> Tensor:
 
 
 def pitch_features(f0_hz: Tensor, waves: int) -> Tensor:
-    """Along a new last axis: the MIDI number over 127, and its sines and cosines of periods from 96 semitones to 3."""
+    """A pitch encoding, along a new last axis: MIDI number / 127, and sinusoids of periods from 96 semitones to 3."""
     pitch = hz_to_midi(f0_hz)[..., None]
     angles = 2 * math.pi * pitch / (96 * torch.logspace(0, -5, waves, base=2, device=f0_hz.device))
     return torch.cat([pitch / 127, angles.sin(), angles.cos()], dim=-1)
 
 
 def survey(content: Tensor, sample_rate: int) -> Tensor:
-    """Enough of a long input to choose its octave by: single seconds, spread over it and joined."""
+    """An excerpt of a long input from which to choose its octave: evenly spaced one-second segments, concatenated."""
     seconds = content.split(sample_rate)
     chosen = torch.linspace(0, len(seconds) - 1, _SURVEY_SECONDS).round().long().unique()
     return torch.cat([seconds[index] for index in chosen])
 
 
 class Register(nn.Module):
-    """Counts MIDI pitches in training. The counts are saved with the weights."""
+    """A histogram of the MIDI pitches in the training data. It is saved with the weights."""
 
     counts: Tensor
 
@@ -45,12 +45,12 @@ class Register(nn.Module):
 
     @property
     def limits(self) -> tuple[int, int]:
-        """The MIDI pitches between which 99 % of training lay."""
-        shares = (self.counts.cumsum(0) / self.counts.sum()).cpu()
-        return tuple(torch.searchsorted(shares, torch.tensor([0.005, 0.995])).tolist())
+        """The MIDI pitches between which 99 % of the training data's pitches lie."""
+        cumulative = (self.counts.cumsum(0) / self.counts.sum()).cpu()
+        return tuple(torch.searchsorted(cumulative, torch.tensor([0.005, 0.995])).tolist())
 
     def best_octave(self, voiced_hz: Tensor) -> int:
-        """The shift that puts most of the tune inside the trained range. A tune that fits already stays where it is."""
+        """The octave shift that puts most of the melody in the training range. A melody that fits is not shifted."""
         if not self.counts.any() or len(voiced_hz) == 0:
             return 0
         low, high = self.limits

@@ -1,4 +1,4 @@
-"""The one vector quantiser."""
+"""The vector quantiser that the VQ models share."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ from zoo.layers.precision import full_precision
 
 _NEVER = 2**40  # the idle time of a code that still waits for its first value
 _MEMORY = 0.99  # so `usage` reflects about the last hundred batches
-_IN_USE_ABOVE = 0.01  # of an even share
+_IN_USE_ABOVE = 0.01  # as a fraction of the mean usage
 
 
 @dataclass(frozen=True)
@@ -28,13 +28,15 @@ class Quantised:
 
 @with_former_names
 class Quantiser(nn.Module):
-    """Snaps each vector to the nearest of `codes` learnt ones. Usage and restarts agree across ranks.
+    """Replaces each vector with the nearest one in a trained codebook. Usage counts and restarts agree across ranks.
 
     Args:
-        codes: How many there are.
-        size: Of each.
-        restart_after: A code that no vector chose in this many training batches moves onto one. 0 for never.
-        start_from_data: Every code starts on a vector of the first batch. Otherwise they start small and random.
+        codes: Number of vectors in the codebook.
+        size: Dimension of each codebook vector.
+        restart_after: Number of training batches after which an unused code is reset to an input vector. 0 never
+            resets a code.
+        start_from_data: Whether to initialise the codebook from the vectors of the first training batch. If false, the
+            codes start small and random.
     """
 
     idle: Tensor
@@ -50,7 +52,7 @@ class Quantiser(nn.Module):
         self.register_buffer("usage", torch.zeros(codes))
 
     def forward(self, latents: Tensor) -> Quantised:
-        """For `latents` shaped (..., size)."""
+        """Quantise `latents`, shaped (..., size)."""
         latents = latents.float()
         flat = latents.detach().flatten(0, -2)
         if self.training:
@@ -59,7 +61,7 @@ class Quantiser(nn.Module):
         if self.training:
             self._observe(indices)
         chosen = self.vectors_of(indices)
-        # In this order the value is exactly the code's, so that stored indices decode to the very same sound.
+        # In this order the value is exactly the code's, so that stored indices decode to identical audio.
         vectors = chosen.detach() + (latents - latents.detach())
         return Quantised(vectors, indices, mse_loss(chosen, latents.detach()), mse_loss(latents, chosen.detach()))
 
@@ -68,11 +70,11 @@ class Quantiser(nn.Module):
 
     @property
     def in_use(self) -> Tensor:
-        """Which codes the latest batches of training chose, more than once in a long while."""
+        """A mask of the codes whose usage in recent training batches is above a small fraction of the mean."""
         return self.usage > _IN_USE_ABOVE * self.usage.mean()
 
     def metrics(self, indices: Tensor) -> dict[str, Tensor]:
-        """How many codes `indices` use, how many they would if they used them evenly, and how many are `in_use`."""
+        """Codebook usage: the number of distinct codes in `indices`, their perplexity, and the number `in_use`."""
         counts = self._count(indices)
         perplexity = torch.special.entr(counts / counts.sum()).sum().exp()
         return {

@@ -1,4 +1,4 @@
-"""The optimiser of short runs."""
+"""Adam optimisers and their learning-rate schedules."""
 
 from typing import Literal
 
@@ -10,7 +10,7 @@ Schedule = Literal["constant", "one_cycle"]
 
 
 def adam(model: LightningModule, rate: float, schedule: Schedule) -> OptimizerLRScheduler:
-    """With no weight decay: at `rate` throughout, or with that as the peak of `one_cycle`."""
+    """Adam with no weight decay, at the constant learning rate `rate` or with `rate` as the peak of `one_cycle`."""
     return one_cycle(model, rate, 0.0) if schedule == "one_cycle" else torch.optim.Adam(model.parameters(), rate)
 
 

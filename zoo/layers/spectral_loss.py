@@ -1,4 +1,4 @@
-"""The one multi-resolution spectral loss, and the one on mel bands."""
+"""The multi-resolution STFT loss and the log-mel loss that the methods share."""
 
 from collections.abc import Sequence
 
@@ -21,9 +21,10 @@ def spectral_loss(
     log_weight: float = 1.0,
     relative: bool = False,
 ) -> Tensor:
-    """Summed over FFT sizes: the mean absolute difference of the magnitudes, plus that of ln(magnitude + `floor`).
+    """Multi-resolution STFT loss: the L1 distance of the magnitudes, plus `log_weight` times that of their logarithms.
 
-    If `relative`, the first term is the spectral convergence instead: the norm of the difference over the target's.
+    The terms are summed over the FFT `sizes`, and `floor` is added before the logarithm. If `relative`, the first term
+    is the spectral convergence instead: the norm of the difference divided by the norm of the target.
     """
     terms = []
     for size in sizes:

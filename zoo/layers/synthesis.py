@@ -9,27 +9,27 @@ from torch.nn.functional import fold, pad
 
 
 def harmonics(f0_hz: Tensor, amplitudes: Tensor, hop: int, sample_rate: int) -> Tensor:
-    """(batch, frames * hop) of sines at whole multiples of `f0_hz`, with `amplitudes` (batch, frames, harmonics)."""
+    """Additive synthesis of (batch, frames * hop) samples from `f0_hz` and `amplitudes`, (batch, frames, harmonics)."""
     ramp = torch.arange(hop, device=f0_hz.device) / hop
     hz = torch.lerp(f0_hz[..., None], _next_frame(f0_hz)[..., None], ramp)
     # float32 phase drifts audibly after a few seconds.
     cycles = (hz.flatten(1).double().cumsum(dim=1) / sample_rate).frac().float().view_as(hz)
     numbers = torch.arange(1, amplitudes.shape[-1] + 1, device=f0_hz.device)
-    sines = (cycles[..., None] * (2 * math.pi * numbers)).sin_()
-    # Mixing with each frame's amplitudes and the next's, then fading, never raises the amplitudes to the audio rate.
-    mixes = torch.stack([amplitudes, _next_frame(amplitudes)], dim=-2) @ sines.mT
+    sinusoids = (cycles[..., None] * (2 * math.pi * numbers)).sin_()
+    # Mixing with this frame's and the next frame's amplitudes, then cross-fading, avoids upsampling the amplitudes.
+    mixes = torch.stack([amplitudes, _next_frame(amplitudes)], dim=-2) @ sinusoids.mT
     return torch.lerp(mixes[..., 0, :], mixes[..., 1, :], torch.sin(math.pi / 2 * ramp).square()).flatten(1)
 
 
 def filtered_noise(magnitudes: Tensor, hop: int, generator: torch.Generator | None = None) -> Tensor:
-    """(batch, frames * hop) of uniform noise through a filter for each frame, of `magnitudes` from 0 Hz to Nyquist."""
+    """Uniform noise, (batch, frames * hop), filtered in each frame by `magnitudes`, which span 0 Hz to Nyquist."""
     batch, frames, bands = magnitudes.shape
     taps = 2 * (bands - 1)
     response = irfft(magnitudes).roll(taps // 2, -1) * torch.hann_window(taps, device=magnitudes.device)
     noise = (2 * torch.rand(batch, frames, hop, generator=generator) - 1).to(magnitudes.device)
     blocks = convolve(noise, response, hop + taps)
     summed = fold(blocks.mT, (1, frames * hop + taps), (1, hop + taps), stride=(1, hop)).flatten(1)
-    delay = min(taps // 2 + hop // 2, taps)  # the filter's own, and half a block to centre each on its frame
+    delay = min(taps // 2 + hop // 2, taps)  # the filter's delay, plus half a block to centre each on its frame
     return summed[:, delay : delay + frames * hop]
 
 
@@ -44,7 +44,7 @@ def _next_frame(controls: Tensor) -> Tensor:
 
 
 class Reverb(torch.nn.Module):
-    """A learned impulse response, added to the dry sound."""
+    """Convolution reverb with a trainable impulse response, added to the dry signal."""
 
     def __init__(self, taps: int) -> None:
         super().__init__()

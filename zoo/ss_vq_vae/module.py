@@ -23,31 +23,45 @@ from zoo.ss_vq_vae.network import BinNetwork, Network
 from zoo.ss_vq_vae.spectrogram import HOP, SAMPLE_RATE, audio_of, magnitudes_of
 
 _MOST_VOICES = 32
-_REFINING_RATE = 0.2  # a level moves by up to 1.7 dB a step
+_REFINING_RATE = 0.2  # learning rate of style refinement: a level moves by up to 1.7 dB a step
 
 
 class SSVQVAE(Method):
-    """Rebuilds a clip from its own codes and the style of another clip of its track. The defaults are the paper's.
+    """A VQ-VAE that reconstructs a clip from its content codes and the style of another clip of the same track.
+
+    The defaults are the paper's.
 
     Args:
-        network: `bins` is the paper's. `harmonic` shares its weights across pitch, and so learns in far less time.
-        width: Of the layers.
-        codes: In the codebook.
-        code_size: The numbers in a code.
-        voices: For `harmonic`: the most notes that a frame can hold.
-        restart_after: The cure for unused codes: one that is idle for this many batches starts again. 0 for never.
-        commitment: The weight of the commitment loss.
-        band_weight: Of a second reconstruction loss, on log mel bands, which hears what is faint.
-        note_cost: For `harmonic`: the loss for each note that sounds.
-        colour_db: In training the content encoder hears its clip through a random filter of this spread,
-        level_db: and under a gain that wanders by this much.
-        both_ways: Each clip of a pair is also the other's content.
-        refinements: For `harmonic`, in a transfer: steps that fit the style to the reference, by rebuilding it.
-        sharpening: In a transfer the magnitudes are raised to this power. A mean squared error leaves them too flat.
-        rounds: Of Griffin-Lim.
-        steady_phases: It starts from the phases of steady sines, and not from random ones.
-        learning_rate: Adam's.
-        schedule: `one_cycle` warms up to that rate, and falls to nothing at the run's end.
+        network: Architecture. `bins` is the paper's, whose channels are the STFT bins. `harmonic` shares its weights
+            across pitch, and so trains in far less time.
+        width: Number of channels in the hidden layers, 2 or more. The encoders of the `harmonic` network have half as
+            many.
+        codes: Number of vectors in the codebook.
+        code_size: Dimension of each codebook vector.
+        voices: Maximum number of notes in a frame, from 1 to 32. Only the `harmonic` network uses it.
+        restart_after: Number of training batches after which an unused code is reset to an encoder output, to prevent
+            codebook collapse. 0 never resets a code. Any other value also initialises the codebook from the data.
+        commitment: Weight of the commitment loss, which pulls the encoder's outputs towards their codes.
+        band_weight: Weight of a second reconstruction loss, on log mel bands, which is sensitive to quiet partials.
+            0 disables it.
+        note_cost: Weight of a sparsity loss on the number of active notes in a frame. 0 disables it. Only the
+            `harmonic` network uses it.
+        colour_db: Standard deviation, in dB, of the random equalisation that augments the content encoder's input in
+            training. 0 disables it.
+        level_db: Standard deviation, in dB, of the random time-varying gain that augments the content encoder's input
+            in training. 0 disables it.
+        both_ways: Whether to reconstruct both clips of a training pair, each with the other's style. If false, only
+            the first clip is reconstructed.
+        refinements: Number of gradient steps, at inference, that optimise the style vector to reconstruct the
+            reference. 0 uses the style encoder's output as it is. Above 0, it needs the `harmonic` network.
+        sharpening: Exponent applied to the decoded STFT magnitudes at inference. Values above 1 counter the
+            over-smoothing that a mean squared error causes, and 1 changes nothing.
+        rounds: Number of Griffin-Lim iterations.
+        steady_phases: Whether Griffin-Lim starts from the phases of stationary sinusoids at the spectral peaks, which
+            needs fewer iterations. If false, it starts from random phases.
+        learning_rate: Learning rate of the Adam optimiser, or its peak with the `one_cycle` schedule.
+        schedule: Learning-rate schedule. `constant` keeps `learning_rate` throughout. `one_cycle` warms up to it over
+            the first twentieth of the run, then decays along a cosine to almost zero.
     """
 
     card = CARD
@@ -92,8 +106,8 @@ class SSVQVAE(Method):
     def losses(self, batch: Pairs) -> dict[str, Tensor]:
         network = self.network
         wanted = magnitudes_of(torch.cat([batch.first, batch.second]) if self.both_ways else batch.first)
-        hidden = self.training and (self.colour_db or self.level_db)
-        content = network.encode(random_eq_and_gain(wanted, self.colour_db, self.level_db) if hidden else wanted)
+        augment = self.training and (self.colour_db or self.level_db)
+        content = network.encode(random_eq_and_gain(wanted, self.colour_db, self.level_db) if augment else wanted)
         if self.both_ways:
             style = network.describe(wanted, content).roll(len(batch.first), 0)
         else:
@@ -101,10 +115,10 @@ class SSVQVAE(Method):
         codes, frames = content.codes, wanted.shape[1]
         rebuilt = network.decode(codes.vectors, content.pitches, style, frames).float()
         self.log_metrics(network.quantiser.metrics(codes.indices))
-        share = codes.indices.shape[1] / frames  # the published code divides every sum by the spectrogram's frames
+        codes_per_frame = codes.indices.shape[1] / frames  # the published code divides all sums by the frame count
         terms = self._misfit(rebuilt, wanted) | {
-            "codebook": share * codes.codebook_loss,
-            "commitment": share * self.commitment * codes.commitment_loss,
+            "codebook": codes_per_frame * codes.codebook_loss,
+            "commitment": codes_per_frame * self.commitment * codes.commitment_loss,
         }
         if self.note_cost:
             terms["notes"] = self.note_cost * network.activity(codes.vectors)
@@ -114,7 +128,7 @@ class SSVQVAE(Method):
         """The style vector of mono audio at 16 kHz and the working level."""
         if not self.refinements:
             return self.network.describe(magnitudes_of(reference)[None])[0]
-        with torch.inference_mode(False):  # the steps need gradients, whoever calls
+        with torch.inference_mode(False):  # refinement needs gradients, even if the caller is in inference mode
             return self._refined_style(magnitudes_of(reference.clone())[None])[0]
 
     def plan(self, content: Tensor, reference: Tensor | None, request: Request) -> dict[str, Any]:
@@ -138,7 +152,7 @@ class SSVQVAE(Method):
         return found if reference is None else found | {"style": self.style_of(reference)}
 
     def play_codes(self, codes: Tensor, style: Tensor, samples: int, pitches: Tensor | None = None) -> Tensor:
-        """`samples` of sound at 16 kHz, from what `codes_of` gave for a clip of that length."""
+        """Decode what `codes_of` returned for a clip of `samples` samples into 16 kHz audio of that length."""
         steps = None if pitches is None else step_of_midi(pitches)[None]
         vectors = self.network.quantiser.vectors_of(codes)[None]
         rebuilt = self.network.decode(vectors, steps, style[None], 1 + samples // HOP)
@@ -154,7 +168,7 @@ class SSVQVAE(Method):
         return terms
 
     def _refined_style(self, wanted: Tensor) -> Tensor:
-        """The encoder's style, with its levels moved so that it rebuilds `wanted` better from that clip's codes."""
+        """The style encoder's output, with its levels optimised to reconstruct `wanted` from that clip's own codes."""
         with torch.no_grad():
             content = self.network.encode(wanted)
             levels, summary = self.network.describe(wanted, content).split([STYLE_SIZE - SUMMARY, SUMMARY], dim=1)

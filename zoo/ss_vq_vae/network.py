@@ -1,4 +1,4 @@
-"""What the module asks of a network, and the paper's network, whose channels are the spectrogram's bins."""
+"""The interface of SS-VQ-VAE's networks, and the paper's network, whose channels are the spectrogram's bins."""
 
 from dataclasses import dataclass
 
@@ -21,7 +21,7 @@ class Content:
 
 
 class Network(nn.Module):
-    """Magnitudes are (batch, frames, bins). A style is (batch, size)."""
+    """The interface that `SSVQVAE` uses. Magnitudes are (batch, frames, bins), and a style vector is (batch, size)."""
 
     quantiser: Quantiser
     frames_a_code: int
@@ -30,20 +30,20 @@ class Network(nn.Module):
         raise NotImplementedError
 
     def describe(self, magnitudes: Tensor, content: Content | None = None) -> Tensor:
-        """The style. A caller who has these magnitudes' `content` at hand may save the network some work."""
+        """The style vector of `magnitudes`. Passing their `content`, if it is known, may save encoding them again."""
         raise NotImplementedError
 
     def decode(self, vectors: Tensor, pitches: Tensor | None, style: Tensor, frames: int) -> Tensor:
-        """ln(1 + magnitudes)."""
+        """The reconstructed spectrogram as ln(1 + magnitude), shaped (batch, frames, bins)."""
         raise NotImplementedError
 
     def activity(self, vectors: Tensor) -> Tensor:
-        """How many notes sound at once on average, where codes are notes."""
+        """The mean number of active notes in a frame, or 0 for a network whose codes are not notes."""
         return vectors.new_zeros(())
 
 
 class BinNetwork(Network):
-    """One-dimensional convolutions and GRUs, all `width` wide."""
+    """The paper's network: one-dimensional convolutions and GRUs, with `width` hidden channels."""
 
     frames_a_code = 4
 
@@ -107,7 +107,7 @@ class _Residual(nn.Module):
 
 
 class _GRU(nn.Module):
-    """Over (batch, channels, frames), as the convolutions have it."""
+    """A GRU over (batch, channels, frames), the layout that the convolutions use."""
 
     def __init__(self, width: int) -> None:
         super().__init__()

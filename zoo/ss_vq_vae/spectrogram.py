@@ -1,4 +1,4 @@
-"""The paper's spectrogram, shaped (..., frames, bins), and the way back from it."""
+"""The paper's magnitude spectrogram, shaped (..., frames, bins), and its inversion by Griffin-Lim."""
 
 import torch
 from torch import Tensor

@@ -3,7 +3,7 @@ from zoo.card import Card, Reported, Variant
 CARD = Card(
     name="unet-ae",
     class_path="zoo.unet_ae.module.UnetAE",
-    summary="a timbre code and skip connections to a multi-track piano roll, and that to sound",
+    summary="a timbre code and skip connections, decoded to a multi-track piano roll and then to audio",
     kind="reference-driven",
     batch_shape="aligned",
     paper="Hung, Chen and Yang, Learning Disentangled Representations for Timber and Pitch in Music Audio, 2018",

@@ -5,7 +5,7 @@ from zoo.unet_ae.card import CARD
 
 
 class UnetAE(Disentangler):
-    """The roll is decoded from a timbre code and from skip connections, which carry the pitch."""
+    """A multi-track piano roll is decoded from a timbre code and from skip connections, which carry the pitch."""
 
     card = CARD
     two_encoders = False

@@ -3,7 +3,7 @@ from zoo.card import Card, Reported
 CARD = Card(
     name="vq-timbre",
     class_path="zoo.vq_timbre.module.VQTimbre",
-    summary="each frame snaps to one of the target's codes, which becomes a filter on noise",
+    summary="each frame is quantised to one of the target's codes, which decodes to a noise filter",
     kind="per-target",
     sample_rate=22_050,
     polyphonic=False,

@@ -1,4 +1,4 @@
-"""What each code sounds like when it is held, so that a curve can choose among the codes."""
+"""The acoustic descriptors (centroid, bandwidth, f0) of each sustained code, for descriptor-driven synthesis."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,30 +15,31 @@ from timbrekit.spectra import stft
 from timbrekit.spectra.loudness import loudness_db
 from zoo.vq_timbre.frames import HOP, SAMPLE_RATE, WINDOW
 
-_HELD, _EDGE = 32, 4  # frames of one code, and those at each end that are not measured
+_HELD, _EDGE = 32, 4  # frames for which a code is sustained, and frames at each end that are not measured
 _PITCH_HOP = 1024
 _APART_OCTAVES = 1 / 24
-_CLEAR_ABOVE = 0.6  # CREPE's mean confidence in a code that has a pitch
+_CLEAR_ABOVE = 0.6  # a code counts as pitched if CREPE's mean confidence is above this
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """For each of `codes`: one quality in `hz`, rising, and the loudness at a gain of 1."""
+    """For each of `codes`: one descriptor's value in `hz`, in ascending order, and the loudness at a gain of 1."""
 
     codes: np.ndarray
     hz: np.ndarray
     loudness_db: np.ndarray
 
     def nearest(self, hz: np.ndarray) -> np.ndarray:
-        """The row for each value. Past either end of the table, that end's."""
+        """The index of the row nearest to each of `hz`. A value outside the table gets the first or last row."""
         return np.searchsorted((self.hz[:-1] + self.hz[1:]) / 2, hz)
 
 
 def measure(quality: str, codes: Tensor, play: Callable[[Tensor, int], Tensor]) -> Table:
-    """`play` makes that many samples from indices shaped (batch, frames). For f0, codes with no pitch are left out.
+    """Tabulate the descriptor `quality` of `codes`. For f0, unpitched codes are left out.
 
-    Of codes within half a semitone, only the first in `codes` is kept. Else a glide would take a new code, and
-    with it perhaps another note, in each frame.
+    `play(indices, samples)` synthesises audio from indices shaped (batch, frames). Of codes within half a semitone of
+    each other, only the first in `codes` is kept. Otherwise a glide would take a new code, and with it perhaps another
+    note, in each frame.
     """
     rows = []
     for some in codes.split(64):
@@ -58,11 +59,11 @@ def measure(quality: str, codes: Tensor, play: Callable[[Tensor, int], Tensor]) 
 
 
 def _moments(held: Tensor) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and the deviation in Hz of each frame's magnitudes, averaged over the frames that lie wholly inside."""
-    shares = torch.nn.functional.normalize(stft(held, WINDOW, HOP)[..., 2:-2].abs(), p=1, dim=-2).numpy()
+    """The spectral centroid and bandwidth in Hz, averaged over the frames that lie wholly inside the clip."""
+    weights = torch.nn.functional.normalize(stft(held, WINDOW, HOP)[..., 2:-2].abs(), p=1, dim=-2).numpy()
     hz = np.fft.rfftfreq(WINDOW, 1 / SAMPLE_RATE)[:, None]
-    means = (shares * hz).sum(1, keepdims=True)
-    return means.mean((1, 2)), np.sqrt((shares * (hz - means) ** 2).sum(1)).mean(1)
+    means = (weights * hz).sum(1, keepdims=True)
+    return means.mean((1, 2)), np.sqrt((weights * (hz - means) ** 2).sum(1)).mean(1)
 
 
 def _centroid(held: Tensor) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""From sound to what the encoder sees of each frame, and from each frame's filter back to sound."""
+"""Analysis of audio into the encoder's input frames, and synthesis of audio from each frame's filter."""
 
 import torch
 from torch import Tensor
@@ -18,14 +18,14 @@ SALIENCE_POINTS = STEPS // _POOL
 
 
 def waveform_frames(audio: Tensor, octave: int = 0) -> Tensor:
-    """(batch, 1 + samples // HOP, WINDOW), each under a Hann window, and played so much faster as to move `octave`."""
+    """Hann-windowed frames, (batch, 1 + samples // HOP, WINDOW), transposed by `octave` octaves through resampling."""
     count, hop = 1 + audio.shape[-1] // HOP, round(HOP / 2**octave)
     padded = pad(torchaudio.functional.resample(audio.float(), HOP, hop, 32), (WINDOW // 2, WINDOW // 2))
     return padded.unfold(-1, WINDOW, hop)[..., :count, :] * torch.hann_window(WINDOW, device=audio.device)
 
 
 def salience_frames(frames: Tensor, colour_db: float = 0.0) -> Tensor:
-    """Each frame's salience over pitch, sharpened, with its peak at 1. It knows no level, and little of the timbre."""
+    """Each frame's pitch salience, sharpened and scaled to a peak of 1. It carries no level, and little timbre."""
     magnitudes = torch.fft.rfft(frames).abs()
     with full_precision():
         curve = salience(random_eq_and_gain(magnitudes, colour_db) if colour_db else magnitudes, SAMPLE_RATE).relu()
@@ -33,7 +33,7 @@ def salience_frames(frames: Tensor, colour_db: float = 0.0) -> Tensor:
 
 
 def salient_hz(frames: Tensor) -> Tensor:
-    """The peak of the salience in each frame that sounds."""
+    """The frequency in Hz of the salience peak in each frame that is not silent."""
     sounding = frames[frame_levels(frames)[..., 0] > 0.2 * WORKING_RMS][None]
     return hz_of_step(_POOL * salience_frames(sounding)[0].argmax(-1) + 1) if sounding.numel() else frames.new_zeros(0)
 
@@ -44,9 +44,9 @@ def frame_levels(frames: Tensor) -> Tensor:
 
 
 def shape_noise(filters: Tensor, samples: int, generator: torch.Generator | None = None) -> Tensor:
-    """(batch, samples) of uniform noise through `filters`, (batch, frames, values).
+    """Uniform noise, shaped (batch, samples), filtered by `filters`, shaped (batch, frames, values).
 
-    The values scale the bins' real parts and then their imaginary parts; if there are only `BINS`, both alike.
+    The values scale the bins' real parts and then their imaginary parts. If there are only `BINS`, each scales both.
     """
     noise = (2 * torch.rand(len(filters), samples, generator=generator) - 1).to(filters.device)
     parts = torch.view_as_real(stft(noise, WINDOW, HOP).mT) * filters.float().unflatten(-1, (-1, BINS)).mT

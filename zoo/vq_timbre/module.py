@@ -29,16 +29,16 @@ from zoo.vq_timbre.network import FilterDecoder, FrameEncoder, gain_head
 from zoo.vq_timbre.perceptual import DeepFeatures
 
 log = logging.getLogger(__name__)
-_NO_CODES = "these weights are the ablation's, which has no codes. Use weights trained with quantise: true."
-_COMMON = 0.15  # of an even share of the frames. Rarer codes are mostly the moments between notes
-_HELD, _ATTACK = 32, 4  # frames
-_HEADROOM = 6.0  # lets a filter of one narrow peak reach the working level
+_NO_CODES = "these weights are of the ablation without a codebook. Use weights trained with quantise: true."
+_COMMON = 0.15  # minimum usage, as a fraction of the mean. Rarer codes are mostly transitions between notes
+_HELD, _ATTACK = 32, 4  # frames for which a code is sustained, and frames of its attack, which are dropped
+_HEADROOM = 6.0  # a gain that lets a filter of one narrow peak reach the working level
 _QUIET_START = -4.0  # the filter head's bias that makes up for that gain
 
 
 @dataclass(frozen=True)
 class Encoding:
-    """What the decoder gets of each frame. The ablation has neither `codes` nor `gains`."""
+    """The decoder's input for each frame. The ablation without a quantiser has neither `codes` nor `gains`."""
 
     vectors: Tensor
     codes: Quantised | None
@@ -46,27 +46,35 @@ class Encoding:
 
 
 class VQTimbre(Method):
-    """An auto-encoder of one timbre. The defaults are the published size and recipe.
+    """A vector-quantised auto-encoder of one instrument's timbre, which synthesises by filtering noise.
+
+    The defaults are the published size and recipe.
 
     Args:
-        front_end: What the encoder sees of a frame. `salience` is far more alike between instruments than `waveform`.
-        channels: Of the encoder's convolutions.
-        codes: In the codebook.
-        code_size: The numbers in a code.
-        quantise: False gives the paper's ablation, with no quantiser and no gain head.
-        restart_after: A code that is idle for this many batches starts again. 0 for never.
-        width: Of the decoder.
-        depth: Its linear layers before the GRU, and again after it.
-        tied_filter: One value for each bin, and not one each for its real and its imaginary part.
-        colour_db: In training the encoder hears its clip through a random filter of this spread.
-        windows: The spectral loss's FFT sizes.
-        log_weight: Of a further spectral term, on log magnitudes.
-        log_floor: Added to the magnitudes in that term.
-        commitment: The weight of the commitment loss.
-        perceptual_file: The weights of the deep-feature network. Without them, that loss is left out.
-        perceptual_weight: That loss's.
-        learning_rate: Adam's.
-        schedule: `one_cycle` warms up to that rate, and falls to nothing at the run's end.
+        front_end: The encoder's input for each frame. `waveform` is the windowed audio, as in the paper. `salience` is
+            its pitch salience, which differs far less between instruments.
+        channels: Number of output channels of each of the encoder's strided convolutions.
+        codes: Number of vectors in the codebook.
+        code_size: Dimension of the latent space, and so of each codebook vector.
+        quantise: Whether to quantise the latents. False gives the paper's ablation, with no quantiser and no gain head.
+        restart_after: Number of training batches after which an unused code is reset to an encoder output, to prevent
+            codebook collapse. 0 never resets a code.
+        width: Number of units in the decoder's hidden layers and GRU.
+        depth: Number of hidden linear layers before the decoder's GRU, and again after it.
+        tied_filter: Whether the noise filter has one value for each STFT bin. If false, it has separate values for the
+            real and imaginary parts, as in the paper.
+        colour_db: Standard deviation, in dB, of the random equalisation that augments the encoder's input in training.
+            0 disables it. Any other value needs the `salience` front end.
+        windows: FFT sizes of the multi-resolution spectral loss, in samples.
+        log_weight: Weight of the spectral loss's log-magnitude term, relative to its linear term. 0 disables it.
+        log_floor: Constant added to the STFT magnitudes before the logarithm in the spectral loss's log-magnitude term.
+        commitment: Weight of the commitment loss, which pulls the encoder's outputs towards their codes.
+        perceptual_file: Path to the weights of the perceptual loss's deep-feature network, as safetensors or a torch
+            state dict. None trains without the perceptual loss.
+        perceptual_weight: Weight of the perceptual loss. It has no effect without `perceptual_file`.
+        learning_rate: Learning rate of the Adam optimiser, or its peak with the `one_cycle` schedule.
+        schedule: Learning-rate schedule. `constant` keeps `learning_rate` throughout. `one_cycle` warms up to it over
+            the first twentieth of the run, then decays along a cosine to almost zero.
     """
 
     card = CARD
@@ -105,7 +113,7 @@ class VQTimbre(Method):
         self.latent_head = nn.Linear(self.encoder.size, code_size)
         self.quantiser = Quantiser(codes, code_size, restart_after, start_from_data=True) if quantise else None
         self.gain_head = gain_head(self.encoder.size, code_size) if quantise else None
-        # Salience knows no level, so without a gain head the level must enter the latent some other way.
+        # Salience carries no level, so without a gain head the level must enter the latent some other way.
         self.level_head = nn.Linear(1, code_size) if self.by_salience and not quantise else None
         self.decoder = FilterDecoder(code_size, width, depth, framing.BINS * (1 if tied_filter else 2))
         self.pitch_range = Register()
@@ -121,7 +129,7 @@ class VQTimbre(Method):
             log.info("training without the perceptual loss: --model.perceptual_file names its weights")
 
     def encode(self, audio: Tensor, octave: int = 0) -> Encoding:
-        """For (batch, samples) at 22,050 Hz."""
+        """Encode `audio`, shaped (batch, samples) at 22,050 Hz, transposed by `octave` octaves."""
         frames = framing.waveform_frames(audio)
         levels, colour_db = framing.frame_levels(frames), self.colour_db if self.training else 0.0
         frames = framing.waveform_frames(audio, octave) if octave else frames
@@ -175,13 +183,13 @@ class VQTimbre(Method):
         return {"times": times, "codes": codes, "gains": encoding.gains[0, :, 0]}
 
     def play_codes(self, codes: Tensor, samples: int, gains: Tensor | None = None) -> Tensor:
-        """(batch, samples) from indices, and gains if given, shaped (batch, 1 + samples // 512)."""
+        """Synthesise (batch, samples) of audio from `codes` and optional `gains`, each (batch, 1 + samples // 512)."""
         return self.synthesize(self._codebook.vectors_of(codes), None if gains is None else gains[..., None], samples)
 
     def _play_held(self, codes: Tensor, samples: int, gains: Tensor | None = None) -> Tensor:
-        """As `play_codes`, but each code has the filter that it settles on when held, whatever came before it.
+        """Like `play_codes`, but each code has its steady-state filter, whatever came before it.
 
-        The decoder would play a change of code as an attack, which is brighter than either note.
+        The decoder would render a change of code as an attack, which is brighter than either note.
         """
         used, places = codes.unique(return_inverse=True)
         filters = self.decoder(self._codebook.vectors_of(used[:, None].expand(-1, _HELD)))[:, _ATTACK:].mean(1)

@@ -7,11 +7,11 @@ import torch
 from torch import Tensor, nn
 
 _KERNEL, _SLOPE = 13, 0.2
-_FRAMES_AT_ONCE = 512  # bounds the memory of a long clip. In training, batch norm must see them all
+_FRAMES_AT_ONCE = 512  # bounds the memory of a long clip. In training, batch norm needs all frames at once
 
 
 class FrameEncoder(nn.Module):
-    """Strided convolutions along each frame of `points` values, on its own. It gives `size` features."""
+    """Strided convolutions that map each frame of `points` values, independently, to `size` features."""
 
     def __init__(self, points: int, channels: Sequence[int]) -> None:
         super().__init__()
@@ -33,7 +33,7 @@ def gain_head(features: int, width: int) -> nn.Module:
 
 
 class FilterDecoder(nn.Module):
-    """(batch, frames, `size`) to a filter for each frame, of `values` between 0 and ln 2."""
+    """Maps latents, (batch, frames, `size`), to a filter for each frame: `values` gains between 0 and ln 2."""
 
     def __init__(self, size: int, width: int, depth: int, values: int) -> None:
         super().__init__()

@@ -1,4 +1,4 @@
-"""The deep-feature distance between waveforms, after Manocha et al. (2020). Its weights are the user's."""
+"""The deep-feature distance between waveforms, after Manocha et al. (2020). The user supplies its weights."""
 
 import re
 from collections.abc import Mapping
@@ -19,7 +19,7 @@ _NORM = ("weight", "bias", "running_mean", "running_var")
 
 @dataclass(frozen=True)
 class _Layer:
-    """A convolution with its batch norm folded in, and how much each of its channels counts."""
+    """A convolution with its batch norm folded in, and each channel's weight in the distance."""
 
     weight: Tensor
     bias: Tensor
@@ -27,7 +27,7 @@ class _Layer:
 
 
 class DeepFeatures:
-    """Frozen, and no part of any model: it is neither trained, nor saved, nor needed to play."""
+    """The frozen network of the perceptual loss. It is neither trained, nor saved, nor needed for inference."""
 
     def __init__(self, path: Path) -> None:
         try:
@@ -39,7 +39,7 @@ class DeepFeatures:
             ) from error
 
     def distance(self, output: Tensor, target: Tensor) -> Tensor:
-        """Summed over the layers: the mean weighted difference between the features of two (batch, samples)."""
+        """The mean weighted L1 distance between the features of two (batch, samples) signals, summed over layers."""
         maps, terms = [output[:, None], target[:, None]], []
         for number, layer in enumerate(self._layers, 1):
             weight, bias, importance = (part.to(output.device) for part in vars(layer).values())
@@ -49,7 +49,7 @@ class DeepFeatures:
 
 
 def _tensors_in(path: Path) -> dict[str, Tensor]:
-    """A safetensors file, or a torch file that holds a state dict at any depth. No code in it is run."""
+    """Read a safetensors file, or a torch file that holds a state dict at any depth. No code in the file is run."""
     if not path.is_file() or path.stat().st_size > _MOST_BYTES:
         raise UserError(f"--model.perceptual_file: there is no file {path} of up to {_MOST_BYTES // 10**6} MB.")
     try:

@@ -1,4 +1,4 @@
-# The paper's singing target: all of VocalSet's singers as one timbre, less five techniques.
+# The paper's singing target: all of VocalSet's singers as one timbre, excluding five vocal techniques.
 #   timbrezoo fit --config vq-timbre/singing --data.corpus vocalset:ROOT --model.perceptual_file FILE
 seed_everything: 0
 model:

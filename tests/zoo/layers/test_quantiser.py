@@ -41,8 +41,8 @@ def test_the_gradients_are_those_worked_on_paper():
 def test_usage_is_counted_in_training_only():
     quantiser, latents = with_codes([0.0], [1.0], [2.0], [9.0]), torch.tensor([[0.1], [0.2], [1.1], [1.9]])
     assert quantiser.eval().metrics(quantiser(latents).indices)["codes_in_use"] == 0
-    figures = quantiser.train().metrics(quantiser(latents).indices)
-    assert figures == pytest.approx({"codes_used": 3, "code_perplexity": 2**1.5, "codes_in_use": 3})
+    metrics = quantiser.train().metrics(quantiser(latents).indices)
+    assert metrics == pytest.approx({"codes_used": 3, "code_perplexity": 2**1.5, "codes_in_use": 3})
 
 
 @pytest.mark.parametrize(("restart_after", "moves"), [(0, False), (3, True), (4, False)])

@@ -86,7 +86,7 @@ class Published(nn.Module):
 def published():
     torch.manual_seed(0)
     network = Published()
-    network(*torch.randn(2, 4, 20_000))  # gives the batch norms something to remember
+    network(*torch.randn(2, 4, 20_000))  # gives the batch norms running statistics
     return network.eval()
 
 
@@ -164,5 +164,5 @@ def test_the_sound_follows_a_rising_curve(target, quality, least):
 
 def test_a_real_voice_drives_it(real_data):
     singing = timbrezoo.read_audio(real_data / "phrases" / "voice" / "singing-female.wav")
-    played = timbrezoo.transfer(shipped("violin"), singing).at(RATE)
-    assert f0_accuracy(played, singing.at(RATE), any_octave=True) > 0.7
+    output = timbrezoo.transfer(shipped("violin"), singing).at(RATE)
+    assert f0_accuracy(output, singing.at(RATE), any_octave=True) > 0.7

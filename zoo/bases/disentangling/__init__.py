@@ -1,1 +1,4 @@
-"""What DuoAE and UnetAE share: audio to a timbre code and pitches, those to a piano roll, and the roll to audio."""
+"""The networks, losses and training that DuoAE and UnetAE share.
+
+Audio is encoded into timbre and pitch representations, which are decoded to a piano roll, and the roll to audio.
+"""

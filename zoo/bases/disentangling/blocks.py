@@ -1,4 +1,4 @@
-"""The published layers, on pictures shaped (batch, channels, keys, frames) of one `WINDOW`."""
+"""The published layers, on feature maps shaped (batch, channels, keys, frames) that span one `WINDOW`."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -14,7 +14,7 @@ CHANNELS = (16, 32, 64, 128)
 
 
 class Encoder(nn.Module):
-    """Gives the code, and a skip from each of the blocks named in `skips`, the deepest first."""
+    """Returns the code, and a skip connection from each block whose index is in `skips`, the deepest first."""
 
     def __init__(self, inputs: int = 1, skips: Sequence[int] = ()) -> None:
         super().__init__()
@@ -43,7 +43,7 @@ class _Down(nn.Module):
 
 
 class Decoder(nn.Module):
-    """`plan` has each block's channels: of its input, its skip, its middle and its output. The last gives logits."""
+    """`plan` lists each block's input, skip, hidden and output channels. The last block gives logits."""
 
     def __init__(self, plan: Sequence[tuple[int, int, int, int]]) -> None:
         super().__init__()
@@ -65,9 +65,9 @@ class Decoder(nn.Module):
 
 
 class Classifier(nn.Module):
-    """From a code to (batch, classes, WINDOW), with no activation.
+    """Maps a code to logits shaped (batch, classes, WINDOW), with no activation.
 
-    The published sizes give 88 keys or 10 instruments. For another number, the registers are folded into channels.
+    The published sizes give 88 keys or 10 instruments. For another number, the frequency axis is folded into channels.
     """
 
     def __init__(self, classes: int) -> None:

@@ -1,4 +1,4 @@
-"""The training of both models, and their way from audio to a roll and back."""
+"""The LightningModule of DuoAE and UnetAE: training, transcription to a piano roll, and synthesis from the roll."""
 
 import math
 from pathlib import Path
@@ -35,35 +35,51 @@ from zoo.transcriber import Transcriber
 
 @with_former_names
 class Disentangler(Transcriber):
-    """Learns a multi-track piano roll through a timbre code that is kept free of pitch. The defaults are the paper's.
+    """Predicts a multi-track piano roll through a timbre code that is disentangled from pitch.
+
+    The defaults are the paper's.
 
     Args:
-        instruments: The roll's tracks. By default the paper's nine.
-        network: `published` is the paper's. `keyed` shares its weights across keys, and so learns in far less time.
-        width: For `keyed`: of the layers.
-        skips: For UnetAE's `published` network: false leaves the skip connections out.
-        classifiers: False leaves the plain baseline: no classifier, and so no adversarial step.
-        adversarial: Whether the encoders also learn to hide pitch from the timbre code, and DuoAE's timbre from the
-            pitch code.
-        adversarial_every: Batches from one such step to the next.
-        pitch_classifier: For UnetAE's `published` network: a DuoAE's exported weights, whose pitch classifier is taken
-            and left as it is. By default one is trained alongside.
-        roll_weight: Of the piano roll's loss,
-        pitch_weight: of those on pitches,
-        instrument_weight: and of those on instruments.
-        naming_weight: For `keyed`: of a loss that teaches the timbre encoder each note's instrument.
-        active_weight: How much more a cell counts if it should be active.
-        editing_weight: Of the audio-editing network's squared error. 0 leaves that network out.
-        band_weight: Of its second loss, on log mel bands, which hears what is faint.
-        edits: What it plays in training: the `predicted` roll through binary neurons, or the `truth`.
-        average_timbre: A reference gives its timbre code's mean over time, and not its code repeated or cropped.
-        sharpening: In a transfer the magnitudes are raised to this power. A mean squared error leaves them too flat.
-        rounds: Of Griffin-Lim.
-        steady_phases: It starts from the phases of steady sines, and not from random ones.
-        optimizer: `sgd` has momentum 0.9 and weight decay 1e-4, sums its loss over the batch, and falls to a third of
-            its rate at 70 % of the run. `adam` warms up, and falls to nothing along a cosine.
-        learning_rate: The highest.
-        longest_gradient: A longer one is scaled down to this norm.
+        instruments: Names of the instruments, one for each track of the piano roll. None gives the paper's nine: piano,
+            guitar, electric guitar, trumpet, saxophone, bass, violin, cello and flute.
+        network: Architecture. `published` is the paper's convolutional network on the CQT. `keyed` shares its weights
+            across the 88 piano keys (pitches), and so trains in far less time.
+        width: Number of hidden units in the `keyed` network's timbre encoder and audio-editing network, 32 or more. Its
+            other parts scale with it. The `published` network does not use it.
+        skips: Whether UnetAE has its skip connections. False gives the paper's ablation, and is only for UnetAE with
+            the `published` network.
+        classifiers: Whether to train instrument and pitch classifiers on the codes. False gives the paper's baseline,
+            which has no classifiers and so no adversarial step.
+        adversarial: Whether to train the encoders adversarially, to remove pitch from the timbre code and, in DuoAE,
+            timbre from the pitch code. It has no effect if `classifiers` is false.
+        adversarial_every: Interval between adversarial steps, in batches. 1 takes such a step on every batch.
+        pitch_classifier: Path to a DuoAE's exported weights, whose pitch classifier is loaded and frozen. It is only
+            for UnetAE with the `published` network. None trains a pitch classifier along with the model.
+        roll_weight: Weight of the binary cross-entropy loss on the multi-track piano roll.
+        pitch_weight: Weight of the pitch classification losses, including the adversarial one.
+        instrument_weight: Weight of the instrument classification losses, including DuoAE's adversarial one.
+        naming_weight: Weight of a cross-entropy loss on each note's instrument and on each instrument's fraction of the
+            notes. 0 disables it. Any other value needs the `keyed` network.
+        active_weight: Weight of active cells (the positive class) relative to inactive ones, in the piano-roll and
+            classification losses. 1 weights them equally.
+        editing_weight: Weight of the mean squared error of the audio-editing network, which maps a piano roll to a
+            spectrogram. 0 leaves that network out, so that only the `+rendered` variant can produce audio.
+        band_weight: Weight of the audio-editing network's second loss, on log mel bands, which is sensitive to quiet
+            partials. 0 disables it.
+        edits: The piano roll that the audio-editing network receives in training. `predicted` is the model's own,
+            thresholded by binary neurons with a straight-through gradient. `truth` is the ground truth.
+        average_timbre: Whether to average the reference's timbre code over time at inference. If false, the `published`
+            network repeats or crops the code to the input's length. The `keyed` network always averages it.
+        sharpening: Exponent applied to the predicted STFT magnitudes at inference. Values above 1 counter the
+            over-smoothing that a mean squared error causes, and 1 changes nothing.
+        rounds: Number of Griffin-Lim iterations.
+        steady_phases: Whether Griffin-Lim starts from the phases of stationary sinusoids at the spectral peaks, which
+            needs fewer iterations. If false, it starts from random phases.
+        optimizer: Optimiser and learning-rate schedule. `sgd` has momentum 0.9 and weight decay 1e-4, sums the loss
+            over the batch, and divides the learning rate by 3 after 70 % of the run. `adam` is AdamW with weight decay
+            0.02, a warm-up of 100 steps and a cosine decay to zero.
+        learning_rate: Peak learning rate of the schedule that `optimizer` selects.
+        longest_gradient: Gradient clipping threshold: the maximum L2 norm of the gradient over all parameters.
     """
 
     two_encoders: ClassVar[bool]
@@ -99,7 +115,7 @@ class Disentangler(Transcriber):
         super().__init__([canonical_name(name) for name in instruments or ENSEMBLE])
         self.save_hyperparameters()
         if width < 32 or adversarial_every < 1 or len(set(self.instruments)) < len(self.instruments):
-            raise UserError("width must be 32 or more and adversarial_every 1 or more, and no instrument stand twice.")
+            raise UserError("width must be 32 or more, adversarial_every 1 or more, and instruments all different.")
         if (pitch_classifier or not skips) and (self.two_encoders or network != "published"):
             raise UserError("skips: false and pitch_classifier are only for unet-ae with network: published.")
         if naming_weight and network != "keyed":
@@ -157,10 +173,13 @@ class Disentangler(Transcriber):
         return self._terms(batch, self.network.input_features(batch.audio))
 
     def adversarial_loss(self, features: Tensor, frames: int) -> Tensor:
-        """How much the classifiers find in the code that is not theirs. Its gradient reaches only the encoders."""
-        codes, readers = self.network.encode(features), self.network.classifiers
+        """Penalises pitch found in the timbre code and, in DuoAE, instruments found in the pitch code.
+
+        Its gradient reaches only the encoders.
+        """
+        codes, heads = self.network.encode(features), self.network.classifiers
         pitches, instruments = (
-            readers[f"stray_{name}" if f"stray_{name}" in readers else name] for name in ("pitches", "instruments")
+            heads[f"stray_{name}" if f"stray_{name}" in heads else name] for name in ("pitches", "instruments")
         )
         loss = self.hparams["pitch_weight"] * silence_loss(pitches, codes.timbre, frames)
         if self.two_encoders:
@@ -168,7 +187,7 @@ class Disentangler(Transcriber):
         return loss
 
     def on_validation_epoch_end(self) -> None:
-        """A fit takes the threshold that transcribes the validation batches best."""
+        """In training, set the threshold to the one with the best transcription accuracy on the validation batches."""
         if self.accuracies.update_count:
             accuracies = self.accuracies.compute()
             if self.trainer.state.fn == "fit" and not self.trainer.sanity_checking:
@@ -225,12 +244,12 @@ class Disentangler(Transcriber):
         if self.network.editor is None:
             return {}
         settings, wanted = self.hparams, stft(batch.audio, FFT, HOP).abs().mT
-        made = self.network.editor(
+        output = self.network.editor(
             batch.roll if settings["edits"] == "truth" else binary_neurons(logits), timbre
         ).float()
-        terms = {"editing": settings["editing_weight"] * mse_loss(made, wanted.log1p())}
+        terms = {"editing": settings["editing_weight"] * mse_loss(output, wanted.log1p())}
         if settings["band_weight"]:
-            terms["bands"] = settings["band_weight"] * band_loss(made.expm1(), wanted, SAMPLE_RATE)
+            terms["bands"] = settings["band_weight"] * band_loss(output.expm1(), wanted, SAMPLE_RATE)
         return terms
 
     @property

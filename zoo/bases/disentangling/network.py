@@ -1,4 +1,4 @@
-"""What training asks of a network. Rolls are (batch, instruments, KEYS, frames), with a frame every `HOP` samples."""
+"""The networks' interface. Piano rolls are (batch, instruments, KEYS, frames), with a frame every `HOP` samples."""
 
 from dataclasses import dataclass
 
@@ -12,12 +12,12 @@ BINS = FFT // 2 + 1
 
 @dataclass(frozen=True)
 class Codes:
-    """What the encoders make of a batch.
+    """The encoders' output for a batch.
 
     Args:
-        timbre: (batch, channels, registers, steps).
-        pitch: DuoAE's pitch code alone, or UnetAE's skips.
-        notes: For `naming_loss`, and never decoded.
+        timbre: The timbre code, shaped (batch, channels, frequency, steps).
+        pitch: The pitch representation: DuoAE's pitch code alone, or UnetAE's skip connections.
+        notes: The `keyed` network's embedding of each note, for `naming_loss`. `decode` never reads this field.
     """
 
     timbre: Tensor
@@ -30,10 +30,11 @@ class Network(nn.Module):
     """A classifier is called with a code and a number of frames, and gives logits shaped (batch, classes, frames).
 
     Attributes:
-        encoders: All that the adversarial step may change.
+        encoders: The only modules that the adversarial step may update.
         classifiers: `instruments` reads the timbre code and `pitches` the pitch code. `stray_pitches` and
             `stray_instruments` learn to read the other code, which is detached for them. A network may lack any.
-        editor: Called with a roll of 0 and 1 and a timbre code, gives ln(1 + magnitude) as (batch, frames, BINS).
+        editor: The audio-editing network, or None. It maps a binary roll and a timbre code to ln(1 + magnitude), shaped
+            (batch, frames, BINS).
     """
 
     encoders: nn.ModuleList
@@ -41,7 +42,7 @@ class Network(nn.Module):
     editor: nn.Module | None
 
     def input_features(self, audio: Tensor) -> Tensor:
-        """The encoders' input, from (batch, samples)."""
+        """The encoders' input features, from audio shaped (batch, samples)."""
         raise NotImplementedError
 
     def encode(self, features: Tensor) -> Codes:
@@ -52,7 +53,7 @@ class Network(nn.Module):
         raise NotImplementedError
 
     def naming_loss(self, codes: Codes, roll: Tensor) -> Tensor:
-        """For a network that names each note's instrument on the way to its timbre code."""
+        """The loss on each note's instrument, for a network whose timbre encoder classifies notes."""
         raise NotImplementedError
 
     def steps_of(self, frames: int) -> int:

@@ -1,4 +1,4 @@
-"""The losses on rolls, and the choice of the threshold."""
+"""The losses on piano rolls, and the accuracy by which the threshold is chosen."""
 
 from typing import Any
 
@@ -19,28 +19,32 @@ def weighted_loss(logits: Tensor, wanted: Tensor, active_weight: float | Tensor)
 
 
 def rarity(active_frames: Tensor) -> Tensor:
-    """A factor for each instrument, above 1 for those that are active less than the mean. 1 for one never heard."""
-    shares = active_frames / active_frames.sum().clamp_min(1)
-    mean = shares.mean()
-    factors = (mean / shares * (1 - shares) / (1 - mean)) ** 0.3
-    return factors.where((shares > 0) & (shares < 1), 1.0)
+    """A class weight for each instrument: above 1 if it is active less often than the mean, and 1 if never active."""
+    fractions = active_frames / active_frames.sum().clamp_min(1)
+    mean = fractions.mean()
+    factors = (mean / fractions * (1 - fractions) / (1 - mean)) ** 0.3
+    return factors.where((fractions > 0) & (fractions < 1), 1.0)
 
 
 def silence_loss(classifier: nn.Module, code: Tensor, frames: int) -> Tensor:
-    """Cross-entropy against all zeros. It reaches neither the classifier's weights nor its running statistics."""
+    """Cross-entropy against all zeros. It updates neither the classifier's weights nor its running statistics."""
     state = {name: value.clone() for name, value in classifier.state_dict().items()}
     return nn.functional.softplus(functional_call(classifier, state, (code, frames)).float()).mean()
 
 
 def binary_neurons(logits: Tensor) -> Tensor:
-    """0 or 1, with the gradient of a sigmoid."""
+    """Threshold `logits` to 0 or 1, with the gradient of a sigmoid (a straight-through estimator)."""
     probabilities = logits.float().sigmoid()
     return (probabilities > 0.5).float() + (probabilities - probabilities.detach())
 
 
 @with_former_names
 class AccuracyByThreshold(Metric):
-    """For each of `THRESHOLDS`, the mean over clips of TP / (TP + FP + FN), averaged over the instruments in play."""
+    """Transcription accuracy, TP / (TP + FP + FN), at each of `THRESHOLDS`: from 0 to 1, and higher is better.
+
+    `update` takes predicted probabilities and the ground-truth roll, both shaped (batch, instruments, KEYS, frames).
+    The accuracy is averaged over the instruments that are active in either roll, and then over clips.
+    """
 
     full_state_update = False
     total: Tensor
@@ -53,8 +57,8 @@ class AccuracyByThreshold(Metric):
 
     def update(self, probabilities: Tensor, roll: Tensor) -> None:
         for place, threshold in enumerate(THRESHOLDS):
-            heard, wanted = probabilities > threshold, roll > 0
-            both, either = (heard & wanted).sum((2, 3)), (heard | wanted).sum((2, 3))
+            predicted, wanted = probabilities > threshold, roll > 0
+            both, either = (predicted & wanted).sum((2, 3)), (predicted | wanted).sum((2, 3))
             self.total[place] += ((both / either.clamp_min(1)).sum(1) / (either > 0).sum(1).clamp_min(1)).sum()
         self.clips += len(roll)
 

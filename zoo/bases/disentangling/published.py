@@ -1,4 +1,4 @@
-"""The paper's networks. They know only clips of one `WINDOW`, so other lengths are padded and cut into such."""
+"""The paper's networks. They take exactly `WINDOW` frames, so other lengths are padded and cut into windows."""
 
 import math
 
@@ -16,7 +16,7 @@ _STEPS, _RANGE_DB = SIZES[-1][1], 80
 
 
 class PublishedNetwork(Network):
-    """DuoAE with `two_encoders`, and else UnetAE."""
+    """DuoAE's network if `two_encoders` is true, and otherwise UnetAE's."""
 
     def __init__(self, instruments: int, two_encoders: bool, skips: bool, classifiers: bool, editor: bool) -> None:
         super().__init__()
@@ -34,7 +34,7 @@ class PublishedNetwork(Network):
         self.apply(initialise)
 
     def input_features(self, audio: Tensor) -> Tensor:
-        """(batch, KEYS, a whole number of windows)."""
+        """The standardised log CQT, shaped (batch, KEYS, frames) and padded to a whole number of windows."""
         decibels = 20 * FRONT_END(audio).abs().clamp_min(1e-5).log10()
         scaled = ((decibels - decibels.amax((1, 2), keepdim=True).clamp_min(-20)) / _RANGE_DB + 1).relu()
         return self.standardise(_padded(scaled))
@@ -81,13 +81,13 @@ def _padded(series: Tensor) -> Tensor:
 
 
 def _lasting(timbre: Tensor, frames: int) -> Tensor:
-    """Repeated or cropped to the windows that hold `frames`, and cut into them."""
+    """The timbre code, repeated or cropped to the windows that cover `frames`, and cut into those windows."""
     steps = torch.arange(math.ceil(frames / WINDOW) * _STEPS, device=timbre.device)
     return _cut(timbre.index_select(-1, steps % timbre.shape[-1]), _STEPS)
 
 
 def _cut(series: Tensor, length: int) -> Tensor:
-    """Each stretch of `length` along the last axis as an example of its own."""
+    """Split the last axis into segments of `length`, each of which becomes an example in the batch."""
     return series.unflatten(-1, (-1, length)).movedim(-2, 1).flatten(0, 1)
 
 

@@ -1,1 +1,4 @@
-"""A network for short training: it codes notes, with the same weights at every pitch."""
+"""SS-VQ-VAE's `harmonic` network, for short training: its codes are notes, and its weights are shared across pitch.
+
+This package holds its content encoder, style encoder and decoder, and the note features that they share.
+"""

@@ -1,4 +1,4 @@
-"""The decoder: each note draws its harmonics and its noise into the spectrogram, at levels that the style suggests."""
+"""The decoder: it adds each note's harmonics and noise to a spectrogram, at levels conditioned on the style."""
 
 import torch
 from torch import Tensor, nn
@@ -11,7 +11,7 @@ from zoo.ss_vq_vae.harmonic.notes import BANDS, HARMONICS
 from zoo.ss_vq_vae.harmonic.style import HEADS, SUMMARY, Style
 from zoo.ss_vq_vae.spectrogram import BINS, FFT, WINDOW
 
-# How much to take of each of the style's profiles; what to add to them; the note's level; the height of its skirts.
+# Output sizes: mixing weights for the style's three profiles, offsets to them, the note's level, and its skirts' level.
 _OUTPUTS = (2 * HEADS, 2 * HEADS, HEADS, HARMONICS, BANDS, BANDS, 1, 1)
 
 
@@ -26,7 +26,7 @@ class Decoder(nn.Module):
         nn.init.zeros_(self.head.bias)
 
     def forward(self, vectors: Tensor, pitches: Tensor, vector: Tensor) -> Tensor:
-        """Magnitudes, (batch, frames, bins)."""
+        """Magnitudes shaped (batch, frames, bins), from code `vectors`, their `pitches` and the style `vector`."""
         style = Style.of(vector)
         outline = [style.by_harmonic[..., :8], style.by_band[..., :: BANDS // 8], style.noise[..., :: BANDS // 8]]
         summary = torch.cat([style.summary, *(part[:, :HEADS].mean(1) / 3 for part in outline)], dim=1)
@@ -41,8 +41,8 @@ class Decoder(nn.Module):
 def _draw(outputs: Tensor, presence: Tensor, bins: Tensor, style: Style) -> Tensor:
     of_harmonic, of_band, of_noise, harmonic, band, noise, level, skirt = outputs.split(_OUTPUTS, dim=-1)
 
-    def mixed(shares: Tensor, start: float, profiles: Tensor) -> Tensor:
-        return ((start + shares / 2).flatten(1, 2) @ profiles).unflatten(1, shares.shape[1:3])
+    def mixed(weights: Tensor, start: float, profiles: Tensor) -> Tensor:
+        return ((start + weights / 2).flatten(1, 2) @ profiles).unflatten(1, weights.shape[1:3])
 
     # Untrained, a partial gets the mean of its two estimates: by harmonic then band, and by band then harmonic.
     harmonic = harmonic + mixed(of_harmonic, 0.5 / HEADS, style.by_harmonic) + 2 * level + presence

@@ -1,4 +1,4 @@
-"""The three parts about the quantiser."""
+"""The `harmonic` network, assembled from its content encoder, quantiser, style encoder and decoder."""
 
 from torch import Tensor
 
@@ -35,5 +35,5 @@ class HarmonicNetwork(Network):
         return self.decoder(vectors, pitches, style).log1p()
 
     def activity(self, vectors: Tensor) -> Tensor:
-        # The root makes one whole note cheaper than two faint ones.
+        # The square root makes one note at full gain cheaper than two faint ones.
         return (log_presence(vectors) / 2).exp().sum(-1).mean()

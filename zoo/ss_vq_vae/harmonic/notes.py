@@ -1,4 +1,4 @@
-"""What the three parts know of a note: a code vector at a pitch, in one of a frame's voices.
+"""Note features that the encoders and the decoder share. A note is a code vector at a pitch, in one voice of a frame.
 
 Vectors are (batch, frames, voices, size), and pitches (batch, frames, voices) on the salience grid.
 """
@@ -18,7 +18,7 @@ _LAGS = (-3, -2, -1, 0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 28, 40)  # frames b
 
 
 def log_presence(vectors: Tensor) -> Tensor:
-    """A code's first number is its note's gain: from a rest, 87 dB down, to 1."""
+    """The natural log of each note's gain, which a code's first element sets: from -87 dB (a rest) to 0 dB."""
     return logsigmoid(10 * vectors[..., 0])
 
 
@@ -36,12 +36,12 @@ def nearest_bin(bins: Tensor) -> Tensor:
 
 
 def read(spectra: Tensor, bins: Tensor) -> Tensor:
-    """(batch, frames, bins) at whole `bins` shaped (batch, frames, ...)."""
+    """The values of `spectra`, shaped (batch, frames, bins), at the integer `bins`, shaped (batch, frames, ...)."""
     return spectra.gather(-1, bins.flatten(2)).view(bins.shape)
 
 
 def earlier(series: Tensor, lags: Sequence[int]) -> list[Tensor]:
-    """(batch, frames, ...) as it was each of `lags` frames before. The first and last frames repeat."""
+    """`series`, shaped (batch, frames, ...), delayed by each of `lags` frames. The first and last frames repeat."""
     now = torch.arange(series.shape[1], device=series.device)
     return [series.index_select(1, (now - lag).clamp(0, len(now) - 1)) for lag in lags]
 
@@ -51,7 +51,7 @@ def story_size(size: int) -> int:
 
 
 def story(vectors: Tensor, pitches: Tensor) -> Tensor:
-    """Each note's code, the codes at its pitch before and after, how long it has held, and how many notes sound."""
+    """Each note's context features: its code, earlier and later codes at its pitch, its duration, and the polyphony."""
     presence = log_presence(vectors).exp()[..., None]
     marks = torch.cat([presence, presence * vectors[..., 1:]], dim=-1)
     frames = torch.arange(vectors.shape[1], device=vectors.device)
@@ -68,5 +68,5 @@ def story(vectors: Tensor, pitches: Tensor) -> Tensor:
 
 
 def height(pitches: Tensor) -> Tensor:
-    """From -2 to 2, along a new last axis."""
+    """Pitch scaled to the range -2 to 2, along a new last axis."""
     return (4 * pitches / STEPS - 2)[..., None]

@@ -1,4 +1,4 @@
-"""The style encoder: the levels of a clip's harmonics and noise, averaged over its notes under learnt weights."""
+"""The style encoder: the levels of a clip's harmonics and noise, averaged over its notes with trained weights."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ from zoo.ss_vq_vae.harmonic import notes
 from zoo.ss_vq_vae.harmonic.notes import BANDS, FLOOR, HARMONICS, earlier, read
 from zoo.ss_vq_vae.spectrogram import BINS
 
-HEADS = 4  # sets of weights. Each may settle on attacks, say, or on the low notes
+HEADS = 4  # sets of pooling weights. Each may specialise in attacks, say, or in the low notes
 SUMMARY = 16 * HEADS + 1
 _PARTS = (2 * HEADS * HARMONICS, 2 * HEADS * BANDS, HEADS * BANDS, SUMMARY)
 STYLE_SIZE = sum(_PARTS)
@@ -25,10 +25,12 @@ class Style:
     """The parts of a style vector. Levels are natural logarithms of magnitudes, so two vectors can be blended.
 
     Args:
-        by_harmonic: (batch, 2 * HEADS, HARMONICS): each harmonic's mean level, and what its band leaves unexplained.
-        by_band: (batch, 2 * HEADS, BANDS): the same with harmonic and band swapped.
-        noise: (batch, HEADS, BANDS): the level between the harmonics.
-        summary: (batch, SUMMARY): learnt features, then the mean height of the notes.
+        by_harmonic: Each harmonic's mean level, then its mean residual after subtracting the level of its frequency
+            band, shaped (batch, 2 * HEADS, HARMONICS).
+        by_band: The mean level of the partials in each frequency band, then their mean residual after subtracting the
+            level of their harmonic, shaped (batch, 2 * HEADS, BANDS).
+        noise: The level between the harmonics in each band, shaped (batch, HEADS, BANDS).
+        summary: Trained features, then the notes' mean scaled pitch, shaped (batch, SUMMARY).
     """
 
     by_harmonic: Tensor
@@ -54,7 +56,7 @@ class StyleEncoder(nn.Module):
         self.reader = dense(features, width, width, HEADS + SUMMARY - 1)
 
     def forward(self, magnitudes: Tensor, vectors: Tensor, pitches: Tensor) -> Tensor:
-        """(batch, STYLE_SIZE), given the notes that the content encoder found in `magnitudes`."""
+        """The style vector, (batch, STYLE_SIZE), given the notes that the content encoder found in `magnitudes`."""
         presence = notes.log_presence(vectors).exp()
         bins = notes.harmonic_bins(pitches)
         nearest, levels = notes.nearest_bin(bins), (magnitudes + FLOOR).log()
@@ -69,10 +71,10 @@ class StyleEncoder(nn.Module):
             notes.height(pitches) - middle[:, None, None],
             partials.amax(-1, keepdim=True) - partials.amax((1, 2, 3), keepdim=True).clamp_min(0),
         ]
-        logits, learnt = self.reader(torch.cat(features, dim=-1)).float().split([HEADS, SUMMARY - 1], dim=-1)
+        logits, embeddings = self.reader(torch.cat(features, dim=-1)).float().split([HEADS, SUMMARY - 1], dim=-1)
         weights = presence[..., None].square() * logits.sigmoid()
         weights = weights / (weights.sum((1, 2), keepdim=True) + 1e-9)
-        summary = (weights[..., None] * learnt.unflatten(-1, (HEADS, -1))).sum((1, 2))
+        summary = (weights[..., None] * embeddings.unflatten(-1, (HEADS, -1))).sum((1, 2))
         with full_precision():
             bands = band_weights(BINS, BANDS, levels.device)
             noise = weights.sum(2).mT @ (-max_pool1d(-levels, 5, 1, 2) @ (bands / bands.sum(1, keepdim=True)).T)
@@ -85,14 +87,14 @@ def _mean(values: Tensor, weights: Tensor, axis: int) -> Tensor:
 
 
 def _clearness(bins: Tensor, presence: Tensor) -> Tensor:
-    """From 0 to 1: how little of each partial may belong to another note, if harmonics fall off as 1 / number."""
+    """How free each partial is of other notes' partials, from 0 to 1, assuming that harmonic n has amplitude 1 / n."""
     expected = presence[..., None] / torch.arange(1, HARMONICS + 1, device=bins.device)
     total = presence.new_zeros(*bins.shape[:2], BINS).scatter_add_(2, bins.flatten(2), expected.flatten(2))
     return (expected / (read(max_pool1d(total, 5, 1, 2), bins) + 1e-9)).square()
 
 
 def _envelopes(peaks: Tensor, bins: Tensor) -> Tensor:
-    """How each note's lowest harmonics, and the next few, stand in the frames about it beside now."""
+    """The levels of each note's lowest harmonics, and of the next few, in nearby frames relative to the current one."""
     levels = torch.stack([read(then, bins[..., :8]) for then in earlier(peaks, (0, *_LAGS))], dim=-1)
     groups = torch.stack([levels[..., :2, :].amax(-2), levels[..., 2:, :].mean(-2)], dim=-2)
     return (groups[..., 1:] - groups[..., :1]).flatten(-2).asinh()
@@ -102,7 +104,7 @@ def _profiles(weights: Tensor, partials: Tensor, clear: Tensor, bins: Tensor) ->
     """`Style.by_harmonic` and `by_band`, from (batch, notes, HEADS) and three of (batch, notes, HARMONICS)."""
     bands = band_positions(BINS, BANDS, bins.device).round().long()[bins]
     places = torch.arange(HARMONICS, device=bins.device)
-    # A place that no partial fell on borrows from its neighbours.
+    # A harmonic or band that has no partial is interpolated from its neighbours.
     spread = 1 / (1 + (4 * (places - places[:, None])) ** 4)
 
     def by_harmonic(values: Tensor, weights: Tensor) -> Tensor:
@@ -116,9 +118,9 @@ def _profiles(weights: Tensor, partials: Tensor, clear: Tensor, bins: Tensor) ->
         return sums / (counts + 1e-12)
 
     overall = weights.detach().mean(-1, keepdim=True)
-    less_band = partials - by_band(partials, overall).expand(-1, bands.shape[1], -1).gather(2, bands)
-    less_harmonic = partials - by_harmonic(partials, overall)
+    minus_band = partials - by_band(partials, overall).expand(-1, bands.shape[1], -1).gather(2, bands)
+    minus_harmonic = partials - by_harmonic(partials, overall)
     return (
-        torch.cat([by_harmonic(partials, weights), by_harmonic(less_band, weights)], dim=1),
-        torch.cat([by_band(partials, weights), by_band(less_harmonic, weights)], dim=1),
+        torch.cat([by_harmonic(partials, weights), by_harmonic(minus_band, weights)], dim=1),
+        torch.cat([by_band(partials, weights), by_band(minus_harmonic, weights)], dim=1),
     )

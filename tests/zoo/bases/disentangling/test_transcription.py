@@ -56,9 +56,9 @@ def test_a_duet_is_transcribed_and_then_played_like_a_reference(name):
 @BOTH
 def test_a_long_recording_is_heard_whole_with_no_note_broken_at_a_join(name):
     notes = tuple(note for turn in range(12) for note in delay([Note(0, 2.3, 62 + turn % 5 * 2)], 2.5 * turn))
-    heard = timbrezoo.transcribe(load(name), sound(45.0, violin=notes)).parts["violin"]
-    assert [note.pitch for note in heard] == [note.pitch for note in notes]
-    np.testing.assert_allclose([note.start for note in heard], [note.start for note in notes], atol=0.1)
+    predicted = timbrezoo.transcribe(load(name), sound(45.0, violin=notes)).parts["violin"]
+    assert [note.pitch for note in predicted] == [note.pitch for note in notes]
+    np.testing.assert_allclose([note.start for note in predicted], [note.start for note in notes], atol=0.1)
 
 
 def test_level_and_sample_rate_do_not_matter():
@@ -77,8 +77,8 @@ def test_no_sound_gives_no_notes(samples):
 @pytest.mark.parametrize("way", ["", "+rendered"])
 def test_both_ways_to_sound_keep_the_tune_and_take_the_instrument(name, way):
     tune = line(62, 64, 66, 69, 67, 71)
-    played = timbrezoo.transfer(name + way, sound(flute=tune), like=sound(trumpet=line(60, 67, 65, 72, 64, 62)))
-    assert metrics.f0_accuracy(played.samples, tune) > 0.85 and metrics.heard_as(played.samples) == "trumpet"
+    output = timbrezoo.transfer(name + way, sound(flute=tune), like=sound(trumpet=line(60, 67, 65, 72, 64, 62)))
+    assert metrics.f0_accuracy(output.samples, tune) > 0.85 and metrics.heard_as(output.samples) == "trumpet"
 
 
 def test_an_edited_roll_is_played_as_edited():
@@ -86,8 +86,8 @@ def test_an_edited_roll_is_played_as_edited():
     audio = as_tensor(sound(violin=tune).samples)
     with torch.no_grad():
         raised = (model.chances_of(audio) > model.threshold).roll(3, dims=1)
-        played = model.play_roll(raised, model.timbre_of(audio), len(audio))
-    assert metrics.f0_accuracy(played, line(65, 67, 69, 72, 70, 74)) > 0.85
+        output = model.play_roll(raised, model.timbre_of(audio), len(audio))
+    assert metrics.f0_accuracy(output, line(65, 67, 69, 72, 70, 74)) > 0.85
 
 
 def test_the_command_writes_midi_and_refuses_mistakes(tmp_path, monkeypatch, capsys):

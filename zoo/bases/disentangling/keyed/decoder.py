@@ -1,4 +1,4 @@
-"""The roll's decoder: the pitches say which keys sound, and the timbre code who shares them."""
+"""The piano-roll decoder: the pitch code says which keys sound, and the timbre code which instruments play them."""
 
 import torch
 from torch import Tensor, nn
@@ -13,10 +13,10 @@ _ROUNDS_IN_TRAINING, _ROUNDS = 2, 24
 
 
 class RollDecoder(nn.Module):
-    """Each note has a liking for each instrument, and the timbre code gives each instrument a share of all the notes.
+    """Assigns notes to instruments, from each note's affinities and each instrument's fraction of all the notes.
 
-    The two are reconciled by Sinkhorn's scaling. So a timbre code from another clip overrules whatever the notes still
-    say of their own instruments, though training never pairs two clips.
+    The fractions come from the timbre code, and Sinkhorn iterations scale the affinities to match them. So a timbre
+    code from another clip overrules any instrument information left in the notes, though training never pairs clips.
     """
 
     def __init__(self, instruments: int, width: int, skip_size: int) -> None:
@@ -28,7 +28,7 @@ class RollDecoder(nn.Module):
         self.liking = nn.Sequential(nn.SiLU(), dense(width, width, instruments))
 
     def shares(self, timbre: Tensor) -> Tensor:
-        """(batch, instruments) of logarithms: the code's own count, corrected for its usual mistakes."""
+        """The log of each instrument's fraction of the notes, (batch, instruments), with a trained correction."""
         counts = timbre[:, : self.instruments].mean((2, 3)) + 1e-4
         counted = (counts / counts.sum(1, keepdim=True)).log()
         correction = self.correction(torch.cat([summary_of(timbre), counted / 2 + 1], dim=1))
@@ -41,25 +41,25 @@ class RollDecoder(nn.Module):
         hidden = self.from_note(
             torch.cat([at_notes, place_among(keys, presence), *(skip / 3 for skip in skips)], dim=-1)
         )
-        liking = along_notes(
+        affinity = along_notes(
             _SUREST * (self.liking(hidden * (1 + scale) + shift).float() / _SUREST).tanh(), keys, presence
         )
-        shares = self.shares(timbre)[:, None, None]
-        offsets = shares
+        log_fractions = self.shares(timbre)[:, None, None]
+        offsets = log_fractions
         weights = (presence / presence.sum((1, 2), keepdim=True).clamp_min(1e-6))[..., None]
         for _ in range(_ROUNDS_IN_TRAINING if self.training else _ROUNDS):
-            taken = (weights * (liking + offsets).softmax(-1)).sum((1, 2), keepdim=True)
-            offsets = offsets + shares - (taken + 1e-12).log()
+            taken = (weights * (affinity + offsets).softmax(-1)).sum((1, 2), keepdim=True)
+            offsets = offsets + log_fractions - (taken + 1e-12).log()
         chosen = self._choice(offsets).expand(*pitch.shape[:3], -1)
-        chosen = chosen.scatter(2, keys[..., None].expand_as(liking), self._choice(liking + offsets))
+        chosen = chosen.scatter(2, keys[..., None].expand_as(affinity), self._choice(affinity + offsets))
         logs = (logsigmoid(pitch[..., :1]) + chosen).clamp_max(-1e-4)
         return (logs - (-logs.expm1()).log()).permute(0, 3, 2, 1)
 
     def _choice(self, scores: Tensor) -> Tensor:
-        """Logarithms of chances. In use a note goes whole to its likeliest instrument, lest a doubt silence it."""
+        """Log probabilities. At inference a note goes whole to its likeliest instrument: a split could silence it."""
         return scores.log_softmax(-1) if self.training else 8 * (scores - scores.amax(-1, keepdim=True))
 
 
 def summary_of(timbre: Tensor) -> Tensor:
-    """(batch, TIMBRE_SIZE): the mean over time, at one length so that rests do not dilute it."""
+    """The timbre code's mean over time, (batch, TIMBRE_SIZE), at a fixed norm so that rests do not dilute it."""
     return nn.functional.normalize(timbre.mean((2, 3)), eps=1e-3) * TIMBRE_SIZE**0.5

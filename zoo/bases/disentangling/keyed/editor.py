@@ -1,4 +1,4 @@
-"""The audio-editing network: each note of a roll draws its harmonics and its noise into the spectrogram."""
+"""The audio-editing network: it adds the harmonics and noise of each note of a piano roll to a spectrogram."""
 
 import torch
 from torch import Tensor, nn
@@ -14,9 +14,10 @@ from zoo.layers.partials import band_positions, band_weights, lobes, power_of, s
 from zoo.layers.precision import full_precision
 
 _VOICES, _HARMONICS, _BANDS = 8, 64, 48
-_AHEAD, _BEHIND, _RING = 3, 44, 6  # frames: that a note is known before and after, and that it may ring on for
+_AHEAD, _BEHIND, _RING = 3, 44, 6  # in frames: a note's future context, its past context, and its longest release
 _LAGS = (*range(-_AHEAD, 8), 9, 11, 14, 18, 24, 32, _BEHIND)
-_OUTPUTS = (_HARMONICS, _BANDS, _BANDS, 1, 1)  # levels by harmonic, by band and of the noise; the note's; its skirts'
+# Output sizes: levels by harmonic, levels by band, noise levels by band, the note's level, and its skirts' level.
+_OUTPUTS = (_HARMONICS, _BANDS, _BANDS, 1, 1)
 
 
 class Editor(nn.Module):
@@ -30,22 +31,22 @@ class Editor(nn.Module):
         nn.init.zeros_(self.cell.weight)
 
     def forward(self, roll: Tensor, timbre: Tensor) -> Tensor:
-        cells, sounds, story = _voices(roll)
+        cells, sounds, context = _voices(roll)
         scale, shift = self.from_timbre(summary_of(timbre))[:, None, None].chunk(2, dim=-1)
-        hidden = self.from_note(story) + self.instrument(cells // KEYS) + self.cell(cells)
+        hidden = self.from_note(context) + self.instrument(cells // KEYS) + self.cell(cells)
         outputs = self.body(hidden * (1 + scale) + shift).float()
         with full_precision():
             return _draw(outputs, cells % KEYS, sounds[..., None]).log1p()
 
 
 def _voices(roll: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """For (batch, frames, _VOICES): the roll's cell, whether it holds a note, and that cell's past and future."""
+    """For each of (batch, frames, _VOICES): its cell in the roll, whether that holds a note, and context features."""
     count, series = roll.shape[-1], pad(roll.flatten(1, 2).mT, (0, 0, _BEHIND, _AHEAD))
     with torch.no_grad():  # notes that sound now come before those that are about to, or that ring on
-        claims = series.new_zeros(len(series), count, series.shape[-1])
+        priority = series.new_zeros(len(series), count, series.shape[-1])
         for lag in range(-1, _RING + 1):
-            torch.maximum(claims, series[:, _BEHIND - lag :][:, :count] / (1 + abs(lag)), out=claims)
-        claims, cells = claims.topk(_VOICES)
+            torch.maximum(priority, series[:, _BEHIND - lag :][:, :count] / (1 + abs(lag)), out=priority)
+        priority, cells = priority.topk(_VOICES)
     frames = torch.arange(count, device=roll.device)[:, None, None]
     when = frames + _BEHIND - torch.arange(-_AHEAD, _BEHIND + 1, device=roll.device)
     around = series.flatten(1).gather(1, (when * series.shape[-1] + cells[..., None]).flatten(1))
@@ -55,8 +56,8 @@ def _voices(roll: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     lags = torch.tensor(_LAGS, device=roll.device) + _AHEAD
     now = around[..., _AHEAD : _AHEAD + 1].detach().sum(2, keepdim=True).expand(*cells.shape, 1)
     since_start = (frames / _BEHIND).clamp_max(1).expand(*cells.shape, 1)
-    story = [around[..., lags], held[..., lags], height(cells % KEYS), now / 2 - 1, since_start]
-    return cells, claims > 0, torch.cat(story, dim=-1)
+    context = [around[..., lags], held[..., lags], height(cells % KEYS), now / 2 - 1, since_start]
+    return cells, priority > 0, torch.cat(context, dim=-1)
 
 
 def _draw(outputs: Tensor, keys: Tensor, sounds: Tensor) -> Tensor:

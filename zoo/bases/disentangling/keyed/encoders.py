@@ -1,4 +1,7 @@
-"""The two encoders. Pictures are (batch, frames, KEYS, channels), and a frame's notes (batch, frames, VOICES, ...)."""
+"""The pitch and timbre encoders. Feature maps are (batch, frames, KEYS, channels).
+
+A frame's notes are (batch, frames, VOICES, ...).
+"""
 
 import torch
 from torch import Tensor, nn
@@ -11,7 +14,7 @@ from zoo.layers.dense import dense
 
 PITCH_SIZE, NOTE_SIZE, TIMBRE_SIZE, FRAMES_A_STEP = 6, 16, 48, 16
 _STACKED, _FOLLOWED = FUNDAMENTAL + 10, 10
-_KIN = (-24, -19, -12, 12)  # keys whose notes share this one's partials
+_KIN = (-24, -19, -12, 12)  # intervals, in semitones, to the keys that share a key's partials
 _RIVALS = (-24, -19, -12, -7, -5, 5, 7, 12, 19, 24)
 _LAGS = (-5, -2, -1, 1, 2, 4, 8)
 
@@ -34,9 +37,9 @@ class PitchEncoder(nn.Module):
         stack = spectra.mT.index_select(2, places_of(keys, _STACKED).flatten()).view(*spectra.shape[:2], KEYS, -1)
         loudest = spectra[:, :, :1].amax(-1, keepdim=True).expand(-1, -1, KEYS, 1)
         hidden = self.near(self.first(torch.cat([stack, loudest, height(keys).expand_as(loudest)], dim=-1)))
-        told = pad(self.message(active := silu(hidden)), (0, 0, 24, 24))
-        kin = torch.cat([told[:, :, 24 + interval : 24 + interval + KEYS] for interval in _KIN], dim=-1)
-        hidden = hidden + self.from_kin(kin) + self.from_frame(4 * active.mean(2, keepdim=True))
+        messages = pad(self.message(active := silu(hidden)), (0, 0, 24, 24))
+        related = torch.cat([messages[:, :, 24 + interval : 24 + interval + KEYS] for interval in _KIN], dim=-1)
+        hidden = hidden + self.from_kin(related) + self.from_frame(4 * active.mean(2, keepdim=True))
         return self.last(silu(self.far(hidden))).float()
 
 
@@ -52,9 +55,9 @@ class _Local(nn.Module):
 
 
 class TimbreEncoder(nn.Module):
-    """Describes each likely note from its harmonics over 0.4 s, and averages those descriptions into the code.
+    """Embeds each likely note from its harmonics over 0.4 s, and averages the embeddings into the timbre code.
 
-    A description starts with the logits of the instruments, and so the code with each one's share of the notes.
+    An embedding starts with the instruments' logits, so the code starts with each instrument's fraction of the notes.
     """
 
     def __init__(self, instruments: int, width: int) -> None:
@@ -66,7 +69,7 @@ class TimbreEncoder(nn.Module):
         nn.init.normal_(self.key.weight, std=0.1)
 
     def forward(self, spectra: Tensor, logits: Tensor) -> tuple[Tensor, Tensor]:
-        """The timbre code, and each note's own description. `logits` (batch, frames, KEYS) only say where to look."""
+        """The timbre code and each note's embedding. The pitch `logits`, (batch, frames, KEYS), get no gradient."""
         keys, presence = likeliest(logits)
         hidden = self.first(_note_features(spectra, logits.detach().sigmoid(), keys, presence)) + self.key(keys)
         sizes = [self.instruments, NOTE_SIZE, TIMBRE_SIZE - self.instruments]

@@ -1,4 +1,4 @@
-"""The parts together."""
+"""The `keyed` network, assembled from its encoders, decoder, classifiers and audio-editing network."""
 
 import math
 
@@ -23,7 +23,7 @@ from zoo.layers.dense import dense
 
 
 class KeyedNetwork(Network):
-    """With `two_encoders` the decoder gets only the two codes. Without, it also gets each note's own description."""
+    """With `two_encoders` (DuoAE) the decoder gets only the two codes. In UnetAE it also gets each note's embedding."""
 
     def __init__(self, instruments: int, two_encoders: bool, width: int, classifiers: bool, editor: bool) -> None:
         super().__init__()
@@ -49,20 +49,20 @@ class KeyedNetwork(Network):
         return self.decoder(codes.timbre, *codes.pitch)
 
     def naming_loss(self, codes: Codes, roll: Tensor) -> Tensor:
-        """Cross-entropy of each note's instrument, and of the clip's shares."""
+        """Cross-entropy of each note's instrument, plus that of the instruments' fractions of the clip's notes."""
         assert codes.notes is not None
         keys, _ = likeliest(codes.pitch[0][..., 0])
         players = roll.permute(0, 3, 2, 1).take_along_dim(keys[..., None], dim=2)
         of_notes = -(players * codes.notes[..., : roll.shape[1]]).sum() / players.sum().clamp_min(1)
-        shares = nn.functional.normalize(roll.sum((2, 3)), p=1)
-        return of_notes - (shares * self.decoder.shares(codes.timbre)).sum(1).mean()
+        fractions = nn.functional.normalize(roll.sum((2, 3)), p=1)
+        return of_notes - (fractions * self.decoder.shares(codes.timbre)).sum(1).mean()
 
     def steps_of(self, frames: int) -> int:
         return math.ceil(frames / FRAMES_A_STEP)
 
 
 class _OnTimbre(nn.Module):
-    """Batch norm comes first, or an encoder could silence a classifier by moving its whole code."""
+    """A classifier on the timbre code. Batch norm comes first, or an encoder could defeat it by shifting the code."""
 
     def __init__(self, classes: int, width: int) -> None:
         super().__init__()
@@ -73,7 +73,7 @@ class _OnTimbre(nn.Module):
 
 
 class _OnPitch(nn.Module):
-    """Instruments, from the pitch code at a frame's likeliest keys."""
+    """An instrument classifier on the pitch code at each frame's likeliest keys."""
 
     def __init__(self, classes: int, width: int) -> None:
         super().__init__()

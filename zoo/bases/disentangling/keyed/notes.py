@@ -6,25 +6,25 @@ from torch import Tensor
 from zoo.bases.disentangling.keyed.stack import height
 
 VOICES, PLACE_SIZE = 6, 7
-_REACH = 8  # frames each way
+_REACH = 8  # frames before and after, over which `along_notes` averages
 
 
 def likeliest(logits: Tensor) -> tuple[Tensor, Tensor]:
-    """Each frame's `VOICES` keys, and from 0 to 1 how surely each sounds. No gradient passes."""
+    """Each frame's `VOICES` likeliest keys, and the confidence from 0 to 1 that each sounds. No gradient passes."""
     values, keys = logits.detach().topk(VOICES)
     return keys, (2 * values).sigmoid()
 
 
 def place_among(keys: Tensor, presence: Tensor) -> Tensor:
-    """`PLACE_SIZE` numbers on where each note lies among those of its frame and of its clip."""
+    """`PLACE_SIZE` features of each note's pitch relative to the other notes of its frame and of its clip."""
     above = ((keys[..., None, :] > keys[..., None]) * presence[..., None, :]).sum(-1)
     below = ((keys[..., None, :] < keys[..., None]) * presence[..., None, :]).sum(-1)
     frame, clip = (
         (keys * presence).sum(axes, keepdim=True) / (presence.sum(axes, keepdim=True) + 1e-3) for axes in (2, (1, 2))
     )
     usual = presence.sum(2, keepdim=True).mean(1, keepdim=True).expand_as(presence)
-    figures = [above - 1, below - 1, (keys - frame) / 8, (keys - clip) / 8, presence, usual - 2]
-    return torch.cat([torch.stack(figures, dim=-1), height(keys)], dim=-1)
+    features = [above - 1, below - 1, (keys - frame) / 8, (keys - clip) / 8, presence, usual - 2]
+    return torch.cat([torch.stack(features, dim=-1), height(keys)], dim=-1)
 
 
 def along_notes(values: Tensor, keys: Tensor, presence: Tensor) -> Tensor:

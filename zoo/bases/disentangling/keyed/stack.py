@@ -1,4 +1,4 @@
-"""The front end: for every key and frame, the spectrum at that key's harmonics."""
+"""The harmonic-stacking front end: for every key and frame, the spectrum at that key's harmonics."""
 
 import math
 from functools import lru_cache
@@ -12,16 +12,16 @@ from timbrekit.symbolic.piano_roll import KEYS
 from zoo.bases.disentangling.network import BINS, FFT, HOP, SAMPLE_RATE
 from zoo.layers.precision import full_precision
 
-# Places where a lower note would show, of which a key might be only a harmonic; then the key's own harmonics.
+# Multiples of a key's frequency: the partials of lower notes of which it might be a harmonic, then its own harmonics.
 _BELOW = (1 / 2, 3 / 2, 5 / 2, 1 / 3, 2 / 3, 4 / 3, 1 / 4, 3 / 4)
 FUNDAMENTAL, MULTIPLES = len(_BELOW), (*_BELOW, *range(1, 21), 24, 28, 34, 42)
-_A_KEY, _OCTAVES_BELOW = 6, 2  # steps of the grid, and how far under A0 it starts
+_A_KEY, _OCTAVES_BELOW = 6, 2  # grid steps per semitone, and octaves below A0 at which the grid starts
 _STEPS = _A_KEY * (KEYS + 12 * (_OCTAVES_BELOW + 6))
 _FLOOR = 0.005  # a magnitude about 80 dB under a note at the working level
 
 
 def log_spectra(audio: Tensor) -> Tensor:
-    """(batch, frames, 2, steps) on a grid that is even in pitch: the level, and how far it stands out of its band."""
+    """Log-frequency spectra, (batch, frames, 2, steps): the log level, and its excess over the surrounding band."""
     with full_precision():
         power = power_spectrogram(audio, FFT, HOP).mT + _FLOOR**2
         around = avg_pool1d(power.log(), 13, 1, 6, count_include_pad=False).exp()
@@ -32,19 +32,19 @@ def log_spectra(audio: Tensor) -> Tensor:
 
 
 def places_of(keys: Tensor, multiples: int) -> Tensor:
-    """The grid's steps at the first so many `MULTIPLES` of each key, along a new last axis."""
+    """The grid indices of the first `multiples` of `MULTIPLES` for each key, along a new last axis."""
     offsets = [round(12 * _A_KEY * (_OCTAVES_BELOW + math.log2(multiple))) for multiple in MULTIPLES[:multiples]]
     return _A_KEY * keys[..., None] + torch.tensor(offsets, device=keys.device)
 
 
 def height(keys: Tensor) -> Tensor:
-    """From -2 to 2, along a new last axis."""
+    """Key number scaled to the range -2 to 2, along a new last axis."""
     return (4 * keys / KEYS - 2)[..., None]
 
 
 @lru_cache
 def _filters() -> Tensor:
-    """(BINS, the steps under half the sample rate): triangles that reach 40 cents or one bin each way."""
+    """Triangular filters, (BINS, grid steps below Nyquist), that reach 40 cents each way, and at least one bin."""
     with torch.inference_mode(False), torch.device("cpu"):
         centres = 27.5 * 2 ** (torch.arange(_STEPS) / (12 * _A_KEY) - _OCTAVES_BELOW) * FFT / SAMPLE_RATE
         centres = centres[centres < BINS - 1]
