@@ -1,4 +1,4 @@
-"""What methods that synthesise from f0 and loudness share, so that they differ only in the synthesis."""
+"""The base class of methods that synthesise from f0 and loudness, so that they differ only in the synthesis."""
 
 from dataclasses import replace
 from typing import Any, Literal
@@ -25,7 +25,7 @@ _GUIDE_HARMONICS = 24
 
 @with_former_names
 class PitchDriven(Method):
-    """A subclass gives `synthesize`, and calls `set_conditioning` or gives `needs` with a `hop`."""
+    """A subclass implements `synthesize`, and either calls `set_conditioning` or overrides `needs` to give a `hop`."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -39,7 +39,7 @@ class PitchDriven(Method):
     def set_conditioning(
         self, hop: int, crepe: Capacity, crepe_hop: int, loudness: Literal["power", "mean_bin"], follow_loudness: bool
     ) -> None:
-        """Set how the curves are measured, in training and in transfer alike."""
+        """Set how f0 and loudness are measured, in training and in transfer alike."""
         if follow_loudness and loudness != "power":
             raise UserError("follow_loudness needs loudness: power. Change one of them.")
         self._needs = replace(self._needs, hop=hop, crepe=crepe, crepe_hop=crepe_hop, loudness=loudness)
@@ -49,7 +49,7 @@ class PitchDriven(Method):
         raise NotImplementedError
 
     def rebuild(self, batch: Clips) -> Tensor:
-        """A batch's audio made again from its own curves."""
+        """Resynthesise a batch's audio from its own f0 and loudness."""
         assert batch.f0_hz is not None and batch.loudness_db is not None
         if self.training:
             self.pitch_range.observe(batch.f0_hz)
@@ -60,7 +60,7 @@ class PitchDriven(Method):
             return {"octave": request.octave}
         surveyed = survey(content, self.needs.sample_rate)
         curve = track_pitch(surveyed.cpu().numpy(), self.needs)
-        # A short input is surveyed whole and comes in one chunk, so it need not be tracked again.
+        # A short input is tracked whole here and transferred in one chunk, so its pitch curve can be reused.
         whole = len(surveyed) == len(content) <= (self.card.chunk_seconds or np.inf) * self.needs.sample_rate
         octave = self.pitch_range.best_octave(as_tensor(curve.hz[curve.voiced]))
         return {"octave": octave, "curve": curve if whole else None}
@@ -80,9 +80,9 @@ class PitchDriven(Method):
         return 440 * 2 ** ((low - 69.5) / 12), 440 * 2 ** ((high - 68.5) / 12)
 
     def guide(self, curves: Curves, samples: int) -> tuple[Tensor, Tensor]:
-        """The curves' f0 in the model's frames, and a plain tone that plays them.
+        """The curves' f0 in the model's frames, and a plain harmonic tone that follows their f0 and loudness.
 
-        Measured on that tone, a user's loudness reaches the model in whichever measure it trained on.
+        Measuring that tone converts a user's loudness curve to whichever loudness measure the model was trained on.
         """
         hop, rate = self.needs.hop, self.needs.sample_rate
         assert hop is not None
@@ -97,7 +97,7 @@ class PitchDriven(Method):
         return f0_hz, harmonics(f0_hz[None], (gains[:, None] * amplitudes)[None], hop, rate)[0, :samples]
 
     def follow(self, content: Tensor, octave: int, curve: PitchCurve | None) -> tuple[PitchCurve, Tensor]:
-        """What the tracker heard, and the f0 to play in each of the model's frames."""
+        """The tracked pitch curve, and the f0 in Hz to synthesise in each of the model's frames, moved by `octave`."""
         needs = self.needs
         curve = track_pitch(content.cpu().numpy(), needs) if curve is None else curve
         times = np.arange(0, len(content) + 1, needs.hop) / needs.sample_rate

@@ -1,1 +1,4 @@
-"""DDSP (Engel et al., 2020): a network that plays a harmonic-plus-noise synthesiser."""
+"""DDSP (Engel et al., 2020): a network that controls a harmonic-plus-noise synthesiser.
+
+`network.py` has the decoder that predicts the controls, and `module.py` its training and the synthesis.
+"""

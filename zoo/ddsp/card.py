@@ -3,7 +3,7 @@ from zoo.card import Card
 CARD = Card(
     name="ddsp",
     class_path="zoo.ddsp.module.DDSP",
-    summary="a harmonic-plus-noise synthesiser played from the input's pitch and loudness",
+    summary="a harmonic-plus-noise synthesiser driven by the input's pitch and loudness",
     kind="per-target",
     polyphonic=False,
     batch_shape="clips",

@@ -21,21 +21,23 @@ class DDSP(PitchDriven):
     """The solo-instrument DDSP auto-encoder. The defaults are the published size and recipe.
 
     Args:
-        width: Of the dense layers and the GRU.
-        harmonics: Sines in the synthesiser.
-        noise_bands: Magnitudes of the noise filter.
-        reverb_taps: The length of the learned room, or 0 for none.
-        hop: Samples between control frames.
-        crepe: The size of the pitch tracker.
-        crepe_hop: Samples between the tracker's frames.
-        loudness: `mean_bin` is the paper's measure; `power` depends far less on the source's timbre.
-        follow_loudness: Scale the output by the input's loudness, so that rests are silent by construction.
-            Needs `loudness: power`.
-        pitch_waves: Sine and cosine pairs that describe the pitch to the network, beside the plain number.
-        log_floor: Added to magnitudes before the loss takes their logarithm.
-        learning_rate: Adam's, at the start.
-        decay: The factor by which the learning rate falls in each `decay_steps`.
-        decay_steps: See `decay`.
+        width: Number of units in each of the decoder's dense layers and in its GRU.
+        harmonics: Number of harmonics in the additive synthesiser, including the fundamental.
+        noise_bands: Number of frequency bands in the noise filter.
+        reverb_taps: Length of the trainable reverb's impulse response, in samples at 16 kHz. 0 means no reverb.
+        hop: Hop between the synthesiser's control frames, in samples at 16 kHz.
+        crepe: Size of the CREPE pitch tracker: `full`, or the faster `tiny`.
+        crepe_hop: Hop between the pitch tracker's frames, in samples at 16 kHz.
+        loudness: Loudness measure that conditions the decoder. `mean_bin` is the paper's: A-weighted dB averaged over
+            the frequency bins. `power` is A-weighted power, which depends far less on the source's timbre.
+        follow_loudness: Scale the output by the input's loudness, so that rests are silent by construction. Needs
+            `loudness: power`.
+        pitch_waves: Number of sine and cosine pairs in a positional encoding of the pitch, which the decoder receives
+            with the MIDI number. 0 gives it the MIDI number alone.
+        log_floor: Constant added to the STFT magnitudes before the spectral loss takes their logarithm.
+        learning_rate: Initial learning rate of the Adam optimiser.
+        decay: Factor by which the learning rate is multiplied over every `decay_steps` steps. 1 keeps it constant.
+        decay_steps: Number of training steps over which the learning rate decays exponentially by the factor `decay`.
     """
 
     card = CARD

@@ -30,8 +30,8 @@ class Decoder(nn.Module):
     def forward(self, f0_hz: Tensor, loudness_db: Tensor) -> Controls:
         pitch = self.pitch_stack(pitch_features(f0_hz, self.pitch_waves))
         loudness = self.loudness_stack(loudness_db[..., None] / 120 + 1)
-        memory, _ = self.gru(torch.cat([pitch, loudness], dim=-1))
-        logits = self.head(self.output_stack(torch.cat([pitch, loudness, memory], dim=-1))).float()
+        hidden, _ = self.gru(torch.cat([pitch, loudness], dim=-1))
+        logits = self.head(self.output_stack(torch.cat([pitch, loudness, hidden], dim=-1))).float()
         amplitude, weights, noise = logits.split(self.sizes, dim=-1)
         audible = f0_hz[..., None] * torch.arange(1, self.sizes[1] + 1, device=f0_hz.device) < self.nyquist
         weights = _positive(weights) * audible

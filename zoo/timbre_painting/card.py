@@ -3,7 +3,7 @@ from zoo.card import Card, Reported
 CARD = Card(
     name="timbre-painting",
     class_path="zoo.timbre_painting.module.TimbrePainting",
-    summary="a sine at the input's pitch, painted by four generators from 2 to 16 kHz",
+    summary="a sinusoid at the input's pitch, refined by four generators from 2 to 16 kHz",
     kind="per-target",
     polyphonic=False,
     batch_shape="clips",

@@ -1,4 +1,4 @@
-"""The loudness that conditions each scale: a list of (batch, frames), with a frame for each 32 of its samples."""
+"""The loudness that conditions the generators: (batch, frames) for each scale, with a hop of 32 of its samples."""
 
 import torch
 from torch import Tensor
@@ -7,8 +7,8 @@ from torch.nn.functional import pad
 from timbrekit.spectra.loudness import mean_bin_loudness_db
 from zoo.timbre_painting.scales import FRAME, RATES, TOP, frame_places, read_curve, rescale, whole_blocks
 
-Moments = list[tuple[Tensor, Tensor]]  # each scale's mean and deviation
-_FFT = 2048  # at 16 kHz; each scale's window lasts as long
+Moments = list[tuple[Tensor, Tensor]]  # each scale's mean and standard deviation
+_FFT = 2048  # at 16 kHz; each scale's window has the same duration
 _PIECE = 2**17
 
 
@@ -20,7 +20,7 @@ def from_curve(loudness_db: Tensor, hop: int, samples: int, standardise: bool) -
 
 
 def from_audio(audio: Tensor, sharp: bool, moments: Moments | None = None) -> list[Tensor]:
-    """The paper's: each scale's own loudness, standardised over the clip, or by the `moments` of a longer one."""
+    """Each scale's own loudness, as in the paper: standardised over the clip, or by a longer clip's `moments`."""
     curves = _by_scale(audio, sharp)
     return [
         (curve - mean) / deviation for curve, (mean, deviation) in zip(curves, moments or _moments(curves), strict=True)
@@ -28,7 +28,7 @@ def from_audio(audio: Tensor, sharp: bool, moments: Moments | None = None) -> li
 
 
 def moments_of(audio: Tensor, sharp: bool) -> Moments:
-    """Measured piece by piece, so that the length costs no memory."""
+    """Each scale's loudness statistics, measured in pieces so that long audio needs little memory."""
     pieces = [_by_scale(piece, sharp) for piece in audio.split(_PIECE, dim=-1)]
     return _moments([torch.cat(curves, dim=-1) for curves in zip(*pieces, strict=True)])
 

@@ -1,4 +1,4 @@
-"""What the generators paint on. `f0_hz` is (batch, frames), with frame `i` at sample `i * hop` of 16 kHz."""
+"""The generators' excitation signals. `f0_hz` is (batch, frames), with frame `i` at sample `i * hop` at 16 kHz."""
 
 import numpy as np
 import torch
@@ -14,25 +14,25 @@ _STAY, _SPREAD = 0.99, 0.5
 
 
 def sine(f0_hz: Tensor, hop: int, scale: int) -> Tensor:
-    """The fundamental at a scale's rate. It is silent where that rate cannot hold it."""
+    """A sinusoid at f0, at a scale's sample rate. It is silent where f0 is above that scale's Nyquist frequency."""
     fits = _ramp(f0_hz / (RATES[scale] / 2), 1.0, 0.95)
     return _sines(f0_hz, _SINE_PEAK * fits[..., None], hop, scale)
 
 
 def overtones(f0_hz: Tensor, hop: int, scale: int) -> Tensor:
-    """The harmonics that this scale can hold and the one below cannot, all equally strong."""
+    """The harmonics in the band that this scale adds to the one below, all of equal amplitude."""
     lowest = max(_LOWEST_HZ, float(f0_hz.min()))
     numbers = torch.arange(1, max(int(RATES[scale] / 2 / lowest), 1) + 1, device=f0_hz.device)
-    place = f0_hz[..., None] * numbers / (RATES[scale] / 2)
-    inside = _ramp(place, 0.98, 0.92) * (_ramp(place, 0.4, 0.46) if scale else numbers > 1)
-    # With one sign they would add up to a click in each period, which the gates would clip.
+    of_nyquist = f0_hz[..., None] * numbers / (RATES[scale] / 2)
+    inside = _ramp(of_nyquist, 0.98, 0.92) * (_ramp(of_nyquist, 0.4, 0.46) if scale else numbers > 1)
+    # With equal signs the harmonics would sum to a click in each period, which the gated activations would clip.
     signs = 1 - 2 * (numbers * numbers * 0.309).long().remainder(2)
     return _sines(f0_hz, inside * signs * (f0_hz[..., None] / RATES[scale]).sqrt() * 2, hop, scale)
 
 
 def voiced_frames(confidence: np.ndarray) -> np.ndarray:
-    """The likeliest path of a two-state HMM that expects the tracker's confidence to be 0 or 1."""
-    # With two states, Viterbi needs only the voiced path's lead, which the cost of a switch bounds.
+    """Whether each frame is voiced: the Viterbi path of a two-state HMM that expects a pitch confidence of 0 or 1."""
+    # With two states, Viterbi needs only the voiced path's lead in log probability, which the cost of a switch bounds.
     switch, leads = np.log(_STAY / (1 - _STAY)), (confidence.astype(np.float64) - 0.5) / _SPREAD**2
     for frame in range(1, len(leads)):
         leads[frame] += min(max(leads[frame - 1], -switch), switch)

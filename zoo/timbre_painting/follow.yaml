@@ -1,4 +1,4 @@
-# Laid over small.yaml: a shorter run that starts from the shipped saxophone. The other shipped weights are made so:
+# An overlay for small.yaml: a shorter run that starts from the shipped saxophone. It made the other shipped weights:
 #   timbrezoo fit --config timbre-painting/small --config timbre-painting/follow --data.instruments violin
 model:
   class_path: zoo.timbre_painting.module.TimbrePainting

@@ -39,37 +39,46 @@ class TimbrePainting(PitchDriven):
     """Four generators, trained one after the other in one run. The defaults are the published size and recipe.
 
     Args:
-        width: Channels between a generator's residual layers.
-        conditioning: Channels that the loudness is encoded into.
-        layers: Residual layers in a generator.
-        cycle: Their dilation doubles, and starts again after this many.
-        critic_width: Channels in a discriminator.
-        critic_layers: Its layers.
-        hop: Samples between the frames of f0, a multiple of 8.
-        crepe: The size of the pitch tracker.
-        crepe_hop: Samples between the tracker's frames.
-        loudness: `mean_bin` is the paper's, measured at each scale and standardised. `power` is one curve for all.
-        follow_loudness: Scale the output by the input's loudness, so that rests are silent by construction.
-            Needs `loudness: power`.
-        voicing_mask: In a transfer, silence the sine where the tracker is unsure.
-        pitch_waves: Sine and cosine pairs that describe the pitch beside the loudness, or 0 for no pitch there.
-        overtones: Each generator also gets the sine, its harmonics in that scale's new band, and noise.
-        residual: A generator adds to its input, instead of replacing it.
-        sharp_resampling: Longer filters between the scales, which leave no mirror images.
-        steps: For each scale, from the coarsest. The run ends after their sum, unless `max_steps` is given.
-        clips: For each scale, how many of a batch's clips it uses.
-        windows: The spectral loss's FFT sizes.
-        log_floor: Added to magnitudes before the loss takes their logarithm.
-        adversarial_weight: Of that loss, or 0 to train no discriminator.
-        adversarial_from: The share of a scale's steps after which its discriminator joins.
-        perceptual_weight: Of the CREPE loss.
-        perceptual_hop: Samples between that loss's frames.
-        learning_rate: Adam's, for the generators.
-        critic_rate: For the discriminators.
-        momentum: Adam's first beta.
-        decay: In each scale the rates `halve` half way, or warm up and later fall in a `linear` way.
-        clip: The largest norm of a gradient, or 0 for any.
-        start_from: Exported weights, or a shipped target's name. Each scale then starts from that model's same scale.
+        width: Number of residual and skip channels in each generator.
+        conditioning: Number of channels into which each generator encodes its conditioning (loudness, and any pitch).
+        layers: Number of residual layers in each generator.
+        cycle: Number of layers in a generator's dilation cycle. The dilation doubles at each layer, then restarts at 1.
+        critic_width: Number of channels in each discriminator.
+        critic_layers: Number of convolutional layers in each discriminator.
+        hop: Hop between the frames of the f0 curve, in samples at 16 kHz. It must be a multiple of 8.
+        crepe: Size of the CREPE pitch tracker: `full`, or the faster `tiny`.
+        crepe_hop: Hop between the pitch tracker's frames, in samples at 16 kHz.
+        loudness: Loudness measure that conditions the generators. `mean_bin` is the paper's: A-weighted dB averaged
+            over the frequency bins, measured at each scale and standardised. `power` is one curve of A-weighted power
+            for all scales.
+        follow_loudness: Scale the output by the input's loudness, so that rests are silent by construction. Needs
+            `loudness: power`.
+        voicing_mask: Silence the sinusoidal excitation where the pitch tracker's confidence is low. It applies to
+            transfer only, not to training.
+        pitch_waves: Number of sine and cosine pairs in a positional encoding of the pitch, which conditions the
+            generators along with the loudness. 0 conditions them on loudness alone.
+        overtones: Give each generator three more input signals: the sinusoid at f0, its harmonics in the band that the
+            generator's scale adds, and noise.
+        residual: Add each generator's output to its input, instead of replacing the input.
+        sharp_resampling: Resample between scales with longer filters (32 zero crossings instead of 6), which leave no
+            imaging artefacts.
+        steps: Number of training steps at each of the four scales (2, 4, 8 and 16 kHz). The run ends after their sum,
+            unless `trainer.max_steps` is given.
+        clips: Batch size at each of the four scales (2, 4, 8 and 16 kHz): the most clips taken from each batch.
+        windows: FFT sizes of the multi-resolution spectral loss, in samples at the rate of the scale being trained.
+        log_floor: Constant added to the STFT magnitudes before the spectral loss takes their logarithm.
+        adversarial_weight: Weight of the adversarial loss. 0 trains no discriminator.
+        adversarial_from: Fraction of each scale's steps, from 0 to 1, after which adversarial training starts.
+        perceptual_weight: Weight of the perceptual loss, an L1 distance between CREPE activations. 0 turns it off.
+        perceptual_hop: Hop between the frames of the perceptual loss, in samples at 16 kHz.
+        learning_rate: Peak learning rate of the generators' Adam optimiser.
+        critic_rate: Peak learning rate of the discriminators' Adam optimiser.
+        momentum: First-moment decay (beta1) of both Adam optimisers.
+        decay: Learning-rate schedule within each scale. `halve` halves the rates half way through; `linear` warms them
+            up, holds them until a third of the steps are done, and then lowers them linearly.
+        clip: Largest gradient norm, above which gradients are scaled down. 0 turns gradient clipping off.
+        start_from: Model to fine-tune: a path to exported weights, or a shipped target's name. Each scale starts from
+            that model's same scale. With None, the first scale starts at random and each other from the one below.
     """
 
     card = CARD
@@ -139,15 +148,15 @@ class TimbrePainting(PitchDriven):
         self.reached.fill_(place.scale)
         painters, critics = cast(list[LightningOptimizer], self.optimizers())
         factor = place.rate_factor(settings["decay"])
-        made, wanted = self._attempt(batch, place.scale)
-        terms = self._distances(made, wanted, place.scale)
+        output, target = self._attempt(batch, place.scale)
+        terms = self._distances(output, target, place.scale)
         if settings["adversarial_weight"] and place.share >= settings["adversarial_from"]:
             critic = self.critics[place.scale]
-            mistakes = least_squares(critic(wanted), 1) + least_squares(critic(made.detach()), 0)
-            descend(self, critics, mistakes, factor * settings["critic_rate"], counted=False)
-            self.log_metrics({"critic": mistakes})
+            critic_loss = least_squares(critic(target), 1) + least_squares(critic(output.detach()), 0)
+            descend(self, critics, critic_loss, factor * settings["critic_rate"], counted=False)
+            self.log_metrics({"critic": critic_loss})
             with frozen(critic):
-                terms["adversarial"] = settings["adversarial_weight"] * least_squares(critic(made), 1)
+                terms["adversarial"] = settings["adversarial_weight"] * least_squares(critic(output), 1)
         total = torch.stack(list(terms.values())).sum()
         descend(self, painters, total, factor * settings["learning_rate"], counted=True)
         self.log_metrics({"loss": total, "scale": self.reached.float(), **terms})
@@ -158,7 +167,7 @@ class TimbrePainting(PitchDriven):
             nn.utils.clip_grad_norm_(optimizer.param_groups[0]["params"], self.hparams["clip"])
 
     def losses(self, batch: Clips) -> dict[str, Tensor]:
-        """The terms that need no discriminator, at the scale in training."""
+        """The loss terms that need no discriminator, at the scale being trained."""
         return self._distances(*self._attempt(batch, int(self.reached)), int(self.reached))
 
     def plan(self, content: Tensor, reference: Tensor | None, request: Request) -> dict[str, Any]:
@@ -204,7 +213,7 @@ class TimbrePainting(PitchDriven):
         return Controls(samples, f0_hz, loudness_db, from_curve(loudness_db, self.painter.hop, samples, False))
 
     def _play(self, controls: Controls, samples: int, rate: int | None) -> Tensor:
-        """At 16 kHz, whichever scale it stops at."""
+        """The output of the scale at `rate` (by default the finest trained one), resampled to 16 kHz."""
         scale = int(self.reached) if rate is None else RATES.index(rate)
         if scale > self.reached:
             raise UserError(f"these weights were trained up to {RATES[int(self.reached)]} Hz only. Leave out --scale.")
@@ -213,37 +222,39 @@ class TimbrePainting(PitchDriven):
     def _warn_if_too_high(self, f0_hz: np.ndarray, rate: int | None) -> None:
         highest = ((rate or RATES[TOP]) if self.painter.overtones else RATES[0]) / 2
         if len(f0_hz) and np.quantile(f0_hz, 0.98) >= highest:
-            log.warning("notes from %.0f Hz up are lost with the sine that carries them. Try an octave lower.", highest)
+            log.warning(
+                "notes from %.0f Hz up are lost: the excitation cannot reach them. Try an octave lower.", highest
+            )
 
     def _attempt(self, batch: Clips, scale: int) -> tuple[Tensor, Tensor]:
-        """What that scale makes of the batch's curves, and what it should."""
+        """A scale's output for the batch's f0 and loudness, and its target: the batch's audio at that scale's rate."""
         assert batch.f0_hz is not None and batch.loudness_db is not None
         if self.training:
             self.pitch_range.observe(batch.f0_hz)
         used = slice(self.hparams["clips"][scale])
-        wanted = rescale(batch.audio[used], TOP, scale, self.painter.sharp)
-        made = self.painter(self._controls(batch.f0_hz[used], batch.loudness_db[used], batch.audio[used]), scale)
-        return made[:, : wanted.shape[-1]], wanted
+        target = rescale(batch.audio[used], TOP, scale, self.painter.sharp)
+        output = self.painter(self._controls(batch.f0_hz[used], batch.loudness_db[used], batch.audio[used]), scale)
+        return output[:, : target.shape[-1]], target
 
-    def _distances(self, made: Tensor, wanted: Tensor, scale: int) -> dict[str, Tensor]:
+    def _distances(self, output: Tensor, target: Tensor, scale: int) -> dict[str, Tensor]:
         settings = self.hparams
-        spectral = spectral_loss(made, wanted, settings["windows"], settings["log_floor"], relative=True)
+        spectral = spectral_loss(output, target, settings["windows"], settings["log_floor"], relative=True)
         terms = {"spectral": spectral / len(settings["windows"])}
         if settings["perceptual_weight"]:
-            made, wanted = (rescale(audio, scale, TOP, self.painter.sharp) for audio in (made, wanted))
-            distance = crepe_distance(made, wanted, settings["perceptual_hop"])
+            output, target = (rescale(audio, scale, TOP, self.painter.sharp) for audio in (output, target))
+            distance = crepe_distance(output, target, settings["perceptual_hop"])
             terms["perceptual"] = settings["perceptual_weight"] * distance
         return terms
 
     def _take_weights(self, source: str) -> None:
         path = Path(source).expanduser()
-        donor = (
+        pretrained = (
             resolve_method(self.name, path).load()
             if path.suffix or path.exists()
             else resolve_method(self.name).load(source)
         )
         try:
             for part in ("painter", "critics"):
-                self.get_submodule(part).load_state_dict(donor.get_submodule(part).state_dict())
+                self.get_submodule(part).load_state_dict(pretrained.get_submodule(part).state_dict())
         except RuntimeError as error:
             raise UserError(f"start_from: {source} is a model of another size. Use its config.") from error

@@ -6,19 +6,19 @@ from torch.nn.utils import parametrize
 from torch.nn.utils.parametrizations import weight_norm
 
 _STRETCHES = (2, 2, 2, 4)  # their product is the samples in a conditioning frame
-_PIECE = 4096  # samples. A CPU plays a long clip faster in pieces that stay in its cache
+_PIECE = 4096  # samples. A CPU synthesises a long clip faster in pieces that stay in its cache
 
 
 class Generator(nn.Module):
-    """A non-causal WaveNet from `signals` waveforms and `curves` of conditioning to one waveform.
+    """A non-causal WaveNet that maps input waveforms and conditioning curves to one waveform.
 
     Args:
-        signals: Channels of its input.
-        curves: Channels of its conditioning. With more than one, an activation parts the encoder's two layers.
-        width: Channels between the residual layers.
-        conditioning: Channels that the curves are encoded into.
-        layers: Residual layers.
-        cycle: The dilation doubles from layer to layer, and starts again after this many.
+        signals: Number of input waveforms.
+        curves: Number of conditioning curves. With more than one, the encoder has an activation between its two layers.
+        width: Number of residual and skip channels.
+        conditioning: Number of channels into which the curves are encoded.
+        layers: Number of residual layers.
+        cycle: Number of layers in a dilation cycle. The dilation doubles at each layer, then restarts at 1.
     """
 
     def __init__(self, signals: int, curves: int, width: int, conditioning: int, layers: int, cycle: int) -> None:
@@ -32,7 +32,7 @@ class Generator(nn.Module):
         )
         self.first = _convolution(signals, width)
         self.layers = nn.ModuleList(_Layer(width, conditioning, 2 ** (number % cycle)) for number in range(layers))
-        self.reach = sum(2 ** (number % cycle) for number in range(layers))  # in samples, each way
+        self.reach = sum(2 ** (number % cycle) for number in range(layers))  # receptive field each way, in samples
         self.head = nn.Sequential(nn.ReLU(), _convolution(width, width), nn.ReLU(), _convolution(width, 1))
 
     def forward(self, signals: Tensor, curves: Tensor) -> Tensor:
@@ -43,9 +43,9 @@ class Generator(nn.Module):
         pieces, length = [], max(_PIECE, 16 * self.reach)
         with parametrize.cached():
             for start in range(0, samples, length):
-                seen = slice(max(start - self.reach, 0), start + length + self.reach)
+                window = slice(max(start - self.reach, 0), start + length + self.reach)
                 pieces.append(
-                    self._stack(signals[..., seen], conditioning[..., seen])[:, start - seen.start :][:, :length]
+                    self._stack(signals[..., window], conditioning[..., window])[:, start - window.start :][:, :length]
                 )
         return torch.cat(pieces, dim=1)
 
@@ -80,7 +80,7 @@ class _Layer(nn.Module):
         self.onward, self.skip = _convolution(width, width), _convolution(width, width)
 
     def forward(self, maps: Tensor, conditioning: Tensor) -> tuple[Tensor, Tensor]:
-        # The two convolutions as one product, which takes a CPU half the time.
+        # The two convolutions as one matrix product, which takes a CPU half the time.
         (dilation,), samples = self.dilated.dilation, maps.shape[-1]
         padded = nn.functional.pad(maps, (dilation, dilation))
         taps = torch.cat([*(padded.narrow(2, tap * dilation, samples) for tap in range(3)), conditioning], dim=1)
@@ -92,7 +92,7 @@ class _Layer(nn.Module):
 
 
 class _Stretch(nn.Module):
-    """Repeats each frame, then smooths with one filter that all channels share. It starts as a moving average."""
+    """Upsamples by repeating each frame, then smooths with one filter for all channels, at first a moving average."""
 
     def __init__(self, factor: int) -> None:
         super().__init__()
@@ -105,8 +105,8 @@ class _Stretch(nn.Module):
         # The same sums at the lower rate: each of a frame's repeats is a mix of that frame and its two neighbours.
         taps = torch.arange(-self.factor, self.factor + 1, device=maps.device)
         sources = (torch.arange(self.factor, device=maps.device)[:, None] + taps) // self.factor
-        shares = (sources[..., None] == torch.arange(-1, 2, device=maps.device)) * self.smoother.weight.view(-1, 1)
-        return (nn.functional.pad(maps, (1, 1)).unfold(-1, 3, 1) @ shares.sum(1).T).flatten(2)
+        weights = (sources[..., None] == torch.arange(-1, 2, device=maps.device)) * self.smoother.weight.view(-1, 1)
+        return (nn.functional.pad(maps, (1, 1)).unfold(-1, 3, 1) @ weights.sum(1).T).flatten(2)
 
 
 def _convolution(inputs: int, outputs: int, kernel: int = 1, dilation: int = 1, bias: bool = True) -> nn.Conv1d:

@@ -1,4 +1,4 @@
-"""The four generators in a row, from curves to sound."""
+"""The cascade of four generators, from f0 and loudness to audio."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,19 +14,19 @@ from zoo.timbre_painting.scales import RATES, frame_places, read_curve, rescale,
 
 _SINE_NOISE = 0.003
 _UNITY_GAIN_DB = -10.0
-_STROKES = (0.5, 0.2, 0.1, 0.05)  # the size of what each scale adds: higher bands are fainter
+_STROKES = (0.5, 0.2, 0.1, 0.05)  # the gain on each scale's residual: higher bands are fainter
 
 
 @dataclass(frozen=True)
 class Controls:
-    """What to play, for `samples` at 16 kHz, which is a whole number of blocks.
+    """The control signals for a batch of clips to synthesise.
 
     Args:
-        samples: See above.
-        f0_hz: (batch, frames), with frame `i` at sample `i * hop`.
-        loudness_db: Likewise.
+        samples: Length of the output, in samples at 16 kHz. It is a multiple of `scales.BLOCK`.
+        f0_hz: Fundamental frequency in Hz, shaped (batch, frames), with frame `i` at sample `i * hop`.
+        loudness_db: Loudness in dB, in the same frames as `f0_hz`.
         conditioning: For each scale, the normalised loudness in each of its frames.
-        voiced: Like `f0_hz`, and 0 where the sine is to be silent.
+        voiced: Voicing mask in the same frames as `f0_hz`, 0 where the excitation is silent. None masks nothing.
     """
 
     samples: int
@@ -37,7 +37,7 @@ class Controls:
 
 
 class Painter(nn.Module):
-    """Its arguments are `TimbrePainting`'s."""
+    """One generator for each scale. `TimbrePainting` documents the arguments; `sharp` is its `sharp_resampling`."""
 
     def __init__(
         self,
@@ -86,6 +86,6 @@ class Painter(nn.Module):
         return sound + _STROKES[scale] * painted if self.residual else painted
 
     def _voiced(self, wave: Tensor, controls: Controls, scale: int) -> Tensor:
-        places = sample_places(controls.samples, scale, wave.device)
-        wave = pad(wave, (0, len(places) - wave.shape[-1]))
-        return wave if controls.voiced is None else wave * read_curve(controls.voiced, self.hop, places)
+        positions = sample_places(controls.samples, scale, wave.device)
+        wave = pad(wave, (0, len(positions) - wave.shape[-1]))
+        return wave if controls.voiced is None else wave * read_curve(controls.voiced, self.hop, positions)

@@ -1,4 +1,4 @@
-"""Where a run stands among its four stages. It follows from the count of batches alone, so any step can resume."""
+"""A run's progress through its four stages. It depends on the batch count alone, so a run can resume at any step."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ _WARM_UP = 0.03
 
 @dataclass(frozen=True)
 class Place:
-    """The scale in training, and the steps that it has had before this one, out of `of`."""
+    """The `scale` being trained, with the number of its steps `done` before this one and its total, `of`."""
 
     scale: int
     done: int
@@ -18,7 +18,7 @@ class Place:
 
     @classmethod
     def after(cls, batches: int, steps: Sequence[int]) -> "Place":
-        """Past the end, the last scale goes on."""
+        """The position after `batches` batches. Past the sum of `steps`, training stays at the last scale."""
         scale = 0
         while scale < len(steps) - 1 and batches >= steps[scale]:
             batches, scale = batches - steps[scale], scale + 1

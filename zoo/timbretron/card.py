@@ -3,7 +3,7 @@ from zoo.card import Card, Reported, Variant
 CARD = Card(
     name="timbretron",
     class_path="zoo.timbretron.module.TimbreTron",
-    summary="a CycleGAN on the log CQT, played by Griffin-Lim or a WaveNet",
+    summary="a CycleGAN on the log CQT, vocoded by Griffin-Lim or a WaveNet",
     kind="per-target",
     batch_shape="domains",
     paper="Huang, Li, Anil, Bao, Oore and Grosse, TimbreTron: A WaveNet(CycleGAN(CQT(Audio))) Pipeline for Musical "

@@ -1,4 +1,4 @@
-"""Pitch shift and time stretch, by moving or resampling the CQT and turning it back into sound."""
+"""Pitch shift and time stretch, by translating or resampling the CQT and vocoding the result."""
 
 import math
 from collections.abc import Callable
@@ -33,24 +33,41 @@ _FINE_HOP = 64  # under the shortest filter's length, so that no sound falls bet
 
 
 def shift(audio: Audio | str | Path, semitones: float, vocoder: str | Path = GRIFFIN_LIM, beams: int = 1) -> Audio:
-    """Higher or lower, at the same tempo, sample rate and level. The formants move with the pitch.
+    """Shift the pitch of a recording without changing its tempo. The formants move with the pitch.
 
     Args:
-        audio: A file, or audio.
-        semitones: Up, or down if negative. It need not be whole.
-        vocoder: `griffin-lim`, `wavenet` for the shipped one, or a WaveNet's exported weights.
-        beams: For a WaveNet: the width of its search.
+        audio: The input, as an `Audio` or the path of an audio file.
+        semitones: Size of the shift in semitones, from -36 to 36. Positive is up, and fractions are allowed.
+        vocoder: How the edited spectrogram becomes audio: `griffin-lim`, `wavenet` for the shipped WaveNet, or the path
+            of a WaveNet's exported weights. The WaveNet must have been trained on the CQT.
+        beams: Width of the WaveNet's beam search, from 1 to 64. 1 means plain sampling, and Griffin-Lim accepts only 1.
+
+    Returns:
+        Mono audio with the input's length, sample rate and RMS level. It is processed at 16 kHz, so it has nothing
+        above 8 kHz.
     """
     if not abs(semitones) <= MOST_SEMITONES:
         raise UserError(f"--semitones is {semitones:g}. Give a number from -{MOST_SEMITONES} to {MOST_SEMITONES}.")
     wavenet = _load_vocoder(vocoder, beams)
     if wavenet is not None and wavenet.front_end.transform != "cqt":
-        raise UserError(f"{vocoder} plays an STFT, in which a shift is no simple move. Name a WaveNet of the CQT.")
+        raise UserError(f"{vocoder} was trained on the STFT, and a pitch shift needs the CQT. Name a CQT WaveNet.")
     return _edit(as_audio(audio), semitones, 1.0, wavenet, beams)
 
 
 def stretch(audio: Audio | str | Path, factor: float, vocoder: str | Path = GRIFFIN_LIM, beams: int = 1) -> Audio:
-    """`factor` times as long, at the same pitch. The other arguments are those of `shift`."""
+    """Stretch a recording in time without changing its pitch.
+
+    Args:
+        audio: The input, as an `Audio` or the path of an audio file.
+        factor: Duration of the output divided by that of the input, from 0.125 to 8. Above 1 is slower.
+        vocoder: How the edited spectrogram becomes audio: `griffin-lim`, `wavenet` for the shipped WaveNet, or the path
+            of a WaveNet's exported weights.
+        beams: Width of the WaveNet's beam search, from 1 to 64. 1 means plain sampling, and Griffin-Lim accepts only 1.
+
+    Returns:
+        Mono audio `factor` times as long as the input, with its sample rate and RMS level. It is processed at 16 kHz,
+        so it has nothing above 8 kHz.
+    """
     if not 1 / MOST_STRETCH <= factor <= MOST_STRETCH:
         raise UserError(f"--factor is {factor:g}. Give a number from {1 / MOST_STRETCH:g} to {MOST_STRETCH}.")
     wavenet, audio = _load_vocoder(vocoder, beams), as_audio(audio)
@@ -60,7 +77,7 @@ def stretch(audio: Audio | str | Path, factor: float, vocoder: str | Path = GRIF
 
 
 def edit_file(edit: Callable[..., Audio], source: Path, output: Path, amount: float, vocoder: str, beams: int) -> None:
-    """`edit` is `shift` or `stretch`."""
+    """Apply `edit`, which is `shift` or `stretch`, to the file `source`, and write the result to `output`."""
     check_writable_as_audio(output)
     refuse_to_overwrite([output], [source, Path(vocoder)])
     check_writable(output)
@@ -76,40 +93,41 @@ def _load_vocoder(vocoder: str | Path, beams: int) -> WaveNet | None:
     path = shipped_file(NAME, "any") if vocoder == NAME else Path(vocoder)
     if not path.is_file():
         raise UserError(
-            f"--vocoder {vocoder} is no file. Give {GRIFFIN_LIM}, {NAME}, or weights from: fit --config wavenet/small"
+            f"--vocoder {vocoder} is not a file. Give {GRIFFIN_LIM}, {NAME}, or weights from: "
+            "fit --config wavenet/small"
         )
     return restore(WaveNet, NAME, path)
 
 
 def _edit(audio: Audio, semitones: float, factor: float, wavenet: WaveNet | None, beams: int) -> Audio:
-    given, length = preprocess(audio, SAMPLE_RATE), max(1, round(len(audio.samples) * factor))
+    samples, length = preprocess(audio, SAMPLE_RATE), max(1, round(len(audio.samples) * factor))
     front_end = _WHOLE_BAND if wavenet is None else wavenet.front_end
     cqt = replace(front_end.cqt, hop=_FINE_HOP if wavenet is None else HOP)
 
     def edit(span: range) -> np.ndarray:
         first = max(math.floor(span.start / factor) - SAMPLE_RATE, 0)
-        part = given[first : math.ceil(span.stop / factor) + SAMPLE_RATE]
+        part = samples[first : math.ceil(span.stop / factor) + SAMPLE_RATE]
         if is_silent(part):
             return np.zeros(len(span), np.float32)
         magnitudes = cqt(as_tensor(part)).abs() if wavenet is None else front_end.magnitudes(as_tensor(part))
         times = np.arange(span.start, span.stop + 1, cqt.hop) / factor - first
         magnitudes = _read(magnitudes, (times / cqt.hop).clip(max=magnitudes.shape[1] - 1))
         if semitones:
-            gains, moves = as_tensor(cqt.lengths**0.5), semitones * cqt.per_octave / 12
-            magnitudes = (_read(magnitudes.T / gains, np.arange(cqt.bins) - moves) * gains).T
+            gains, shift_bins = as_tensor(cqt.lengths**0.5), semitones * cqt.per_octave / 12
+            magnitudes = (_read(magnitudes.T / gains, np.arange(cqt.bins) - shift_bins) * gains).T
         if wavenet is None:
             return cqt.invert(magnitudes, len(span)).numpy()
         sound = wavenet.vocode(front_end.of_magnitudes(magnitudes)[None], len(span), beams)[0]
         return gated(sound, part[math.floor(times[0]) : math.ceil(span.stop / factor) - first]).numpy()
 
     with deterministic_inference():
-        made = in_chunks(edit, range(max(1, round(len(given) * factor))), SAMPLE_RATE, _CHUNK_SECONDS)
-    made = fit_length(resample(made, SAMPLE_RATE, audio.sample_rate), length)
-    return Audio(match_level(made, audio.samples), audio.sample_rate)
+        output = in_chunks(edit, range(max(1, round(len(samples) * factor))), SAMPLE_RATE, _CHUNK_SECONDS)
+    output = fit_length(resample(output, SAMPLE_RATE, audio.sample_rate), length)
+    return Audio(match_level(output, audio.samples), audio.sample_rate)
 
 
-def _read(rows: Tensor, places: np.ndarray) -> Tensor:
-    """Between the columns of `rows`, with zeros beyond them."""
-    padded, places = pad(rows, (1, 2)), places.clip(-1, rows.shape[1]) + 1
-    before = torch.tensor(places.astype(int))
-    return torch.lerp(padded[:, before], padded[:, before + 1], as_tensor(places % 1))
+def _read(rows: Tensor, positions: np.ndarray) -> Tensor:
+    """Interpolate `rows` linearly at the fractional column indices `positions`, with zeros beyond either end."""
+    padded, positions = pad(rows, (1, 2)), positions.clip(-1, rows.shape[1]) + 1
+    before = torch.tensor(positions.astype(int))
+    return torch.lerp(padded[:, before], padded[:, before + 1], as_tensor(positions % 1))

@@ -1,4 +1,4 @@
-"""The CycleGAN's training, and the whole pipeline from sound to sound."""
+"""The CycleGAN's training, and the whole pipeline from audio to audio."""
 
 from pathlib import Path
 from typing import Literal, cast
@@ -25,31 +25,47 @@ SOURCE, TARGET = DOMAINS = (0, 1)
 
 
 class TimbreTron(Method):
-    """For each domain, a generator that leads into it, a critic and its moments. The defaults are the paper's.
+    """A CycleGAN on log spectrograms, followed by a vocoder. The defaults are the paper's.
+
+    Each of the two domains has a generator that translates into it, a critic (discriminator), and its own mean and
+    standard deviation.
 
     Args:
-        transform: Of the spectrogram: `cqt` or `stft`.
-        cqt_bins: From C1 up, 48 to an octave.
-        floor: Added to the magnitudes before their logarithm.
-        generator: The paper's `resnet`, or a `filter` of the input and its overtones.
-        width: A generator's channels at full size.
-        blocks: Its residual blocks.
-        upsampling: In the `resnet`: `resize` and convolve, or a `transposed` convolution.
-        critic: Judges the `full` spectrogram, each `patch`, or each `column` of a few frames.
-        critic_width: Its first layer's channels.
-        frames: Those in the middle of each clip that are learnt. The rest is context for the spectrogram.
-        least_peak: In training, each clip's peak is set to between this and 1. 0 leaves the level alone.
-        gan_loss: The adversarial objective.
-        penalty_weight: Of the gradient penalty.
-        cycle_weight: Of the distance from a spectrogram to its trip there and back.
-        identity_weight: Of the change that a generator makes to its own domain.
-        learning_rate: Adam's, for the generators.
-        critic_rate: For the critics.
-        momentum: Adam's first beta.
-        warm_up: Steps in which the rates rise.
-        hold: The step from which the rates and the identity weight fall.
-        steps: The step at which they reach 0. The run ends there, unless `max_steps` is given.
-        rounds: Of Griffin-Lim.
+        transform: Spectrogram that the CycleGAN translates: the paper's constant-Q transform (`cqt`), or the `stft`
+            that the paper compares it with.
+        cqt_bins: Number of CQT bins, counted up from C1 at 48 to an octave. The paper's 336 end at 4.1 kHz, and 380 at
+            7.8 kHz. It has no effect on the STFT.
+        floor: Constant added to the spectrogram's magnitudes before their logarithm is taken. It must be above 0.
+        generator: Generator architecture. `resnet` is the paper's, which outputs a whole spectrogram; `filter` is a
+            small network that predicts gains for the input and for its overtones.
+        width: Number of channels in each generator. The `resnet` has this many at full resolution, and four times as
+            many in its residual blocks.
+        blocks: Number of residual blocks in each generator.
+        upsampling: Upsampling in the `resnet` generator: nearest-neighbour `resize` followed by a convolution, or a
+            `transposed` convolution. The `filter` generator ignores it.
+        critic: Discriminator architecture. It scores the `full` spectrogram, each `patch` of 70 bins by 70 frames, or
+            each `column` of all bins and a few frames.
+        critic_width: Number of channels in the first layer of each discriminator.
+        frames: Number of spectrogram frames, 16 ms apart, cropped from the middle of each clip for training. The rest
+            of the clip is only context for the transform.
+        least_peak: Lowest peak amplitude in volume augmentation, which scales each training clip to a random peak
+            between this value and 1. 0 turns the augmentation off.
+        gan_loss: Adversarial objective: the non-saturating `logistic` loss, `least_squares` (LSGAN) or `wasserstein`
+            (WGAN).
+        penalty_weight: Weight of the gradient penalty in the discriminators' loss. 0 turns it off.
+        cycle_weight: Weight of the cycle-consistency loss: the L1 distance between a spectrogram and its translation to
+            the other domain and back.
+        identity_weight: Initial weight of the identity loss: the L1 change that a generator makes to a spectrogram
+            already in its output domain. 0 turns it off.
+        learning_rate: Peak learning rate of the generators' Adam optimiser.
+        critic_rate: Peak learning rate of the discriminators' Adam optimiser.
+        momentum: First-moment decay (beta1) of both Adam optimisers.
+        warm_up: Number of steps over which the learning rates rise exponentially from a hundredth of their peak. 0
+            means no warm-up.
+        hold: Step after which the learning rates and the identity loss's weight decay linearly, to reach 0 at `steps`.
+        steps: Number of training steps, after which the learning rates and the identity loss's weight have decayed to
+            0. The run ends there, unless `trainer.max_steps` is given.
+        rounds: Number of Griffin-Lim iterations, when Griffin-Lim is the vocoder.
     """
 
     card = CARD
@@ -89,7 +105,7 @@ class TimbreTron(Method):
         self.automatic_optimization = False
         self.front_end = FrontEnd(transform, cqt_bins, floor)
         self.vocoder = Vocoder(self.front_end, rounds)
-        self.towards: int | None = TARGET  # the domain that `transfer` plays. With None it is a plain round trip
+        self.towards: int | None = TARGET  # the domain that `transfer` targets. None only analyses and vocodes
         self.moments = nn.ModuleList(Moments() for _ in DOMAINS)
         self.generators = nn.ModuleList(
             ResnetGenerator(width, blocks, upsampling)
@@ -116,28 +132,30 @@ class TimbreTron(Method):
         settings, (generators, critics) = self.hparams, cast(list[LightningOptimizer], self.optimizers())
         factor = warming(self.batches_seen - 1, settings["warm_up"]) * self._share_left
         real = self._spectrograms(batch)
-        made = [self.translate(real[1 - domain], domain) for domain in DOMAINS]
-        mistakes = torch.stack([self._mistakes(real[domain], made[domain].detach(), domain) for domain in DOMAINS])
-        descend(self, critics, mistakes.sum(), factor * settings["critic_rate"], counted=False)
+        fake = [self.translate(real[1 - domain], domain) for domain in DOMAINS]
+        critic_losses = torch.stack([self._mistakes(real[domain], fake[domain].detach(), domain) for domain in DOMAINS])
+        descend(self, critics, critic_losses.sum(), factor * settings["critic_rate"], counted=False)
         with frozen(self.critics):
-            terms = self._terms(real, made)
+            terms = self._terms(real, fake)
         total = torch.stack(list(terms.values())).sum()
         descend(self, generators, total, factor * settings["learning_rate"], counted=True)
-        self.log_metrics({"loss": total, "critic": mistakes.sum(), **terms})
+        self.log_metrics({"loss": total, "critic": critic_losses.sum(), **terms})
         return total.detach()
 
     def losses(self, batch: Domains) -> dict[str, Tensor]:
-        """The generators'."""
+        """The generators' loss terms."""
         real = self._spectrograms(batch)
         return self._terms(real, [self.translate(real[1 - domain], domain) for domain in DOMAINS])
 
     def translate(self, spectrogram: Tensor, into: int) -> Tensor:
-        """(batch, bins, frames) of the other domain, as `front_end` gives them, in the domain `into`."""
+        """Translate a log spectrogram, (batch, bins, frames), from the other domain to the domain `into`."""
         return self.generators[into](spectrogram, self.moments[1 - into], self.moments[into]).float()
 
     def transfer(self, content: Tensor, reference: Tensor | None = None) -> Tensor:
-        heard = self.front_end(content[None])
-        sound = self.vocoder(heard if self.towards is None else self.translate(heard, self.towards), len(content))[0]
+        features = self.front_end(content[None])
+        sound = self.vocoder(
+            features if self.towards is None else self.translate(features, self.towards), len(content)
+        )[0]
         return sound if self.vocoder.wavenet is None else gated(sound, content.cpu().numpy())
 
     def turn_round(self) -> None:
@@ -155,31 +173,31 @@ class TimbreTron(Method):
         return cast(Moments, self.moments[domain])
 
     def _spectrograms(self, batch: Domains) -> list[Tensor]:
-        found, frames = [], self.hparams["frames"]
+        crops, frames = [], self.hparams["frames"]
         for domain, audio in zip(DOMAINS, (batch.source, batch.target), strict=True):
             whole = self.front_end(at_random_peaks(audio, self.hparams["least_peak"]) if self.training else audio)
-            found.append(whole[..., max(whole.shape[-1] - frames, 0) // 2 :][..., :frames])
+            crops.append(whole[..., max(whole.shape[-1] - frames, 0) // 2 :][..., :frames])
             if self.training:
-                self._moments(domain).observe(found[-1])
-        return found
+                self._moments(domain).observe(crops[-1])
+        return crops
 
-    def _mistakes(self, real: Tensor, made: Tensor, domain: int) -> Tensor:
+    def _mistakes(self, real: Tensor, fake: Tensor, domain: int) -> Tensor:
         critic, loss, weight = self.critics[domain], self.hparams["gan_loss"], self.hparams["penalty_weight"]
-        real, made = map(self._moments(domain).scaled, (real, made))
-        mistakes = judged_as(True, critic(real), loss) + judged_as(False, critic(made), loss)
-        return mistakes + weight * gradient_penalty(critic, real, made) if weight else mistakes
+        real, fake = map(self._moments(domain).scaled, (real, fake))
+        critic_loss = judged_as(True, critic(real), loss) + judged_as(False, critic(fake), loss)
+        return critic_loss + weight * gradient_penalty(critic, real, fake) if weight else critic_loss
 
-    def _terms(self, real: list[Tensor], made: list[Tensor]) -> dict[str, Tensor]:
-        """Each summed over the two domains. Distances are between scaled spectrograms."""
+    def _terms(self, real: list[Tensor], fake: list[Tensor]) -> dict[str, Tensor]:
+        """The generators' loss terms, each summed over both domains. Distances are between normalised spectrograms."""
         settings, identity_weight = self.hparams, self.hparams["identity_weight"] * self._share_left
         terms = dict.fromkeys(("adversarial", "cycle", "identity"), real[0].new_zeros(()))
         for domain in DOMAINS:
             moments = self._moments(domain)
-            scores, wanted = self.critics[domain](moments.scaled(made[domain])), moments.scaled(real[domain])
-            back = moments.scaled(self.translate(made[1 - domain], domain))
+            scores, original = self.critics[domain](moments.scaled(fake[domain])), moments.scaled(real[domain])
+            cycled = moments.scaled(self.translate(fake[1 - domain], domain))
             terms["adversarial"] = terms["adversarial"] + judged_as(True, scores, settings["gan_loss"])
-            terms["cycle"] = terms["cycle"] + settings["cycle_weight"] * l1_loss(back, wanted)
+            terms["cycle"] = terms["cycle"] + settings["cycle_weight"] * l1_loss(cycled, original)
             if identity_weight:
-                same = moments.scaled(self.generators[domain](real[domain], moments, moments).float())
-                terms["identity"] = terms["identity"] + identity_weight * l1_loss(same, wanted)
+                identity = moments.scaled(self.generators[domain](real[domain], moments, moments).float())
+                terms["identity"] = terms["identity"] + identity_weight * l1_loss(identity, original)
         return terms

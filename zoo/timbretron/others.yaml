@@ -1,4 +1,5 @@
-# Laid over small.yaml: the sources of the shipped violin, cello, trumpet and saxophone. The target is left out of them.
+# An overlay for small.yaml: the source instruments of the shipped violin, cello, trumpet and saxophone models.
+# The target is left out of its own sources.
 #   timbrezoo fit --config timbretron/small --config timbretron/others --data.instruments violin
 model:
   class_path: zoo.timbretron.module.TimbreTron

@@ -1,4 +1,4 @@
-# The published size and recipe, for one pair of instruments, both ways:
+# The published size and recipe, for one pair of instruments, in both directions:
 #   timbrezoo fit --config timbretron/paper --data.instruments violin --data.source_instruments flute
 seed_everything: 0
 model:

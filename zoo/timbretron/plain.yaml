@@ -1,4 +1,5 @@
-# Laid over paper.yaml: the paper's last ablation, a CycleGAN with none of its changes. Each line alone is another.
+# An overlay for paper.yaml: the paper's last ablation, a CycleGAN with none of the paper's changes.
+# Each setting alone is one of its other ablations.
 #   timbrezoo fit --config timbretron/paper --config timbretron/plain --data.instruments violin
 model:
   class_path: zoo.timbretron.module.TimbreTron

@@ -1,4 +1,4 @@
-# The shipped pair, which plays both ways. For the other shipped weights, see others.yaml.
+# The shipped pair, which transfers in both directions. For the other shipped weights, see others.yaml.
 #   timbrezoo fit --config timbretron/small --data.instruments guitar --data.source_instruments piano
 seed_everything: 0
 model:

@@ -23,9 +23,11 @@ class FrontEnd:
     """Call it on (batch, samples) for ln(magnitude + `floor`), shaped (batch, bins, 1 + samples // HOP).
 
     Args:
-        transform: The paper's CQT, or the STFT that it is compared with.
-        cqt_bins: From C1 up, 48 to an octave. The paper's 336 end at 4.1 kHz, and 380 at 7.8 kHz.
-        floor: See above.
+        transform: Time-frequency transform: the paper's constant-Q transform (`cqt`), or the `stft` that the paper
+            compares it with.
+        cqt_bins: Number of CQT bins, counted up from C1 at 48 to an octave. The paper's 336 end at 4.1 kHz, and 380 at
+            7.8 kHz. It has no effect on the STFT.
+        floor: Constant added to the spectrogram's magnitudes before their logarithm is taken. It must be above 0.
     """
 
     transform: Transform = "cqt"
@@ -62,7 +64,7 @@ class FrontEnd:
         return (spectrogram.float().exp() - self.floor).relu()
 
     def griffin_lim(self, spectrogram: Tensor, samples: int, rounds: int) -> Tensor:
-        """(batch, samples) from what a call gives."""
+        """Invert a log spectrogram to audio, (batch, samples), with `rounds` iterations of Griffin-Lim."""
         magnitudes = self.to_magnitudes(spectrogram)
         if self.transform == "cqt":
             return self.cqt.invert(magnitudes, samples, rounds)
@@ -70,13 +72,14 @@ class FrontEnd:
 
 
 class Moments(nn.Module):
-    """The mean and deviation of all the values that training has shown it, on every rank."""
+    """The running mean and standard deviation of all the values observed in training, over all ranks."""
 
     sums: Tensor
 
     def __init__(self) -> None:
         super().__init__()
-        self.register_buffer("sums", torch.zeros(3, dtype=torch.float64))  # of batches, their means and mean squares
+        # The number of batches, and the sums of their means and of their mean squares.
+        self.register_buffer("sums", torch.zeros(3, dtype=torch.float64))
 
     @torch.no_grad()
     def observe(self, values: Tensor) -> None:
@@ -89,12 +92,12 @@ class Moments(nn.Module):
 
     @property
     def deviation(self) -> Tensor:
-        """1 before anything is seen."""
+        """The standard deviation, or 1 before anything has been observed."""
         variance = (self.sums[2] / self.sums[0].clamp_min(1) - self.mean**2).clamp_min(1e-6)
         return variance.sqrt().where(self.sums[0] > 0, 1).float()
 
     def scaled(self, values: Tensor) -> Tensor:
-        """So that nearly all lie from -1 to 1."""
+        """Normalise `values` so that nearly all lie between -1 and 1."""
         return (values - self.mean) / (3 * self.deviation)
 
     def unscaled(self, values: Tensor) -> Tensor:
@@ -102,7 +105,10 @@ class Moments(nn.Module):
 
 
 def at_random_peaks(audio: Tensor, least: float) -> Tensor:
-    """Each of (clips, samples) with a peak from `least` to 1. Silence stays, and with a `least` of 0 so does all."""
+    """Volume augmentation: scale each clip of (clips, samples) to a random peak between `least` and 1.
+
+    Silence stays silent. A `least` of 0 returns the audio unchanged.
+    """
     if not least:
         return audio
     return audio * torch.empty_like(audio[:, :1]).uniform_(least, 1) / audio.abs().amax(1, keepdim=True).clamp_min(1e-3)

@@ -1,4 +1,4 @@
-# Laid over paper.yaml or small.yaml: the STFT that the paper compares its CQT with.
+# An overlay for paper.yaml or small.yaml: the STFT that the paper compares its CQT with.
 model:
   class_path: zoo.timbretron.module.TimbreTron
   init_args:

@@ -1,4 +1,4 @@
-"""The ways from a log spectrogram back to sound."""
+"""Vocoders, which turn a log spectrogram back into audio."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,9 +16,9 @@ BEAMS = 8  # the paper's
 
 @dataclass(frozen=True)
 class Vocoder:
-    """Plays what `front_end` gives: by `rounds` of Griffin-Lim, or by a WaveNet if it has one.
+    """Vocodes the spectrograms of `front_end`: with `wavenet` if it has one, or `rounds` iterations of Griffin-Lim.
 
-    It is no torch module, so that a method's weights never come to hold the WaveNet's.
+    It is not a torch module, so that a method's state dict never includes the WaveNet's weights.
     """
 
     front_end: FrontEnd
@@ -30,13 +30,13 @@ class Vocoder:
         wavenet = restore(WaveNet, NAME, weights)
         if (theirs := wavenet.front_end.transform) != (ours := self.front_end.transform):
             raise UserError(
-                f"{weights} plays the {theirs.upper()}, and this model makes the {ours.upper()}. Put a WaveNet beside "
-                f"its weights, from: timbrezoo fit --config wavenet/small --model.transform {ours}"
+                f"{weights} was trained on the {theirs.upper()}, and this model outputs the {ours.upper()}. "
+                f"Put a WaveNet beside its weights, from: timbrezoo fit --config wavenet/small --model.transform {ours}"
             )
         return Vocoder(self.front_end, self.rounds, wavenet, beams)
 
     def __call__(self, spectrogram: Tensor, samples: int) -> Tensor:
-        """(clips, samples) from (clips, bins, frames). A WaveNet may have another floor and top bin."""
+        """(clips, samples) from (clips, bins, frames). A WaveNet's floor and number of bins may differ."""
         if self.wavenet is None:
             return self.front_end.griffin_lim(spectrogram, samples, self.rounds)
         theirs = self.wavenet.front_end

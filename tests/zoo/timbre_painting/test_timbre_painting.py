@@ -186,7 +186,7 @@ def test_a_note_too_high_for_its_scale_is_warned_of(caplog):
 
 
 def purity_and_level(sound, hz):
-    """For each quarter second, in dB: the power near the harmonics over the rest, and all of it."""
+    """For each quarter second, in dB: the ratio of the power near the harmonics to the rest, and the total power."""
     frames = np.lib.stride_tricks.sliding_window_view(sound, RATE // 4)[:: RATE // 8]
     power = np.abs(np.fft.rfft(frames * get_window("blackmanharris", RATE // 4))) ** 2
     near = np.abs((4 * np.arange(power.shape[1]) / hz + 0.5) % 1 - 0.5) < 0.1
@@ -204,12 +204,13 @@ def test_a_held_note_stays_as_pure_and_as_loud_across_every_join(seconds):
 @pytest.mark.slow
 @TARGETS
 def test_real_singing_keeps_its_tune_on_each_instrument(target, real_data):
-    right = []
+    accuracies = []
     for path in (real_data / "phrases" / "voice").iterdir():
         singing = timbrezoo.read_audio(path)
-        played = timbrezoo.transfer(shipped(target), singing).at(RATE)
-        right.append(f0_accuracy(played, singing.at(RATE), any_octave=True))
-    assert np.mean(right) > 0.9 and min(right) > 0.75  # on one clip the two trackers differ in a fifth of the frames
+        output = timbrezoo.transfer(shipped(target), singing).at(RATE)
+        accuracies.append(f0_accuracy(output, singing.at(RATE), any_octave=True))
+    # On one clip the two trackers differ in a fifth of the frames.
+    assert np.mean(accuracies) > 0.9 and min(accuracies) > 0.75
 
 
 def test_a_generator_plays_in_pieces_what_it_would_train_on_whole():

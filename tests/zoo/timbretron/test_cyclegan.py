@@ -50,22 +50,22 @@ def test_the_penalty_of_a_linear_critic_is_its_slopes_distance_from_one_squared(
 
 
 @pytest.mark.parametrize(
-    ("loss", "real", "made"),
+    ("loss", "real", "fake"),
     [
         ("logistic", math.log(4 / 3), math.log(4)),
         ("least_squares", 0.009724, 1.206949),
         ("wasserstein", -1.098612, 1.098612),
     ],
 )
-def test_each_loss_of_odds_of_three_to_one(loss, real, made):
+def test_each_loss_of_odds_of_three_to_one(loss, real, fake):
     scores = torch.tensor([math.log(3)])
-    assert [judged_as(label, scores, loss).item() for label in (True, False)] == pytest.approx([real, made], abs=1e-5)
+    assert [judged_as(label, scores, loss).item() for label in (True, False)] == pytest.approx([real, fake], abs=1e-5)
 
 
 def test_the_papers_schedules():
     assert [1e-4 * warming(step, 2500) for step in (0, 1250, 2500, 9999)] == pytest.approx([1e-6, 1e-5, 1e-4, 1e-4])
-    shares = [held_then_falling(step, 100_000, 1_500_000) for step in (0, 100_000, 800_000, 1_500_000, 2_000_000)]
-    assert shares == [1, 1, 0.5, 0, 0]
+    factors = [held_then_falling(step, 100_000, 1_500_000) for step in (0, 100_000, 800_000, 1_500_000, 2_000_000)]
+    assert factors == [1, 1, 0.5, 0, 0]
 
 
 def test_a_domain_is_scaled_to_a_third_of_a_deviation_and_back():
@@ -84,11 +84,11 @@ def test_random_peaks_span_their_range_and_leave_silence():
 def test_the_overtones_of_a_sine_lie_at_its_multiples(transform):
     front_end = FrontEnd(transform)
     sine = torch.sin(2 * torch.pi * 523.25 * torch.arange(16_000) / 16_000)
-    made = (overtone_matrix(front_end.hz) @ front_end.magnitudes(sine)[:, 30]).numpy()
+    overtones = (overtone_matrix(front_end.hz) @ front_end.magnitudes(sine)[:, 30]).numpy()
     for multiple in (2, 3, 4):
         near = np.abs(front_end.hz / 523.25 - multiple) < 0.4
-        assert front_end.hz[near][made[near].argmax()] == pytest.approx(523.25 * multiple, rel=0.015)
-    assert made[front_end.hz < 700].max() < 0.02 * made.max()
+        assert front_end.hz[near][overtones[near].argmax()] == pytest.approx(523.25 * multiple, rel=0.015)
+    assert overtones[front_end.hz < 700].max() < 0.02 * overtones.max()
 
 
 def test_the_filter_starts_as_nearly_a_copy():

@@ -35,8 +35,8 @@ def test_chunks_keep_time_and_level(monkeypatch):
 
 @pytest.mark.parametrize("samples", [np.zeros(500), np.ones(1), tone(440)[:50]])
 def test_silence_and_the_shortest_clips_keep_their_level(samples):
-    made = timbrezoo.stretch(Audio(samples.astype(np.float32), RATE), 2).samples
-    assert len(made) == 2 * len(samples) and made.std() == pytest.approx(samples.std(), rel=1e-3)
+    output = timbrezoo.stretch(Audio(samples.astype(np.float32), RATE), 2).samples
+    assert len(output) == 2 * len(samples) and output.std() == pytest.approx(samples.std(), rel=1e-3)
 
 
 @pytest.mark.parametrize(

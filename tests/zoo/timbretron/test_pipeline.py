@@ -1,4 +1,4 @@
-"""The shipped weights from sound to sound, and the choice of direction and vocoder."""
+"""The shipped weights from audio to audio, and the choice of direction and vocoder."""
 
 from dataclasses import replace
 
@@ -47,9 +47,9 @@ def test_the_default_vocoder_keeps_the_tune():
 
 
 def test_the_shipped_wavenet_plays_more_of_the_tune_than_of_its_notes_in_another_order():
-    """No more is claimed of it: see its card."""
-    made = timbrezoo.transfer("timbretron+wavenet", TUNE, "violin").samples
-    assert f0_accuracy(made, notes_of([60, 64, 67, 72])) > f0_accuracy(made, notes_of([72, 67, 64, 60])) + 0.15
+    """The shipped WaveNet's card claims no more than this."""
+    output = timbrezoo.transfer("timbretron+wavenet", TUNE, "violin").samples
+    assert f0_accuracy(output, notes_of([60, 64, 67, 72])) > f0_accuracy(output, notes_of([72, 67, 64, 60])) + 0.15
 
 
 def test_a_wavenet_is_never_among_the_methods_weights():
@@ -70,7 +70,7 @@ def test_mistakes_in_the_choice_are_named(own):
     with pytest.raises(UserError, match="griffin-lim"):
         resolve_method("timbretron+hifi")
     add_wavenet(own / "one.safetensors", transform="stft")
-    with pytest.raises(UserError, match="plays the STFT, and this model makes the CQT"):
+    with pytest.raises(UserError, match="was trained on the STFT, and this model outputs the CQT"):
         timbrezoo.load("timbretron+wavenet", "piano", own)
     with pytest.raises(UserError, match="weights of wavenet, not of timbretron"):
         resolve_method("timbretron", own / "one.safetensors")

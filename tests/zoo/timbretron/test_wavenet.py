@@ -94,14 +94,14 @@ def test_training_and_generation_give_each_sample_the_same_frame(reverse, monkey
     draw = Sampler.draw
     monkeypatch.setattr(Sampler, "draw", lambda *given: seen.append(given[2][0, given[3]]) or draw(*given))
     model.vocode(model.front_end(audio), 3200)
-    learnt, played = (one.flip(0) if reverse else one for one in (seen[0], torch.cat(seen[1:])))
-    wanted = model.front_end(audio)[0].T[[int(sample / 256 + 0.5) for sample in range(1250, 1950)]]
-    assert torch.equal(learnt, wanted) and torch.equal(played[1250:1950], wanted)
+    in_training, in_generation = (one.flip(0) if reverse else one for one in (seen[0], torch.cat(seen[1:])))
+    expected = model.front_end(audio)[0].T[[int(sample / 256 + 0.5) for sample in range(1250, 1950)]]
+    assert torch.equal(in_training, expected) and torch.equal(in_generation[1250:1950], expected)
 
 
 @pytest.mark.parametrize("reverse", [False, True])
 def test_search_finds_the_one_beam_that_made_the_spectrogram(reverse):
-    """With the conditioning cut off, the draws alone decide the sound, and the first beam's are plain sampling's."""
+    """Without conditioning the random draws decide the audio, and the first beam draws as plain sampling does."""
     model = WaveNet(**TINY, transform="stft", reverse=reverse)
     torch.nn.init.zeros_(model.averaged.module.conditioner.weight)
     plain = model.vocode(torch.zeros(1, 337, BLOCK // 256), BLOCK - 1, seed=3)

@@ -5,7 +5,7 @@ from zoo.method import Method
 
 
 class CopyContent(Method):
-    """Returns the content."""
+    """Returns the content unchanged."""
 
     card = CARD
 

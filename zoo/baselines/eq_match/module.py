@@ -13,12 +13,12 @@ _BLOCK = 512 * _TAPS  # samples analysed at once, which bounds the memory
 
 
 class EqMatch(Method):
-    """One fixed linear-phase filter: what a mastering equaliser can do.
+    """Matches the reference's long-term spectrum with one fixed linear-phase filter, as a mastering equaliser can.
 
     Args:
-        smoothing: The standard deviation, in octaves, of the window over both spectra. With much less, the filter
-            would follow the reference's notes instead of its timbre.
-        limit_db: The most that any frequency is raised or lowered.
+        smoothing: Standard deviation, in octaves, of the Gaussian window that smooths the content's and the reference's
+            spectra. With much less than the default, the filter follows the reference's notes instead of its timbre.
+        limit_db: Largest boost or cut that the filter applies at any frequency, in dB.
     """
 
     card = CARD
@@ -38,7 +38,7 @@ class EqMatch(Method):
         return convolve(content, response, len(content) + _TAPS // 2)[_TAPS // 2 :]
 
     def _spectrum(self, audio: Tensor) -> Tensor:
-        """The smoothed power in each bin, as a share of the whole, floored 100 dB under it."""
+        """The smoothed power in each bin, as a fraction of the total, with a floor 100 dB below the total."""
         mean, power = audio.mean(), audio.new_zeros(_TAPS // 2 + 1)
         for block in audio.split(_BLOCK):
             power += power_spectrogram(block - mean, _TAPS, _TAPS // 2).sum(dim=-1)

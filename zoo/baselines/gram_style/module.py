@@ -13,16 +13,17 @@ _FFT, _HOP = 2048, 512
 
 
 class GramStyle(Method):
-    """The defaults are the version of Cífka et al. (2021), which gave the published figures.
+    """Gram-matrix style transfer. The defaults are those of Cífka et al. (2021), which gave the published results.
 
     Args:
-        filters: Of the random convolution.
-        kernel: Its width in frames.
-        style_ratio: The weight of the style loss, where the content loss has 1.
-        iterations: Of L-BFGS.
-        start: The spectrogram that the search starts from.
-        spectrum: `power` is divided by its mean before the logarithm; `magnitude` is the original authors' feature.
-        phase_rounds: Of Griffin-Lim.
+        filters: Number of filters in the frozen random convolution that extracts the features.
+        kernel: Width of the random convolution, in spectrogram frames (512 samples apart).
+        style_ratio: Weight of the style loss relative to the content loss.
+        iterations: Largest number of L-BFGS iterations for each chunk of the input.
+        start: Initial value of the optimised spectrogram: faint Gaussian `noise`, or the `content`'s spectrogram.
+        spectrum: Spectrogram that is optimised. `power` is ln(1 + power / mean power), as in Cífka et al.; `magnitude`
+            is ln(1 + magnitude), as in Ulyanov and Lebedev.
+        phase_rounds: Number of Griffin-Lim iterations.
     """
 
     card = CARD
@@ -45,30 +46,30 @@ class GramStyle(Method):
 
     def transfer(self, content: Tensor, reference: Tensor | None = None) -> Tensor:
         assert reference is not None
-        with torch.inference_mode(False), torch.enable_grad():  # the search needs gradients, whoever calls
-            found = self._search(self._spectrogram(content.clone()), self._spectrogram(reference.clone()))
-        linear = found.nan_to_num(0).clamp(0, 40).expm1()[:, : 1 + len(content) // _HOP]
+        with torch.inference_mode(False), torch.enable_grad():  # L-BFGS needs gradients, even in inference
+            optimised = self._search(self._spectrogram(content.clone()), self._spectrogram(reference.clone()))
+        linear = optimised.nan_to_num(0).clamp(0, 40).expm1()[:, : 1 + len(content) // _HOP]
         return griffin_lim(linear.sqrt() if self.spectrum == "power" else linear, _HOP, len(content), self.phase_rounds)
 
     def _spectrogram(self, audio: Tensor) -> Tensor:
-        """Compressed, and padded with silence to the width of the kernel."""
+        """The log-compressed spectrogram, padded with silence to at least the width of the kernel."""
         power = power_spectrogram(audio, _FFT, _HOP)
         linear = power / power.mean().clamp_min(1e-20) if self.spectrum == "power" else power.sqrt()
         return pad(linear.log1p(), (0, max(0, self.features.kernel - power.shape[-1])))
 
     def _search(self, content: Tensor, reference: Tensor) -> Tensor:
-        wanted, style = self.features(content), self.features(reference)
+        content_features, style = self.features(content), self.features(reference)
         noise = 1e-3 * torch.randn(content.shape, generator=torch.Generator().manual_seed(0)).to(content.device)
-        found = (content.contiguous().clone() if self.start == "content" else noise).requires_grad_()
-        optimizer = torch.optim.LBFGS([found], max_iter=self.iterations, tolerance_grad=1e-5)
+        estimate = (content.contiguous().clone() if self.start == "content" else noise).requires_grad_()
+        optimizer = torch.optim.LBFGS([estimate], max_iter=self.iterations, tolerance_grad=1e-5)
 
         def loss() -> Tensor:
             optimizer.zero_grad()
-            features = self.features(found)
-            content_loss, style_loss = (features - wanted).square().sum(), gram_distance(features, style)
+            features = self.features(estimate)
+            content_loss, style_loss = (features - content_features).square().sum(), gram_distance(features, style)
             total = 0.5 * ((1 - self.style_share) * content_loss + self.style_share * style_loss)
             total.backward()
             return total.detach()
 
         optimizer.step(loss)
-        return found.detach()
+        return estimate.detach()

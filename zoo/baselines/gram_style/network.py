@@ -24,9 +24,9 @@ class RandomFeatures(nn.Module):
 
 
 def gram_distance(features: Tensor, style: Tensor) -> Tensor:
-    """The summed squared difference of the two matrices 0.5 F F^T / frames.
+    """The summed squared difference between the Gram matrices, 0.5 F F^T / frames, of `features` and `style`.
 
-    It follows from three frames-by-frames products, so no filters-by-filters matrix is made.
+    It is computed from three frames-by-frames products, so no filters-by-filters matrix is built.
     """
     features, style = (side / math.sqrt(2 * side.shape[1]) for side in (features, style))
     own, across, theirs = (

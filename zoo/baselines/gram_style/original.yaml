@@ -1,4 +1,4 @@
-# The feature, weights and length of search of Ulyanov and Lebedev (2016). Ask for it as gram-style+original.
+# The spectrogram, loss weights and iterations of Ulyanov and Lebedev (2016). Ask for it as gram-style+original.
 model:
   class_path: zoo.baselines.gram_style.module.GramStyle
   init_args:

@@ -15,15 +15,18 @@ _GAP = 10  # empty frames between transpositions, so that no fragment runs from 
 
 
 class Musaicing(Method):
-    """The defaults are those that Cífka et al. (2021) ran.
+    """Audio mosaicing by non-negative matrix factorisation (NMF). The defaults are those of Cífka et al. (2021).
 
     Args:
-        semitones: The dictionary holds the reference at every shift up to this, both ways.
-        rounds: Of the factorisation.
-        repetition: Frames within which a fragment may not sound again.
-        polyphony: Fragments that may sound with the strongest.
-        diagonal: Half the frames over which a fragment is held together.
-        phase_rounds: Of Griffin-Lim.
+        semitones: Largest transposition of the reference in the NMF dictionary, in semitones. Every whole semitone up
+            to it is included, both up and down; 0 uses the reference alone.
+        rounds: Number of NMF iterations.
+        repetition: Width of the window in which repeats of a reference frame are suppressed, in frames (512 samples
+            apart). Only that frame's strongest activation in the window is kept.
+        polyphony: Number of reference frames that may be active at once in addition to the strongest one.
+        diagonal: Half the length of the diagonal filter that favours unbroken runs of reference frames, in frames (512
+            samples apart).
+        phase_rounds: Number of Griffin-Lim iterations.
     """
 
     card = CARD

@@ -11,8 +11,8 @@ def activate(dictionary: Tensor, target: Tensor, rounds: int, repetition: int, p
     """Activations under which the `dictionary`'s magnitudes add up to the `target`'s, as a few unbroken fragments."""
     shape = (dictionary.shape[1], target.shape[1])
     activations = torch.rand(shape, generator=torch.Generator().manual_seed(0)).to(target.device)
-    for done in range(1, rounds + 1):
-        shrink = 1 - done / rounds
+    for iteration in range(1, rounds + 1):
+        shrink = 1 - iteration / rounds
         activations = limit_polyphony(avoid_repetition(activations, repetition, shrink), polyphony, shrink)
         activations = favour_continuity(activations, diagonal)
         activations = kullback_leibler_update(activations * (activations > _NEGLIGIBLE), dictionary, target)
@@ -20,25 +20,25 @@ def activate(dictionary: Tensor, target: Tensor, rounds: int, repetition: int, p
 
 
 def avoid_repetition(activations: Tensor, span: int, shrink: float) -> Tensor:
-    """Shrink each entry that is not the largest of the `span` around it in time."""
+    """Shrink each activation that is not the largest in the `span` frames around it."""
     largest = max_pool1d(activations, 2 * (span // 2) + 1, stride=1, padding=span // 2)
     return torch.where(activations < largest, shrink * activations, activations)
 
 
 def limit_polyphony(activations: Tensor, polyphony: int, shrink: float) -> Tensor:
-    """Shrink all but the `polyphony` + 1 largest entries of each frame."""
+    """Shrink all but the `polyphony` + 1 largest activations of each frame."""
     least_kept = activations.topk(min(polyphony + 1, len(activations)), dim=0).values[-1]
     return torch.where(activations < least_kept, shrink * activations, activations)
 
 
 def favour_continuity(activations: Tensor, reach: int) -> Tensor:
-    """Sum along the diagonal, from `reach` - 1 steps back to `reach` ahead."""
+    """Sum the activations along each diagonal, from `reach` - 1 frames back to `reach` ahead."""
     rows, columns = activations.shape
     padded = pad(activations, (reach - 1, reach, reach - 1, reach))
     return sum((padded[i : i + rows, i : i + columns] for i in range(2 * reach)), torch.zeros_like(activations))
 
 
 def kullback_leibler_update(activations: Tensor, dictionary: Tensor, target: Tensor) -> Tensor:
-    rebuilt, totals = dictionary @ activations, dictionary.sum(dim=0)[:, None]
-    ratio = target / torch.where(rebuilt > _NEGLIGIBLE, rebuilt, 1.0)
+    approximation, totals = dictionary @ activations, dictionary.sum(dim=0)[:, None]
+    ratio = target / torch.where(approximation > _NEGLIGIBLE, approximation, 1.0)
     return activations * (dictionary.T @ ratio) / torch.where(totals > 0, totals, 1.0)

@@ -1,1 +1,4 @@
-"""The generators and critics of TimbreTron."""
+"""The generators and critics (discriminators) of TimbreTron's CycleGAN.
+
+`published.py` has the paper's networks, `compact.py` small ones for a CPU, and `objective.py` the losses and schedules.
+"""

@@ -1,4 +1,4 @@
-"""A generator and a critic that learn in minutes on a CPU. Both take (batch, bins, frames)."""
+"""A generator and a critic that train in minutes on a CPU. Both take (batch, bins, frames)."""
 
 import numpy as np
 import torch
@@ -8,14 +8,14 @@ from torch.nn.functional import avg_pool2d, interpolate, leaky_relu, pad
 from zoo.timbretron.spectrogram import FrontEnd, Moments
 
 _CELL = (4, 2)  # the bins and frames that share a gain. In the CQT, a semitone by 32 ms
-_BELOW, _ABOVE = 48, 36  # the cells that one sees, which in the CQT reach the fundamental of a 16th harmonic
+_BELOW, _ABOVE = 48, 36  # receptive field in cells. In the CQT it reaches from a 16th harmonic to its fundamental
 _OVERTONES = 32
 
 
 class FilterGenerator(nn.Module):
-    """Draws no spectrogram, but two smooth gains: one for the input, and one for the overtones of the input.
+    """Predicts two smooth gain masks instead of a spectrogram: one for the input, and one for its overtones.
 
-    It starts as a copy, and cannot move a partial, so the notes need not be learnt.
+    It starts near the identity and cannot move a partial, so it need not learn to keep the notes.
     """
 
     overtones: Tensor
@@ -64,7 +64,7 @@ class ColumnCritic(nn.Module):
 
 
 class _Block(nn.Module):
-    """On (batch, width, time, frequency): a cell hears its neighbours in time, and a summary of its whole frame."""
+    """On (batch, width, time, frequency): a cell receives its neighbours in time, and the mean of its whole frame."""
 
     def __init__(self, width: int, dilation: int) -> None:
         super().__init__()
@@ -78,10 +78,10 @@ class _Block(nn.Module):
 
 
 def overtone_matrix(hz: np.ndarray) -> Tensor:
-    """(bins, bins): copies a spectrum to each whole multiple of its frequencies, weakened by that multiple."""
+    """(bins, bins): copies a spectrum to each integer multiple of its frequencies, divided by that multiple."""
     matrix, rows = np.zeros((len(hz), len(hz) + 1)), np.arange(len(hz))
     for multiple in range(2, _OVERTONES + 1):
-        places, reached = np.interp(hz / multiple, hz, rows), hz / multiple >= hz[0]
-        matrix[rows, places.astype(int)] += reached * (1 - places % 1) / multiple
-        matrix[rows, places.astype(int) + 1] += reached * (places % 1) / multiple
+        positions, reached = np.interp(hz / multiple, hz, rows), hz / multiple >= hz[0]
+        matrix[rows, positions.astype(int)] += reached * (1 - positions % 1) / multiple
+        matrix[rows, positions.astype(int) + 1] += reached * (positions % 1) / multiple
     return torch.tensor(matrix[:, :-1], dtype=torch.float32)

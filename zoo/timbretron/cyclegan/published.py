@@ -9,11 +9,11 @@ from torch.nn.functional import pad
 from zoo.timbretron.spectrogram import Moments
 
 Upsampling = Literal["resize", "transposed"]
-_LEAST_SIDE = 32  # of a spectrogram, for the strides to leave something of it
+_LEAST_SIDE = 32  # the fewest bins or frames that survive the strided convolutions
 
 
 class ResnetGenerator(nn.Module):
-    """CycleGAN's: two halvings, residual blocks, and two doublings."""
+    """CycleGAN's generator: two downsampling layers, residual blocks, and two upsampling layers."""
 
     def __init__(self, width: int, blocks: int, upsampling: Upsampling) -> None:
         super().__init__()
@@ -34,7 +34,7 @@ class ResnetGenerator(nn.Module):
 
 
 class FullCritic(nn.Module):
-    """One score for a whole spectrogram of `bins` by `frames`, so that it can check far partials against each other."""
+    """One score for a whole spectrogram of `bins` by `frames`, so that it can compare distant partials."""
 
     def __init__(self, width: int, bins: int, frames: int) -> None:
         super().__init__()
@@ -51,7 +51,7 @@ class FullCritic(nn.Module):
 
 
 class PatchCritic(nn.Module):
-    """CycleGAN's: a score for each patch of 70 by 70."""
+    """CycleGAN's PatchGAN discriminator: a score for each patch of 70 bins by 70 frames."""
 
     def __init__(self, width: int) -> None:
         super().__init__()
@@ -76,7 +76,7 @@ class _Residual(nn.Module):
 
 
 def _padded(images: Tensor, bins: int, frames: int) -> Tensor:
-    """(batch, 1, bins, frames), or larger if that is too small. The last row and column are repeated."""
+    """Pad to (batch, 1, bins, frames), and to at least `_LEAST_SIDE`, by repeating the last row and column."""
     more = (max(frames, _LEAST_SIDE) - images.shape[2], max(bins, _LEAST_SIDE) - images.shape[1])
     return pad(images[:, None], (0, more[0], 0, more[1]), "replicate")
 

@@ -1,4 +1,4 @@
-"""The same sampler for the CPU, compiled by numba. One sample's sums are too small to repay torch's cost of a call."""
+"""The sampler for the CPU, compiled by numba. One sample needs too little arithmetic to repay torch's call overhead."""
 
 import math
 from collections.abc import Iterable
@@ -17,7 +17,7 @@ _FAST = {"contract", "reassoc", "arcp", "nsz"}  # all of fastmath but its assump
 
 
 class CompiledSampler(Sampler):
-    """It copies the weights, so make a new one after they change."""
+    """A `Sampler` that copies the network's weights, so make a new one after they change."""
 
     def __init__(self, network: Network) -> None:
         super().__init__(network)
@@ -101,7 +101,7 @@ def _draw(
 
 @njit(cache=True, fastmath=_FAST, inline="always")
 def _apply(weights: np.ndarray, bias: np.ndarray, given: np.ndarray, out: np.ndarray) -> None:
-    """Four inputs at a time, which saves three of every four passes over `out`."""
+    """A linear layer that takes four inputs at a time, which saves three of every four passes over `out`."""
     for at in range(len(out)):
         out[at] = bias[at]
     whole = len(given) // 4 * 4

@@ -22,21 +22,27 @@ MOST_BEAMS = 64
 
 
 class WaveNet(Model):
-    """Predicts each sample from those before it and the clip's log spectrogram. The defaults are the paper's.
+    """A vocoder that predicts each sample from earlier ones and a log spectrogram. The defaults are the paper's.
 
     Args:
-        transform: Of the spectrogram: `cqt` or `stft`.
-        cqt_bins: From C1 up, 48 to an octave.
-        floor: Added to the magnitudes before their logarithm.
-        width: Of the residual and skip paths.
-        layers: Gated layers.
-        cycle: Their dilation doubles, and starts again after this many.
-        reverse: Generate from the end to the start, so that an attack is reached from its note.
-        crop: The samples in the middle of each clip that are learnt. The rest is context for the spectrogram.
-        least_peak: In training, each clip's peak is set to between this and 1. 0 leaves the level alone.
-        average: The decay of the averaged weights, which validation and all generation use.
-        learning_rate: Adam's.
-        schedule: `one_cycle` warms up to that rate, and falls to nothing at the run's end.
+        transform: Spectrogram that conditions the WaveNet: the paper's constant-Q transform (`cqt`), or the `stft` that
+            the paper compares it with.
+        cqt_bins: Number of CQT bins, counted up from C1 at 48 to an octave. The paper's 336 end at 4.1 kHz, and 380 at
+            7.8 kHz. It has no effect on the STFT.
+        floor: Constant added to the spectrogram's magnitudes before their logarithm is taken. It must be above 0.
+        width: Number of residual and skip channels.
+        layers: Number of gated, dilated convolutional layers.
+        cycle: Number of layers in a dilation cycle. The dilation doubles at each layer, then restarts at 1.
+        reverse: Train and generate backwards in time, so that each attack is generated after the note that it begins.
+        crop: Number of samples at 16 kHz, from the middle of each clip, on which the loss is computed. The rest of the
+            clip is only context for the spectrogram.
+        least_peak: Lowest peak amplitude in volume augmentation, which scales each training clip to a random peak
+            between this value and 1. 0 turns the augmentation off.
+        average: Decay per step of the exponential moving average of the weights, from 0 (no averaging) to below 1.
+            Validation and generation use the averaged weights.
+        learning_rate: Learning rate of the Adam optimiser, or its peak with `schedule: one_cycle`.
+        schedule: Learning-rate schedule. `constant` keeps `learning_rate` throughout; `one_cycle` warms up to it, then
+            decays along a cosine to almost 0 at the end of the run.
     """
 
     def __init__(
@@ -78,34 +84,34 @@ class WaveNet(Model):
         if self.training:
             self.moments.observe(spectrogram)
         start = max(audio.shape[1] - self.crop, 0) // 2
-        places = torch.arange(start, min(start + self.crop, audio.shape[1]), device=audio.device)
-        places = places.flip(0) if self.reverse else places
-        frame_of = nearest_frames(places).clamp_max(spectrogram.shape[-1] - 1) - start // HOP
+        positions = torch.arange(start, min(start + self.crop, audio.shape[1]), device=audio.device)
+        positions = positions.flip(0) if self.reverse else positions
+        frame_of = nearest_frames(positions).clamp_max(spectrogram.shape[-1] - 1) - start // HOP
         frames = self._centred(spectrogram)[..., start // HOP :][..., : self.crop // HOP + 3].mT
-        levels = levels_of(audio[:, places])
+        levels = levels_of(audio[:, positions])
         logits = (self.network if self.training else self.averaged)(levels, frames, frame_of)
         return {"cross_entropy": cross_entropy(logits.flatten(0, 1), levels.flatten())}
 
     @torch.no_grad()
     def vocode(self, spectrogram: Tensor, samples: int, beams: int = 1, seed: int = 0) -> Tensor:
-        """(clips, samples) from (clips, bins, 1 + samples // 256), as `front_end` gives them."""
+        """Audio, (clips, samples), from a log spectrogram of `front_end`, (clips, bins, 1 + samples // 256)."""
         check_beams(beams)
         assert isinstance(self.averaged.module, Network)
-        wanted = self._centred(torch.cat([spectrogram, spectrogram[..., -1:]], dim=-1))
+        conditioning = self._centred(torch.cat([spectrogram, spectrogram[..., -1:]], dim=-1))
         sampler = sampler_for(self.averaged.module)
-        search = Search(sampler, wanted, lambda sound: self._centred(self.front_end(sound)), self.reverse, seed)
+        search = Search(sampler, conditioning, lambda sound: self._centred(self.front_end(sound)), self.reverse, seed)
         return search.run(beams)[:, :samples]
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
         return adam(self, self.learning_rate, self.schedule)
 
     def optimizer_step(self, *arguments: Any, **options: Any) -> None:
-        """The average moves here, and not at the batch's end, by when a checkpoint may have been written."""
+        """Update the moving average here, because a checkpoint may already be written by the end of the batch."""
         super().optimizer_step(*arguments, **options)
         self.averaged.update_parameters(self.network)
 
     def _centred(self, spectrogram: Tensor) -> Tensor:
-        """The paper adds 2, which is about minus the mean of its data."""
+        """Subtract the training mean. The paper adds 2 instead, which is about minus the mean of its data."""
         return spectrogram - self.moments.mean
 
 

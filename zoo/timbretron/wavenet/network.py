@@ -10,7 +10,7 @@ LEVELS, TAPS = 256, 3
 
 
 def levels_of(audio: Tensor) -> Tensor:
-    """8-bit mu-law."""
+    """Quantise audio to 8-bit mu-law levels, from 0 to 255."""
     return torchaudio.functional.mu_law_encoding(audio.clamp(-1, 1), LEVELS)
 
 
@@ -23,13 +23,13 @@ def as_input(levels: Tensor) -> Tensor:
 
 
 class Network(nn.Module):
-    """Each causal convolution is a linear layer over its taps side by side, oldest first, as the samplers use it.
+    """Each causal convolution is a linear layer over its concatenated taps, oldest first, as the samplers use it.
 
     Args:
-        bins: Of the conditioning.
-        width: Of the residual and skip paths.
-        layers: Gated layers.
-        cycle: The dilation doubles from layer to layer, and starts again after this many.
+        bins: Number of frequency bins in the conditioning spectrogram.
+        width: Number of residual and skip channels.
+        layers: Number of gated, dilated convolutional layers.
+        cycle: Number of layers in a dilation cycle. The dilation doubles at each layer, then restarts at 1.
     """
 
     def __init__(self, bins: int, width: int, layers: int, cycle: int) -> None:
@@ -60,7 +60,7 @@ class Network(nn.Module):
         return self.head(skips)
 
     def condition(self, frames: Tensor) -> Tensor:
-        """What each frame adds before each layer's gate: (batch, frames, layers, 2 * width)."""
+        """The conditioning that each frame adds before each layer's gate: (batch, frames, layers, 2 * width)."""
         return self.conditioner(frames).unflatten(-1, (len(self.dilations), -1))
 
     def head(self, skips: Tensor) -> Tensor:

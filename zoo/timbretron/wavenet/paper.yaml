@@ -1,6 +1,6 @@
 # The published size and recipe. One vocoder serves every instrument:
 #   timbrezoo fit --config wavenet/paper --data.corpus my-recordings/
-# The paper gives no count of steps. Stop when val/loss is level.
+# The paper gives no number of steps. Stop when val/loss levels off.
 seed_everything: 0
 model:
   class_path: zoo.timbretron.wavenet.module.WaveNet

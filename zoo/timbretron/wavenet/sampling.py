@@ -1,4 +1,4 @@
-"""Drawing samples one after another, for many streams at once, with each layer's past inputs cached."""
+"""Autoregressive sampling for many streams at once, with each layer's past inputs cached."""
 
 from dataclasses import dataclass
 from itertools import accumulate
@@ -12,12 +12,13 @@ from zoo.timbretron.wavenet.network import LEVELS, TAPS, Network, as_input, gate
 
 @dataclass
 class Streams:
-    """All that the network must remember of each stream.
+    """The network's cached state for each stream, which is one waveform being generated.
 
     Args:
-        inputs: (streams, TAPS): the last samples, oldest first.
-        rings: (streams, places, width): each layer's past inputs, in a ring of twice its dilation.
-        drawn: Samples so far.
+        inputs: The most recent samples, oldest first, shaped (streams, TAPS).
+        rings: Each layer's past inputs, in a ring buffer of twice its dilation. The layers' buffers are concatenated,
+            shaped (streams, slots, width).
+        drawn: Number of samples generated so far in each stream.
     """
 
     inputs: Tensor
@@ -25,13 +26,13 @@ class Streams:
     drawn: int = 0
 
     def select(self, streams: Tensor) -> "Streams":
-        """A copy of those streams. One may be named many times."""
+        """A copy of the streams at the indices `streams`, which may repeat."""
         return Streams(self.inputs[streams], self.rings[streams], self.drawn)
 
 
 @with_former_names
 class Sampler:
-    """In torch, for any device."""
+    """The autoregressive sampler in plain torch, which runs on any device."""
 
     def __init__(self, network: Network) -> None:
         self.network = network
@@ -45,14 +46,16 @@ class Sampler:
     def draw(
         self, streams: Streams, frames: Tensor, frame_of: Tensor, uniforms: Tensor, logits: Tensor | None = None
     ) -> Tensor:
-        """The next levels, (streams, samples). It moves `streams` on.
+        """Sample the next mu-law levels, shaped (streams, samples), and advance `streams` in place.
 
         Args:
-            streams: From `start`.
-            frames: As for the network. If there are fewer clips than streams, each has that many neighbouring streams.
-            frame_of: For each sample.
-            uniforms: (streams, samples), uniform from 0 to 1. Each picks its level from the cumulative distribution.
-            logits: If given, (streams, samples, LEVELS) to fill.
+            streams: The cached state, first made by `start`.
+            frames: Conditioning spectrograms, shaped (clips, frames, bins). With fewer clips than streams, each clip
+                conditions an equal group of consecutive streams.
+            frame_of: Index of the frame that conditions each sample, shaped (samples,).
+            uniforms: Uniform random numbers from 0 to 1, shaped (streams, samples). Each picks its sample's level from
+                the cumulative distribution.
+            logits: A tensor shaped (streams, samples, LEVELS) to fill with the logits, or None to discard them.
         """
         levels = torch.empty_like(uniforms, dtype=torch.long)
         self._run(streams, self.network.condition(frames).float(), frame_of, uniforms, levels, logits)

@@ -1,4 +1,4 @@
-"""From spectrograms to sound, block by block: plain sampling, or the paper's beam search."""
+"""From spectrograms to audio, block by block: plain sampling, or the paper's beam search."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,14 +20,15 @@ def nearest_frames(samples: Tensor) -> Tensor:
 
 @dataclass(frozen=True)
 class Search:
-    """One run over a batch of clips. Places in it count in the order of generation.
+    """The generation of one batch of clips. Sample positions count in the order of generation.
 
     Args:
-        sampler: Of the network.
-        wanted: (clips, bins, frames) of conditioning, forward in time. The sound reaches to its last frame's middle.
-        analyse: Makes the like of it from sound.
-        reverse: Generate from the end to the start.
-        seed: Of the draws. A clip's do not depend on the rest of the batch.
+        sampler: The WaveNet's autoregressive sampler.
+        wanted: The target spectrogram, which is also the conditioning, shaped (clips, bins, frames) and forward in
+            time. The audio ends at the centre of its last frame.
+        analyse: Function that computes a spectrogram comparable to `wanted` from audio.
+        reverse: Generate backwards in time, from the end to the start.
+        seed: Seed of the random draws. A clip's draws do not depend on the rest of the batch.
     """
 
     sampler: Sampler
@@ -41,15 +42,15 @@ class Search:
         return (self.wanted.shape[-1] - 1) * HOP
 
     def run(self, beams: int) -> Tensor:
-        """(clips, samples). Each beam draws two blocks; of the one nearest to `wanted`, the first block is kept."""
+        """Generate (clips, samples). Each beam draws two blocks, and the beam nearest to `wanted` keeps its first."""
         clips, device = len(self.wanted), self.wanted.device
         streams, sound = self.sampler.start(clips), self.wanted.new_zeros(clips, self.samples)
-        dice, owners = torch.Generator().manual_seed(self.seed), torch.arange(clips * beams, device=device) // beams
+        rng, owners = torch.Generator().manual_seed(self.seed), torch.arange(clips * beams, device=device) // beams
         for start in range(0, self.samples, BLOCK):
             streams = streams.select(owners)
-            block = self._draw(streams, dice, beams)
+            block = self._draw(streams, rng, beams)
             if beams > 1:
-                ahead = self._draw(streams.select(torch.arange(len(owners), device=device)), dice, beams)
+                ahead = self._draw(streams.select(torch.arange(len(owners), device=device)), rng, beams)
                 before = sound[owners, max(start - _CONTEXT, 0) : start]
                 errors = self._errors(before, torch.cat([block, ahead], dim=1), start)
                 best = errors.view(clips, beams).argmin(1) + beams * torch.arange(clips, device=device)
@@ -57,24 +58,24 @@ class Search:
             sound[:, start : start + BLOCK] = block
         return self._turned(sound)
 
-    def _draw(self, streams: Streams, dice: torch.Generator, beams: int) -> Tensor:
-        places = torch.arange(streams.drawn, min(streams.drawn + BLOCK, self.samples), device=self.wanted.device)
-        if not len(places):
+    def _draw(self, streams: Streams, rng: torch.Generator, beams: int) -> Tensor:
+        positions = torch.arange(streams.drawn, min(streams.drawn + BLOCK, self.samples), device=self.wanted.device)
+        if not len(positions):
             return self.wanted.new_zeros(len(streams.inputs), 0)
-        used, frame_of = nearest_frames(self.samples - 1 - places if self.reverse else places).unique(
+        used, frame_of = nearest_frames(self.samples - 1 - positions if self.reverse else positions).unique(
             return_inverse=True
         )
-        uniforms = torch.rand(beams, len(places), generator=dice).repeat(len(self.wanted), 1).to(places.device)
+        uniforms = torch.rand(beams, len(positions), generator=rng).repeat(len(self.wanted), 1).to(positions.device)
         return audio_of(self.sampler.draw(streams, self.wanted[..., used].mT, frame_of, uniforms))
 
     def _errors(self, before: Tensor, new: Tensor, start: int) -> Tensor:
-        """Each stream's mean squared error over the frames of `new`. What was kept `before` is heard with it."""
-        heard = self._turned(self.analyse(self._turned(torch.cat([before, new], dim=1))))
+        """Each stream's mean squared spectrogram error over `new`, analysed with the audio `before` it as context."""
+        generated = self._turned(self.analyse(self._turned(torch.cat([before, new], dim=1))))
         frames = new.shape[1] // HOP
-        wanted = self._turned(self.wanted)[..., start // HOP :][..., :frames]
-        heard = heard[..., before.shape[1] // HOP :][..., :frames].unflatten(0, (len(wanted), -1))
-        return (heard - wanted[:, None]).square().mean((2, 3))
+        target = self._turned(self.wanted)[..., start // HOP :][..., :frames]
+        generated = generated[..., before.shape[1] // HOP :][..., :frames].unflatten(0, (len(target), -1))
+        return (generated - target[:, None]).square().mean((2, 3))
 
     def _turned(self, series: Tensor) -> Tensor:
-        """From time's order to generation's, or back."""
+        """Convert from time order to generation order, or back."""
         return series.flip(-1) if self.reverse else series

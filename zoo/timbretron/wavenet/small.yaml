@@ -1,4 +1,5 @@
-# A vocoder that trains on one core, and plays faster than real time on one: timbrezoo fit --config wavenet/small
+# A vocoder that trains on one core, and synthesises faster than real time on one:
+#   timbrezoo fit --config wavenet/small
 seed_everything: 0
 model:
   class_path: zoo.timbretron.wavenet.module.WaveNet
