@@ -78,6 +78,19 @@ def test_it_finds_its_own_configs_and_builds_the_published_leaderboard(installed
 
 
 @pytest.mark.slow
+def test_every_released_module_and_name_imports_from_the_wheel(installed, run):
+    code = (
+        "import importlib, json, sys\n"
+        "for path, names in json.load(open(sys.argv[1]))['modules'].items():\n"
+        "    module = importlib.import_module(path)\n"
+        "    [getattr(module, name.partition('.')[0]) for name in names]\n"
+        "    print(module.__file__)"
+    )
+    files = [file for one in ROOT.glob("tests/released/*/interface.json") for file in run("-c", code, one).splitlines()]
+    assert len(files) > 300 and all(Path(file).is_relative_to(installed) for file in files)
+
+
+@pytest.mark.slow
 def test_the_first_run_works_as_written(installed, run):
     """But for the benchmark's size."""
     write_audio("song.wav", Audio(tune([60, 64, 67, 72]), RATE))

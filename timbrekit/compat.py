@@ -1,6 +1,6 @@
 """Keeps programs that were written for an earlier release working, from the table in `timbrekit.former_names`.
 
-A former name gives the very object that today's name gives, with a `DeprecationWarning`.
+A former name gives the very object that today's name gives, with a `FormerNameWarning`.
 """
 
 import inspect
@@ -20,8 +20,12 @@ from timbrekit.former_names import MEMBERS, MODULES, NAMES, PARAMETERS
 Definition = TypeVar("Definition", bound=Callable[..., Any])
 
 
+class FormerNameWarning(DeprecationWarning):
+    """A program used a name that has since changed. It still works."""
+
+
 def serve_former_imports() -> None:
-    """Make former module paths and top-level names importable. Every package that has any calls this first."""
+    """Make former module paths and top-level names importable. Each top-level package that has any calls this first."""
     if not any(isinstance(finder, _Finder) for finder in sys.meta_path):
         sys.meta_path.insert(0, _Finder())
 
@@ -146,4 +150,4 @@ def _accepting(function: Any, parameters: Mapping[str, str]) -> Any:
 
 
 def _warn(former: str, today: str) -> None:
-    warnings.warn(f"{former} is deprecated. Use {today}.", DeprecationWarning, stacklevel=3)
+    warnings.warn(f"{former} is deprecated. Use {today}.", FormerNameWarning, stacklevel=3)
