@@ -1,4 +1,4 @@
-"""Every registered method, ready to play."""
+"""Every registered method, ready to run."""
 
 from functools import cache
 

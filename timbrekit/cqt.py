@@ -15,7 +15,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from timbrekit.errors import UserError
-from timbrekit.spectra.phase_init import hilltops, steady_turns
+from timbrekit.spectra.phase_init import peak_phases, spectral_peaks
 
 _REACH = 3  # half-width of a filter's band, in cycles per window: the Hann window's main and first side lobes
 _AT_ONCE = 2**17  # values of a clip per block. Larger temporaries cost more in allocation than in arithmetic
@@ -91,10 +91,10 @@ class CQT:
         iterations only correct them.
         """
         fine = next((n for n in (1, 2, 4, 8) if self.hop / n < self.lengths[-1] / 3 and self.hop % (2 * n) == 0), 1)
-        peaks, places = hilltops(magnitudes / torch.tensor(self.lengths**0.5).to(magnitudes)[:, None])
+        peaks, places = spectral_peaks(magnitudes / torch.tensor(self.lengths**0.5).to(magnitudes)[:, None])
         speeds = self.lowest_hz * 2 ** (places / self.per_octave) * self.hop / self.sample_rate
         fractions = torch.arange(fine, device=magnitudes.device) / fine
-        turns = steady_turns(peaks, speeds).T[..., None] + speeds.T[..., None] * fractions
+        turns = peak_phases(peaks, speeds).T[..., None] + speeds.T[..., None] * fractions
         levels = torch.lerp(magnitudes[..., None], pad(magnitudes[:, 1:], (0, 1))[..., None], fractions)
         finer = _bank_of(replace(self, hop=self.hop // fine), bank.frames * fine, magnitudes.device)
         angles = 2 * torch.pi * turns.frac()

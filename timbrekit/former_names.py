@@ -124,6 +124,7 @@ NAMES = {
     "datamodules.corpora.options": {"Request": "CorpusQuery"},
     "datamodules.sampler": {"Counter": "ExampleSampler"},
     "timbrekit.effects.pedals": {"CHANCES_OF_COUNT": "COUNT_PROBABILITIES"},
+    "timbrekit.spectra.phase_init": {"hilltops": "spectral_peaks", "steady_turns": "peak_phases"},
     "timbrekit.symbolic.alignment": {"_heard": "_audio_chroma"},
     "timbrezoo.arguments": {"_team": "_devices"},
     "zoo.inference.pipeline": {

@@ -1,6 +1,6 @@
-"""A model zoo and benchmark for musical timbre transfer. `docs/python.md` shows each of these names at work.
+"""A model zoo and benchmark for musical timbre transfer. This package holds the command line and the public names.
 
-They are imported on first use, so that `timbrezoo --help` need not wait for torch.
+`docs/python.md` shows each name at work. They are imported on first use, so that `--help` need not wait for torch.
 """
 
 from importlib import import_module

@@ -63,7 +63,7 @@ def _transfer(given: Namespace) -> None:
     from zoo.inference.transfer import transfer_files
 
     if given.amount is not None and given.blend is None:
-        raise UserError("--amount is the share of a second reference. Name one with --blend.")
+        raise UserError("--amount is the weight of a second reference. Name one with --blend.")
     flags = {
         key: getattr(given, key)
         for key in ("to", "like", "checkpoint", "octave", "scale", "blend", "amount", "soundfont")
@@ -118,9 +118,11 @@ def _rainbowgram(given: Namespace) -> None:
 def _reconstruct(given: Namespace) -> None:
     from benchmarks.analysis.reconstruction import reconstruction_table
 
-    figures = timbrezoo.reconstruct(given.method, given.to, given.checkpoint, given.corpus)
+    estimates = timbrezoo.reconstruct(given.method, given.to, given.checkpoint, given.corpus)
     print(
-        json.dumps({name: vars(one) for name, one in figures.items()}) if given.json else reconstruction_table(figures)
+        json.dumps({name: vars(one) for name, one in estimates.items()})
+        if given.json
+        else reconstruction_table(estimates)
     )
 
 
@@ -201,7 +203,7 @@ def _speed(given: Namespace) -> None:
 
 
 def _import_for_good(module: str) -> None:
-    """Out of the garbage collector's sight, which saves a quarter of the wait for Lightning and of the exit."""
+    """Import out of the garbage collector's sight, which saves a quarter of the time to load Lightning and to exit."""
     if module not in sys.modules:
         gc.disable()
         try:

@@ -10,7 +10,12 @@ from zoo.registry import cards, configs_of
 
 
 def list_methods() -> list[dict[str, Any]]:
-    """Each method's card, with its `configs` and the `targets` of its shipped weights (None if it takes any)."""
+    """List the registered methods, without importing torch.
+
+    Returns:
+        For each method, by name: the fields of its card, its `configs`, and the `targets` of its shipped weights,
+        which are None if it takes any target.
+    """
     return [
         {
             **asdict(card),
@@ -22,9 +27,10 @@ def list_methods() -> list[dict[str, Any]]:
 
 
 def listing() -> str:
-    methods = [["method", "targets", "voices", "what it plays"]]
+    methods = [["method", "targets", "voices", "what it does"]]
     for method in list_methods():
         targets = "any" if method["targets"] is None else ", ".join(method["targets"]) or "none shipped"
         methods.append([method["name"], targets, "several" if method["polyphonic"] else "one", method["summary"]])
     suites = text_table([("suite", "cases"), *EMBEDDED.items()])
-    return f"{text_table(methods)}\n\n{suites}\n\nEach suite has a twin on other pieces, for tuning: solo{VALIDATION}."
+    note = f"Each suite has a validation split of other pieces, for tuning: solo{VALIDATION}."
+    return f"{text_table(methods)}\n\n{suites}\n\n{note}"

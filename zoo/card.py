@@ -10,12 +10,12 @@ Kind = Literal["per-target", "reference-driven"]
 
 @dataclass(frozen=True)
 class Variant:
-    """Another way to play the same weights, asked for as `method+name`.
+    """Another way to run the same weights, asked for as `method+name`.
 
     Args:
-        name: What follows the plus.
-        helper: The name of a second model whose weights it needs, such as a vocoder.
-        renders: Whether it plays through a SoundFont.
+        name: The variant's name, which follows the plus.
+        helper: Name of a second model whose weights the variant needs, such as a vocoder.
+        renders: Whether the variant renders its notes with a SoundFont.
     """
 
     name: str
@@ -25,12 +25,12 @@ class Variant:
 
 @dataclass(frozen=True)
 class Reported:
-    """A figure from the method's paper, on that paper's own data.
+    """A result from the method's paper, on that paper's own data.
 
     Args:
         measure: What was measured, and how.
-        figure: As the paper prints it.
-        beside: What the paper compares it with, and that one's figure.
+        figure: The value, as the paper prints it.
+        beside: The system that the paper compares with, and its value.
     """
 
     measure: str
@@ -43,26 +43,26 @@ class Card:
     """Everything that the harness may know about a method.
 
     Args:
-        name: On the command line and in results.
-        class_path: Of the `Method`. Its configs lie in the same folder.
-        summary: One line.
+        name: The method's name on the command line and in results.
+        class_path: Dotted path of the `Method` subclass. The method's configs lie in the same folder.
+        summary: One line on what the method does, for `timbrezoo list`.
         kind: `per-target` has a model for each instrument; `reference-driven` takes the timbre from a clip.
-        sample_rate: That `transfer` works at, or None for any.
-        polyphonic: Whether it can carry several voices.
-        batch_shape: That it trains on, or None if it needs no training.
-        paper: The citation.
-        chunk_seconds: Longer input reaches `transfer` in overlapping chunks of this length. None for no limit.
-        reference_seconds: A longer reference is cut to its most sounding stretch of this length. None for no limit.
-        uses_reference: False for a reference-driven method that can do without one.
-        moves_octave: Whether it can play the tune in another octave.
+        sample_rate: Sample rate that `transfer` works at, in Hz, or None for any.
+        polyphonic: Whether the method can transfer several voices at once.
+        batch_shape: The kind of batch that the method trains on, or None if it needs no training.
+        paper: Citation of the method's paper.
+        chunk_seconds: Longer input reaches `transfer` in overlapping chunks of this many seconds. None for no limit.
+        reference_seconds: A longer reference is cut to its most active stretch of this many seconds. None for no limit.
+        uses_reference: False for a reference-driven method that can do without a reference.
+        moves_octave: Whether the method can transpose the tune by octaves.
         runs_on_meta: False if `transfer` reads tensor values on the CPU, and so cannot run on the `meta` device.
-        curves: What it can be played from instead of a recording, each with or without a loudness curve.
-        scales: The sample rates of the stages whose output can be heard, if it has any.
-        blends: Whether it can mix the timbres of two references.
-        encodes: Whether it can give out its codes.
-        variants: Of a trained method. Those of one that is not trained are its configs.
-        transcribes: Whether it is a `zoo.transcriber.Transcriber`, which can give out the notes.
-        reported: The paper's own figures.
+        curves: The control curves that the method can synthesise from, each with or without a loudness curve.
+        scales: Sample rates, in Hz, of the stages at which the output can be taken, if the method has any.
+        blends: Whether the method can mix the timbres of two references.
+        encodes: Whether the method can return its latent codes.
+        variants: Other ways to run a trained method's weights. An untrained method's variants are its configs.
+        transcribes: Whether the method is a `zoo.transcriber.Transcriber`, which can return the notes.
+        reported: The results that the paper reports on its own data.
     """
 
     name: str

@@ -1,4 +1,4 @@
-"""From a method's name, or a user's weights, to a model that is ready to play."""
+"""From a method's name, or a user's weights, to a model that is ready to run."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -25,13 +25,13 @@ class MethodSpec:
     """A method with its settings or weights chosen.
 
     Args:
-        card: The method's.
-        variant: The name of the config that gave `arguments`, or of one of the card's variants, if the user chose one.
-        arguments: For the constructor of a method that is not trained.
-        weights: For a trained one: by target, or under None if one file serves every target.
+        card: The method's card.
+        variant: Name of the config that gave `arguments`, or of one of the card's variants, if the user chose one.
+        arguments: Constructor arguments, for a method that is not trained.
+        weights: Files of a trained method's weights: by target, or under None if one file serves every target.
         shipped: Whether the weights are the package's own.
-        helpers: The weights of the second model that the variant needs, by that model's name.
-        soundfont: That the variant renders with, if it does.
+        helpers: File of the second model that the variant needs, by that model's name.
+        soundfont: SoundFont that the variant renders with, if it renders.
     """
 
     card: Card
@@ -48,7 +48,7 @@ class MethodSpec:
 
     @property
     def targets(self) -> list[str] | None:
-        """The instruments that it can play, or None for any."""
+        """The instruments that it can transfer to, or None for any."""
         named = sorted(target for target in self.weights if target)
         return named if self.card.kind == "per-target" and named else None
 
@@ -79,7 +79,7 @@ class MethodSpec:
         return method.eval().to(device)
 
     def rendering_with(self, soundfont: str | Path | None) -> "MethodSpec":
-        """By path or short name. None keeps the embedded one."""
+        """This spec with another SoundFont, by path or short name. None keeps the embedded one."""
         if soundfont is None:
             return self
         if self.soundfont is None:
@@ -95,14 +95,17 @@ def load(
     device: str = "cpu",
     soundfont: str | Path | None = None,
 ) -> Method:
-    """A method's LightningModule in evaluation mode.
+    """Load a method's model, to use many times.
 
     Args:
-        method: A name from `timbrezoo list`, `name+variant`, or a class path.
-        to: The target instrument, for a method with a model for each.
+        method: Name from `timbrezoo list`, `name+variant`, or a class path.
+        to: Target instrument, for a per-target method.
         checkpoint: Exported weights to use instead of the shipped ones: a file, or a folder with one for each target.
-        device: As torch names it.
-        soundfont: For a variant that renders: a file or a short name, instead of the embedded one.
+        device: Device to put the model on, as torch names it.
+        soundfont: SoundFont for a variant that renders its notes, as a path or a short name. None is the embedded one.
+
+    Returns:
+        The method's LightningModule, in evaluation mode.
     """
     return (
         resolve_method(method, None if checkpoint is None else Path(checkpoint), device)
@@ -112,7 +115,7 @@ def load(
 
 
 def resolve_method(name: str, weights: Path | None = None, device: str = "cpu") -> MethodSpec:
-    """`name` is a method, `method+variant` or a class path. `weights` is a file, or a folder of one a target."""
+    """`name` is a method, `method+variant` or a class path. `weights` is a file, or a folder with one per target."""
     base, _, variant = name.partition("+")
     card = find_card(base)
     if variant and card.is_trained:
@@ -150,7 +153,7 @@ def resolve_weights(place: Path, card: Card | None = None) -> MethodSpec:
             raise UserError(f"{path} holds weights of {header.method}, not of {card.name}.")
         target = header.target if card.kind == "per-target" else None
         if card.kind == "per-target" and target is None:
-            raise UserError(f"{path} does not say which instrument it learnt. Export it again from its run.")
+            raise UserError(f"{path} does not say which instrument it was trained on. Export it again from its run.")
         if target in weights:
             raise UserError(f"{weights[target]} and {path} are both for {target or 'every target'}. Keep one.")
         weights[target] = path
@@ -184,7 +187,7 @@ def _as_variant(spec: MethodSpec, variant: Variant, place: Path | None) -> Metho
 
 
 def _headers_in(place: Path) -> dict[Path, Header]:
-    """Of a file, or of a folder's weights."""
+    """The header of a weights file, or of each one in a folder."""
     if not place.is_dir():
         return {place: read_header(place)}
     files = (path for path in sorted(place.iterdir()) if path.suffix.lower() == SUFFIX)

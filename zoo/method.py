@@ -21,10 +21,10 @@ class Request:
     """What a user may ask beyond the audio. A method is asked only what its card offers.
 
     Args:
-        octave: Octaves up.
-        scale: One of the card's `scales`, to stop at.
+        octave: Octaves to transpose up, or `auto` to move the tune into the target's range.
+        scale: Sample rate in Hz of the stage to stop at, one of the card's `scales`.
         blend: A second reference, prepared like the first.
-        amount: Its share, from 0 to 1.
+        amount: Weight of `blend` in the mix, from 0 to 1.
     """
 
     octave: Octave = 0
@@ -34,7 +34,7 @@ class Request:
 
 
 class Method(Model):
-    """A way to play the same music on another instrument. Subclasses set `card` and give `transfer`."""
+    """A method of timbre transfer. Subclasses set `card` and give `transfer`."""
 
     card: ClassVar[Card]
 
@@ -68,15 +68,15 @@ class Method(Model):
         return {}
 
     def adapt(self, variant: str, helper: Path | None) -> None:
-        """For a card with `variants`: play as the named one from now on. `helper` is the weights that it asks for."""
+        """For a card with `variants`: run as the named one from now on. `helper` is the weights that it needs."""
         raise NotImplementedError
 
     def turn_round(self) -> None:
-        """For a model of two `domains` that learnt one pair of instruments: play the source from now on."""
+        """For a model of two `domains` trained on one pair of instruments: transfer to the source from now on."""
         raise NotImplementedError
 
     def perform(self, curves: Curves, samples: int, request: Request) -> Tensor:
-        """For a card with `curves`: (samples,) that follow them. Their loudness lies about the working level."""
+        """For a card with `curves`: audio of (samples,) that follows them. Their loudness is near the working level."""
         raise NotImplementedError
 
     def reach(self, quality: str) -> tuple[float, float]:
@@ -84,7 +84,7 @@ class Method(Model):
         return QUALITIES[quality]
 
     def codes_of(self, content: Tensor, reference: Tensor | None) -> dict[str, Tensor]:
-        """For a card that `encodes`: what the model makes of a whole clip, by name. `reference` is cut from it."""
+        """For a card that `encodes`: the latent codes of a whole clip, by name. `reference` is cut from it."""
         raise NotImplementedError
 
     def predict_step(self, batch: Any, batch_idx: int = 0) -> Tensor:

@@ -20,7 +20,7 @@ class Model(LightningModule):
 
     def __init__(self) -> None:
         super().__init__()
-        self.batches_seen = 0  # with the one in hand. `global_step` would count each of a GAN's optimisers
+        self.batches_seen = 0  # includes the current one. `global_step` would count each of a GAN's optimisers
         self._seconds_trained = 0.0
         self._clock = time.monotonic()
 

@@ -1,4 +1,4 @@
-"""The contract of a method whose card `transcribes`: it hears a multi-track piano roll, and plays that."""
+"""The contract of a method whose card `transcribes`: it predicts a multi-track piano roll, and synthesises that."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -33,11 +33,11 @@ class Transcriber(Method):
         raise NotImplementedError
 
     def chances_of(self, audio: Tensor, timbre: Tensor | None = None) -> Tensor:
-        """The roll before the threshold, from 0 to 1: on the clip's own instruments, or on those of `timbre`."""
+        """The roll's probabilities, before the threshold: on the clip's own instruments, or on those of `timbre`."""
         raise NotImplementedError
 
     def play_roll(self, roll: Tensor, timbre: Tensor, samples: int) -> Tensor:
-        """The sound of a roll, which the caller may have edited."""
+        """Synthesise the audio of a roll, which the caller may have edited."""
         raise NotImplementedError
 
     @property
@@ -53,7 +53,7 @@ class Transcriber(Method):
         if timbre is None:
             timbre = self.timbre_of(content if reference is None else reference)
         probabilities = self.chances_of(content, timbre)
-        # A clip that sounds must not come out silent: with no sure note in it, the likeliest are played.
+        # A clip that sounds must not come out silent: with no sure note in it, the likeliest are kept.
         roll = probabilities >= self.threshold.minimum(0.8 * probabilities.max())
         if self.soundfont is None:
             return self.play_roll(roll, timbre, len(content))

@@ -54,7 +54,7 @@ def test_the_first_published_cases_come_out_again(tmp_path):
                 assert row.metrics[key] == pytest.approx(stored.metrics[key], abs=0.04), key
 
 
-def test_the_pages_show_the_published_figures(tmp_path):
+def test_the_pages_show_the_published_values(tmp_path):
     made = timbrezoo.leaderboard([PUBLISHED], tmp_path).with_name("leaderboard.md")
     assert made.read_text() == (PUBLISHED / "leaderboard.md").read_text()
     for suite in SUITES:

@@ -80,7 +80,7 @@ def test_a_dc_offset_changes_no_metric():
     assert found == {key: nearly(key, figure(key, *two_timbres(44_100))) for key in KEYS}
 
 
-def test_every_metric_gives_the_same_figure_twice():
+def test_every_metric_gives_the_same_value_twice():
     def figures():
         output, wanted = metrics.Clip(tune(MELODY) + 0.1 * noise(1.2)), metrics.Clip(CLEAN.samples)
         return {key: figure(key, output, wanted) for key in KEYS}

@@ -76,7 +76,7 @@ def test_score_prints_every_key(run):
     assert json.loads(run(f"score hush.wav {inputs}").out)["score"] == 0
 
 
-def test_a_system_outside_the_zoo_scores_as_its_twin_inside(run):
+def test_a_system_outside_the_zoo_scores_as_it_does_inside(run):
     run("cases quick-val --limit 2 --out cases")
     table = run("benchmark --suite quick-val --limit 2 --methods copy-content --outputs lab=cases/content").out
     inside, outside = (timbrezoo.read_result(f"results/quick-val/{name}.json") for name in ("copy-content", "lab"))

@@ -11,13 +11,13 @@ def with_steady_phases(magnitudes: Tensor, hop: int) -> Tensor:
     From this start, Griffin-Lim needs about a quarter of the iterations that it needs from random phases.
     """
     count = len(magnitudes)
-    peaks, places = hilltops(magnitudes)
-    turns = steady_turns(peaks, places * hop / (2 * count - 2))
+    peaks, places = spectral_peaks(magnitudes)
+    turns = peak_phases(peaks, places * hop / (2 * count - 2))
     # A frame's middle is half an FFT from its start, which flips the sign of every other bin.
     return torch.polar(magnitudes, 2 * torch.pi * (turns + torch.arange(count, device=turns.device) % 2 / 2).T)
 
 
-def hilltops(magnitudes: Tensor) -> tuple[Tensor, Tensor]:
+def spectral_peaks(magnitudes: Tensor) -> tuple[Tensor, Tensor]:
     """The spectral peak that each bin belongs to, for magnitudes shaped (bins, frames).
 
     Returns two tensors shaped (frames, bins): the peak's bin, and its position refined by parabolic interpolation.
@@ -34,7 +34,7 @@ def hilltops(magnitudes: Tensor) -> tuple[Tensor, Tensor]:
     return peaks, (bins + offsets).gather(1, peaks)
 
 
-def steady_turns(peaks: Tensor, speeds: Tensor) -> Tensor:
+def peak_phases(peaks: Tensor, speeds: Tensor) -> Tensor:
     """Phases in cycles, (frames, bins). Each bin takes its peak's phase, which advances `speeds` cycles a frame."""
     turns = [torch.rand(peaks.shape[1], generator=torch.Generator().manual_seed(0)).to(peaks.device)[peaks[0]]]
     for advance, tops in zip((speeds[:-1] + speeds[1:]) / 2, peaks[1:], strict=True):

@@ -59,7 +59,7 @@ class _CLI(LightningCLI):
 
     def add_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
         parser.add_argument(
-            "--run", type=str | None, help="The run's folder. If it holds a checkpoint, that is resumed."
+            "--run", type=str | None, help="The run's folder. If it holds a checkpoint, the run resumes from it."
         )
         parser.add_argument("--wandb", type=str | None, help="Also log to this project of Weights & Biases.")
         parser.add_lightning_class_args(ModelCheckpoint, "checkpoint")
@@ -113,7 +113,7 @@ class _CLI(LightningCLI):
             log.info("The outputs are in %s", Path(self.trainer.default_root_dir, "predictions"))
 
     def _refuse_mistakes(self, settings: Any) -> None:
-        """Before a folder is made or another process started."""
+        """Check the settings before a folder is made or another process started."""
         name = self.model.name
         if self.subcommand == "fit" and not self._is_trained:
             raise UserError(f"{name} has nothing to train. It works with validate, test, predict and transfer.")
@@ -144,7 +144,7 @@ class _CLI(LightningCLI):
 
 
 def run(arguments: Sequence[str]) -> LightningCLI:
-    """`arguments` start with the subcommand."""
+    """Run a command line whose first word is the subcommand."""
     logging.getLogger("lightning.pytorch.utilities.rank_zero").addFilter(_is_no_advertisement)
     with warnings.catch_warnings(), listening() as notice:
         for message in _NOISE:
@@ -155,11 +155,14 @@ def run(arguments: Sequence[str]) -> LightningCLI:
 
 
 def fit(config: str | Path, options: Mapping[str, Any] | None = None) -> Path | None:
-    """Train as `timbrezoo fit` does, and return the run's last checkpoint, if it saves any.
+    """Train a model, as `timbrezoo fit` does.
 
     Args:
-        config: A file, or a shipped config such as `ddsp/small`.
+        config: Path of a YAML config, or the name of a shipped one such as `ddsp/small`.
         options: Flags without their dashes, such as `{"data.instruments": "violin", "trainer.max_steps": 100}`.
+
+    Returns:
+        The path of the run's last checkpoint, or None if it saves none.
     """
     values = {
         key: value if isinstance(value, str | Path) else json.dumps(value) for key, value in (options or {}).items()

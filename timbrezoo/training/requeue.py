@@ -30,13 +30,13 @@ def slurm_job() -> str | None:
 
 
 def is_first_process() -> bool:
-    """Known from the launcher's variables, before any process group exists."""
+    """Whether this is rank zero, by the launcher's variables: no process group need exist yet."""
     return all(os.environ.get(name, "0") == "0" for name in ("SLURM_PROCID", "RANK", "LOCAL_RANK", "NODE_RANK"))
 
 
 @contextmanager
 def listening() -> Iterator[Notice]:
-    """Lightning's own handler saves at once, wherever the signal finds it: perhaps half way through an update."""
+    """Handle SIGUSR1. Lightning's own handler saves at once, perhaps half way through an update."""
     notice = Notice()
 
     def handle(number: int, frame: object) -> None:

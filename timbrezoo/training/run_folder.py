@@ -24,7 +24,7 @@ class RunFolder:
 
     @classmethod
     def choose(cls, home: Path, named: Path | None, arguments: Sequence[str]) -> "RunFolder":
-        """The one named; else under `home`, one for this command of the SLURM job, or a new one."""
+        """The `named` folder; else, under `home`, the one for this command of the SLURM job, or a new one."""
         if named:
             return cls(named, True)
         if job := slurm_job():
@@ -46,13 +46,13 @@ class RunFolder:
         return self.path / "checkpoints" / "last.ckpt"
 
     def keep_earlier_log(self) -> None:
-        """Lightning would delete it."""
+        """Rename an earlier `metrics.csv`, which Lightning would delete."""
         if (self.path / "metrics.csv").exists():
             earlier = (self.path / f"metrics-{number}.csv" for number in count(1))
             (self.path / "metrics.csv").rename(next(path for path in earlier if not path.exists()))
 
     def tracking_id(self) -> str:
-        """The same each time that the run resumes here."""
+        """The run's wandb id, which stays the same each time that the run resumes here."""
         if not (file := self.path / "run-id.txt").exists():
             write_atomically(file, uuid.uuid4().hex[:12].encode())
         return file.read_text(encoding="utf-8").strip()

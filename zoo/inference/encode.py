@@ -1,4 +1,4 @@
-"""Giving out what a model makes of a recording."""
+"""A recording's latent codes, as arrays or as a file."""
 
 import io
 from pathlib import Path
@@ -21,9 +21,17 @@ LONGEST_SECONDS = 600
 def encode(
     method: str | Method, audio: Audio | str | Path, to: str | None = None, checkpoint: str | Path | None = None
 ) -> dict[str, np.ndarray]:
-    """A recording's `codes` and their `times`, with whatever else the method's page lists, such as the `style`.
+    """Compute a recording's latent codes.
 
-    The arguments are those of `transfer`.
+    Args:
+        method: Name from `timbrezoo list`, `name+variant`, a class path, or a model that `load` returned.
+        audio: The recording, of up to 10 minutes, as a file or as audio.
+        to: Target instrument, for a per-target method.
+        checkpoint: Exported weights to use instead of the shipped ones: a file, or a folder with one for each target.
+
+    Returns:
+        Arrays by name: the `codes`, their `times` in seconds, and whatever else the method's page lists, such as the
+        `style` vector.
     """
     if not (card := card_of(method)).encodes:
         able = names_of_those(lambda other: other.encodes)

@@ -1,4 +1,4 @@
-"""What a user names, as the thing itself: a method's card or model, or a clip's audio."""
+"""From a user's names and paths to the things themselves: a method's card or model, or a clip's audio."""
 
 from pathlib import Path
 

@@ -52,20 +52,20 @@ def _transferred(method: Method, content: Audio, rate: int, reference: Tensor | 
     """Each chunk is resampled on its own, so that beside the input only one array of its length is ever held."""
     offset = offset_of(content.samples)
 
-    def heard(samples: np.ndarray) -> Tensor:
+    def model_input(samples: np.ndarray) -> Tensor:
         if rate == content.sample_rate:
             return as_tensor(samples).sub_(offset)
         return as_tensor(resample(samples - offset if offset else samples, content.sample_rate, rate))
 
     def transfer(chunk: np.ndarray) -> np.ndarray:
-        given = heard(chunk).mul_(gain)
+        given = model_input(chunk).mul_(gain)
         if (level := rms(given.numpy())) < SILENT_RMS:
             return np.zeros(len(chunk), np.float32)
         output = checked(method.transfer(given.to(method.device), reference, **plan), len(given), method.name)
         return fit_length(resample(write_at_level(output, level, given.numpy()), rate, content.sample_rate), len(chunk))
 
     with deterministic_inference():
-        whole = heard(content.samples)
+        whole = model_input(content.samples)
         gain = working_gain(whole.numpy(), rate)
         if is_silent(whole.mul_(gain).numpy()):
             return np.zeros(len(content.samples), np.float32)
@@ -81,7 +81,7 @@ def preprocess(audio: Audio, rate: int) -> np.ndarray:
 
 @contextmanager
 def deterministic_inference() -> Iterator[None]:
-    """With no gradients, and so seeded that a method which draws at random still gives one answer."""
+    """No gradients, and a fixed seed, so that a method which draws at random still gives one output."""
     with torch.no_grad(), torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(0)
         yield
@@ -99,7 +99,7 @@ def check_request(
     if blends and not card.blends:
         raise UserError(f"{card.name} cannot blend two references. Leave out --blend.")
     if not 0 <= amount <= 1:
-        raise UserError(f"--amount is {amount}, but it is the second reference's share: give a number from 0 to 1.")
+        raise UserError(f"--amount is {amount}, but it is the second reference's weight: give a number from 0 to 1.")
 
 
 def no_reference(card: Card) -> UserError:

@@ -1,4 +1,4 @@
-"""Playing a method from curves instead of a recording."""
+"""Synthesis from control curves instead of a recording."""
 
 import logging
 from collections.abc import Mapping
@@ -31,24 +31,27 @@ def synthesize(
     checkpoint: str | Path | None = None,
     scale: int | None = None,
 ) -> Audio:
-    """Sound that follows curves, at the method's sample rate and the curves' loudness.
+    """Synthesise an instrument from control curves.
 
     Args:
-        method: As for `transfer`.
-        curves: A CSV file, or its columns by name: `time` in seconds; one of `f0`, `centroid` and `bandwidth` in Hz,
-            with 0 for a rest; and perhaps `loudness` in dB.
-        to: As for `load`.
-        checkpoint: As for `load`.
-        scale: As for `transfer`.
+        method: Name from `timbrezoo list`, `name+variant`, a class path, or a model that `load` returned.
+        curves: Path of a CSV file, or its columns by name: `time` in seconds; one of `f0`, `centroid` and `bandwidth`
+            in Hz, with 0 for a rest; and optionally `loudness` in dB.
+        to: Target instrument, for a per-target method.
+        checkpoint: Exported weights to use instead of the shipped ones: a file, or a folder with one for each target.
+        scale: Sample rate in Hz of the stage to stop at, for a method of several stages. None runs them all.
+
+    Returns:
+        Mono audio at the method's sample rate and the curves' loudness, which ends at their last time.
     """
     drawn = Curves.of(**curves) if isinstance(curves, Mapping) else read_curves(Path(curves))
     _check(card_of(method), drawn, scale)
     model = as_model(method, to, checkpoint)
     rate = model.needs.sample_rate
     samples = max(1, round(drawn.times[-1] * rate))
-    if not drawn.hz.any() or not (heard := _sounding_db(drawn, range(samples), rate)).size:
+    if not drawn.hz.any() or not (sounding := _sounding_db(drawn, range(samples), rate)).size:
         return Audio(np.zeros(samples, np.float32), rate)
-    lift = PLAIN_DB - _level_db(heard[heard > heard.max() - 40])  # a model knows the working level only
+    lift = PLAIN_DB - _level_db(sounding[sounding > sounding.max() - 40])  # a model knows the working level only
 
     def perform(span: range) -> np.ndarray:
         wanted = _sounding_db(drawn, span, rate)
@@ -77,7 +80,7 @@ def _check(card: Card, curves: Curves, scale: int | None) -> None:
     check_request(card, scale=scale)
     if curves.quality not in card.curves:
         able = names_of_those(lambda other: curves.quality in other.curves)
-        raise UserError(f"{card.name} cannot be played from a curve of {curves.quality}. These can: {able}.")
+        raise UserError(f"{card.name} cannot synthesise from a curve of {curves.quality}. These can: {able}.")
 
 
 def _sounding_db(curves: Curves, span: range, rate: int) -> np.ndarray:

@@ -20,7 +20,7 @@ from zoo.registry import names_of_those
 from zoo.transcriber import Transcriber
 
 log = logging.getLogger(__name__)
-_WINDOW, _MARGIN = 312, 16  # frames: the paper's 10 s, and what is heard at each end of them but not kept
+_WINDOW, _MARGIN = 312, 16  # frames: the paper's 10 s, and the context at each end whose output is dropped
 
 
 def transcribe(
@@ -29,13 +29,16 @@ def transcribe(
     like: Audio | str | Path | None = None,
     checkpoint: str | Path | None = None,
 ) -> Transcription:
-    """Each instrument's notes. `write` on the result makes a MIDI file.
+    """Transcribe a recording of any length to notes.
 
     Args:
-        method: One that transcribes, or what `load` returned for it.
-        content: A file, or audio.
-        like: A reference clip. The notes then go to its instruments, and not to those that played them.
-        checkpoint: As for `load`.
+        method: Name of a method that transcribes, or the model that `load` returned for it.
+        content: The recording, as a file or as audio.
+        like: Reference clip. If given, the notes go to its instruments, and not to those that played them.
+        checkpoint: Exported weights to use instead of the shipped ones.
+
+    Returns:
+        Each instrument's notes, with times in seconds. Its `write` makes a MIDI file.
     """
     model = as_transcriber(method, checkpoint)
     return transcribe_audio(model, as_audio(content), None if like is None else as_audio(like))[0]
@@ -48,7 +51,7 @@ def transcribe_file(method: str, source: Path, output: Path, like: Path | None, 
     check_writable(output)
     notes = transcribe(method, source, like and read_reference(like, "--like"), checkpoint)
     if not notes.parts:
-        log.warning("no note was heard in %s, so %s holds none", source, output)
+        log.warning("no note was detected in %s, so %s holds none", source, output)
     notes.write(output)
 
 
@@ -60,7 +63,7 @@ def as_transcriber(method: str | Method, checkpoint: str | Path | None) -> Trans
 
 
 def transcribe_audio(model: Transcriber, content: Audio, reference: Audio | None) -> tuple[Transcription, np.ndarray]:
-    """The notes, and (instruments, frames) of each instrument's highest chance on any key."""
+    """The notes, and (instruments, frames) of each instrument's highest probability on any key."""
     rate, hop = model.needs.sample_rate, model.hop
     samples = preprocess(content, rate)
     frames = 1 + len(samples) // hop
@@ -79,7 +82,7 @@ def transcribe_audio(model: Transcriber, content: Audio, reference: Audio | None
 
 
 def _windows(frames: int) -> list[tuple[int, int, int]]:
-    """Each one's start and end, and the frame from which it overrules the one before."""
+    """Each window's start and end, and the frame from which it overrules the one before."""
     if frames <= _WINDOW + 2 * _MARGIN:
         return [(0, frames, 0)]
     starts = [*range(0, frames - _WINDOW, _WINDOW - 2 * _MARGIN), frames - _WINDOW]

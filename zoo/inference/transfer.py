@@ -27,18 +27,21 @@ def transfer(
     blend: Audio | str | Path | None = None,
     amount: float = 0.5,
 ) -> Audio:
-    """`content` on another instrument, at its own sample rate, length and level.
+    """Transfer a recording to another instrument's timbre.
 
     Args:
-        method: As for `load`, or what `load` returned.
-        content: A file, or audio.
-        to: As for `load`.
-        like: The reference clip, for a method that takes one.
-        checkpoint: As for `load`.
-        octave: For a method that can move it: octaves up, or `auto` to bring the tune into the target's range.
-        scale: For a method of several stages: the sample rate of the one to hear.
-        blend: For a method that can mix two timbres: a second reference.
-        amount: Its share, from 0 to 1.
+        method: Name from `timbrezoo list`, `name+variant`, a class path, or a model that `load` returned.
+        content: The music to transfer, as a file or as audio.
+        to: Target instrument, for a per-target method.
+        like: Reference clip with the timbre to take, for a reference-driven method.
+        checkpoint: Exported weights to use instead of the shipped ones: a file, or a folder with one for each target.
+        octave: Octaves to transpose up, if the method can, or `auto` to move the tune into the target's range.
+        scale: Sample rate in Hz of the stage to stop at, for a method of several stages. None runs them all.
+        blend: Second reference clip, for a method that can mix two timbres.
+        amount: Weight of `blend` in the mix, from 0 to 1.
+
+    Returns:
+        Mono audio at the content's sample rate, length and level.
     """
     reference, other = (None if given is None else as_audio(given) for given in (like, blend))
     return run_transfer(as_model(method, to, checkpoint), as_audio(content), reference, octave, scale, other, amount)

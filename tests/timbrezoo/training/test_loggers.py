@@ -34,7 +34,7 @@ def test_without_wandb_the_examples_land_in_the_runs_folder():
     assert "wandb" not in sys.modules and not list(Path().rglob("wandb"))
 
 
-def test_a_run_logs_figures_sound_and_pictures_under_one_id_through_a_requeue():
+def test_a_run_logs_metrics_sound_and_pictures_under_one_id_through_a_requeue():
     options = RUN | {"wandb": "zoo", "harness.cases": 1, "trainer.log_every_n_steps": 1}
     command = [*TIMBREZOO, "fit", "--config=ddsp/small", *flags(options)]
     finish([*command, *flags(callback(Wreck, step=1, how="SIGUSR1"))], EXIT_CODE)
