@@ -54,7 +54,7 @@ def test_an_altered_shipped_file_is_refused(monkeypatch):
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}/{path.stem}")
-def test_shipped_weights_have_a_card_and_never_heard_what_is_held_out(path):
+def test_shipped_weights_have_a_card_and_never_trained_on_what_is_held_out(path):
     header = read_header(path)
     reserved = {program for row in INSTRUMENTS if row.name in RESERVED for program in row.programs}
     assert not reserved & set(header.recipe["data"]["programs"])

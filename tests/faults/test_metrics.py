@@ -81,8 +81,8 @@ def test_a_dc_offset_changes_no_metric():
 
 
 def test_every_metric_gives_the_same_value_twice():
-    def figures():
+    def measured():
         output, wanted = metrics.Clip(tune(MELODY) + 0.1 * noise(1.2)), metrics.Clip(CLEAN.samples)
         return {key: figure(key, output, wanted) for key in KEYS}
 
-    assert figures() == figures()
+    assert measured() == measured()

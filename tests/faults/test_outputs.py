@@ -40,26 +40,26 @@ def test_a_full_disk_keeps_the_old_output(refusal, monkeypatch):
 
 
 def test_an_output_changed_in_place_is_scored_afresh_though_its_size_and_date_are_the_same(clips):
-    def figures(folder, out):
+    def measured(folder, out):
         result, _ = timbrezoo.benchmark("t.csv", outputs={"lab": folder}, out=out)
         return {key: result.cases[0].metrics[key] for key in PER_CASE}
 
     Path("t.csv").write_text("id,content,reference,truth,target\na,content.wav,reference.wav,truth.wav,violin")
     write_audio("theirs/a.wav", Audio(tune([60, 64, 67, 72], rolloff=0.8), RATE))
     write_audio("other/a.wav", Audio(tune([61, 63, 69, 70], rolloff=3), RATE))
-    first, before = figures("theirs", "results"), Path("theirs/a.wav").stat()
+    first, before = measured("theirs", "results"), Path("theirs/a.wav").stat()
     Path("theirs/a.wav").write_bytes(Path("other/a.wav").read_bytes())
     os.utime("theirs/a.wav", ns=(before.st_atime_ns, before.st_mtime_ns))
     assert Path("theirs/a.wav").stat().st_size == before.st_size
-    assert figures("theirs", "results") == figures("other", "elsewhere") != first
-    assert figures("theirs", "results")["f0_accuracy"] == pytest.approx(0, abs=0.1)
+    assert measured("theirs", "results") == measured("other", "elsewhere") != first
+    assert measured("theirs", "results")["f0_accuracy"] == pytest.approx(0, abs=0.1)
 
 
 def test_a_short_output_with_a_dc_offset_scores_as_the_clean_one(clips):
-    def figures(name, offset):
+    def measured(name, offset):
         write_audio(f"{name}/a.wav", Audio(tune([60, 64, 67, 72], rolloff=0.8)[: -RATE // 10] + offset, RATE))
         result, _ = timbrezoo.benchmark("t.csv", outputs={name: name})
         return [result.cases[0].metrics[key] for key in ("lsd", "dtw_loudness", "timbre_triplet", "f0_accuracy")]
 
     Path("t.csv").write_text("id,content,reference,truth,target\na,content.wav,reference.wav,truth.wav,violin")
-    assert figures("offset", 0.4) == pytest.approx(figures("clean", 0), abs=0.02)
+    assert measured("offset", 0.4) == pytest.approx(measured("clean", 0), abs=0.02)

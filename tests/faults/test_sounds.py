@@ -92,11 +92,11 @@ def test_an_awkward_reference_still_gives_sound(name, reference):
 @pytest.mark.slow
 @EVERY_METHOD
 def test_the_same_tune_at_four_sample_rates_scores_nearly_the_same(name):
-    def figures(rate):
+    def measured(rate):
         content = tune([60, 67], rate=rate, rolloff=2)
         output, content = metrics.Clip(played(name, content, rate), rate), metrics.Clip(content, rate)
         pitch = metrics.f0_accuracy(output, content), metrics.chroma_similarity(output, content)
         return metrics.lsd(output, REFERENCE.samples), metrics.timbre_triplet(output, REFERENCE.samples), *pitch
 
-    spreads = np.ptp([figures(rate) for rate in (16_000, 22_050, 44_100, 192_000)], axis=0)
+    spreads = np.ptp([measured(rate) for rate in (16_000, 22_050, 44_100, 192_000)], axis=0)
     assert (spreads < [1, 0.15, 0.1, 0.05]).all(), spreads

@@ -19,7 +19,7 @@ def run(clips):
     return rows
 
 
-def test_any_usual_form_of_answer_scores_alike_and_one_function_cannot_spoil_anothers_input(run):
+def test_any_usual_form_of_output_scores_alike_and_one_function_cannot_spoil_anothers_input(run):
     rows = run(
         vandal=lambda content, reference, rate: np.multiply(content, 0, out=content),
         plain=lambda content, reference, rate: content,

@@ -27,7 +27,7 @@ def test_the_classifier_knows_the_orchestra_and_more():
     assert orchestra | {"trombone", "saxophone", "piano", "guitar", "voice"} <= set(shipped.classifier().classes)
 
 
-def test_the_classifier_names_the_truths_of_a_validation_suite():
+def test_the_classifier_names_the_ground_truths_of_a_validation_suite():
     cases = find_suite("quick-val").cases
     assert [heard_as(case.truth.load().samples) for case in cases] == [case.target for case in cases]
 

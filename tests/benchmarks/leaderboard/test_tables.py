@@ -38,7 +38,7 @@ def scores(page):
     return [(one["table"], one["rank"], one["entry"], float(one["mean"])) for one in rows if one["metric"] == "score"]
 
 
-def test_every_format_holds_the_figures_and_names_stay_text(tmp_path):
+def test_every_format_holds_the_values_and_names_stay_text(tmp_path):
     page = built(tmp_path, result("=1+1", [row(0)]), result("<b>x</b>", [row(0, f0=0.9)]))
     assert "&lt;b&gt;x" in page.read_text() and "<b>" not in page.read_text() and "proxies" in page.read_text()
     assert scores(page) == [("suite", "1", "<b>x</b>", 0.546875), ("suite", "2", "'=1+1", 0.390625)]

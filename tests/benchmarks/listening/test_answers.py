@@ -64,7 +64,7 @@ PLAIN = sheet(
 )
 
 
-def test_the_figures_on_paper(read, tmp_path):
+def test_the_findings_on_paper(read, tmp_path):
     found = read(PLAIN)
     means = {key: (one.mean, one.n) for key, one in found.figures["x"].items()}
     assert means == {"instrument": (0.5, 4), "target_score": (3.666667, 3), "name": (0.5, 2), "closer": (0.833333, 3)}

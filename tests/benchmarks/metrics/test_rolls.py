@@ -54,7 +54,7 @@ def test_the_accuracies_are_mir_evals(seed):
     assert metrics.crossover_accuracy(output, truth) == pytest.approx(accuracy(output.any(0), truth.any(0)))
 
 
-def test_a_reference_may_have_another_length_but_a_truth_may_not():
+def test_a_reference_may_have_another_length_but_a_ground_truth_may_not():
     assert metrics.histogram_intersection(TRUTH, np.tile(TRUTH, 3)) == 1
     with pytest.raises(UserError, match="do not match"):
         metrics.transcription_accuracy(TRUTH, np.tile(TRUTH, 3))

@@ -57,7 +57,7 @@ def test_a_target_with_no_class_leaves_timbre_to_the_triplet_network():
     assert ranking([row(0, classifier=None)])[1] == 0.25
 
 
-def test_landmarks_that_make_no_scale_give_no_figure():
+def test_landmarks_that_make_no_scale_give_no_value():
     flat = replace(row(0), landmarks={**LANDMARKS, "timbre_triplet": [0.0, 0.0], "classifier_accuracy": [0.9, 0.2]})
     assert ranking([flat]) == [0.625, None, None]
 

@@ -64,7 +64,7 @@ def test_every_kind_of_bad_output_fails_its_case_alone(table):
         assert result.summary["content"].mean == pytest.approx(2 / 3, abs=1e-4)
 
 
-def test_a_stopped_run_resumes_and_a_torn_journal_costs_one_case(table):
+def test_a_stopped_run_resumes_and_a_torn_progress_log_costs_one_case(table):
     good = read_audio("truth.wav")
     with pytest.raises(KeyboardInterrupt):
         run_suite(find_suite(table), [Scripted(good, good, KeyboardInterrupt())], Path("out"))
@@ -124,7 +124,7 @@ def test_a_case_with_a_bad_file_or_target_is_skipped_with_its_reason(clips):
     assert copy.summary["lsd"].mean is copy.cases[2].metrics["f0_accuracy"] is None
 
 
-def test_without_a_truth_the_octave_is_free(clips):
+def test_without_a_ground_truth_the_octave_is_free(clips):
     write_audio("up.wav", Audio(tune([72, 76, 79, 84]), RATE))
     free, bound = (timbrezoo.score("up.wav", "content.wav", "reference.wav", truth) for truth in (None, "truth.wav"))
     assert free["f0_accuracy"] > 0.9 and bound["f0_accuracy"] < 0.1
@@ -136,7 +136,7 @@ def test_a_cases_inputs_are_analysed_once_for_all_entries(table, monkeypatch):
     assert tracker.call_count == 4  # the content, the copied reference, the ground truth and eq-match's output
 
 
-def test_a_row_says_whether_it_heard_the_suites_soundfont(tmp_path):
+def test_a_row_says_whether_it_was_trained_on_the_suites_soundfont(tmp_path):
     results = timbrezoo.benchmark("quick-val", "ddsp,eq-match", limit=1, out=tmp_path)
     assert [result.method.heard_soundfont for result in results] == [True, False, None]
     assert set(results[0].provenance["judges"]) == {"classifier", "triplet"}

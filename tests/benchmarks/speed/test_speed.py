@@ -27,13 +27,13 @@ def test_one_run_measures_the_methods_and_every_hot_path():
         assert re.findall(r"\d+", jobs[name]["answers"])[:2] == [str(3 * 12 * len(PER_CASE))] * 2
 
 
-def test_a_figure_that_differs_or_is_missing_does_not_count_as_the_same():
+def test_a_value_that_differs_or_is_missing_does_not_count_as_the_same():
     ours = dict.fromkeys(PER_CASE, 0.5) | {"lsd": None, "dtw_f0": None}
     plain = ours | {"lsd": 0.5, "f0_cents": 0.501, "f0_accuracy": 0.5001}
     assert agreement({"case": [ours]}, {"case": [plain]}).startswith(f"{len(PER_CASE) - 2} of {len(PER_CASE)} ")
 
 
-def test_the_tables_and_the_json_give_the_same_figures():
+def test_the_tables_and_the_json_give_the_same_values():
     speeds = Speeds(20, [MethodSpeed("ddsp", 8.94, 673.2)], [Comparison("cqt", "8 s", "librosa", 0.004, 0.1, "alike")])
     assert re.search(r"ddsp +\| 8.9 +\| 673 .*\| 4.0 +\| 100 +\| 25.0 ", speeds.tables(), re.DOTALL)
     assert speeds.as_stored()["comparisons"][0]["speedup"] == 25

@@ -42,7 +42,7 @@ def test_urmps_annotated_notes_feed_the_pitch_metrics(tmp_path):
     assert accuracy() == pytest.approx(0.73, abs=0.04)
 
 
-def test_the_twin_draws_from_the_validation_split(roots):
+def test_the_val_suite_draws_from_the_validation_split(roots):
     suite = find_suite(f"urmp-val:{roots['urmp']}")
     assert (suite.name, {case.piece for case in suite.cases}) == ("urmp-val", {"march", "pavane"})
 

@@ -37,7 +37,7 @@ def full_tree(real_data, tmp_path, name):
 
 
 @pytest.mark.parametrize("corpus", CORPORA)
-def test_every_reader_answers_data_check(corpus, twin, capsys):
+def test_every_reader_works_with_data_check(corpus, twin, capsys):
     assert main(["data", "check", corpus, str(twin(corpus)), "--json"]) == 0
     found = json.loads(capsys.readouterr().out)
     assert all(Path(track["path"]).is_file() and track["instrument"] and track["piece"] for track in found["tracks"])

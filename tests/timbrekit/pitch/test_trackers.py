@@ -48,7 +48,7 @@ def test_our_layout_of_crepe_gives_torchcrepes_activations(capacity):
     torch.testing.assert_close(crepe.activations(frames, capacity), wanted, atol=1e-5, rtol=0)
 
 
-def test_melodia_hears_both_notes_of_a_third_and_nothing_in_silence():
+def test_melodia_detects_both_notes_of_a_third_and_nothing_in_silence():
     pytest.importorskip("essentia")
     detected = track_melodia(tone(392, 2, rolloff=1) + tone(493.9, 2, rolloff=1))
     assert {67, 71} <= set(np.rint(librosa.hz_to_midi(detected[60])))

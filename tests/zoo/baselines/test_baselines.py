@@ -42,7 +42,7 @@ def test_eq_match_finds_a_known_filter_and_adds_no_delay():
     assert correlate(output, noise(4)).argmax() == 4 * RATE - 1
 
 
-def test_musaicing_plays_the_tune_from_another_tunes_notes():
+def test_musaicing_rebuilds_the_tune_from_another_tunes_notes():
     output = run("musaicing", DULL, tune([63, 61, 65, 66], rolloff=0.7))
     assert f0_accuracy(output, notes_of(MELODY)) > 0.7
     assert centroid(output) > 2 * centroid(DULL)

@@ -43,7 +43,7 @@ def test_the_loss_leaves_nothing_on_the_cpu():
 
 
 @pytest.mark.parametrize("target", ["violin", "cello", "trumpet", "saxophone"])
-def test_shipped_weights_play_the_tune_and_keep_the_rest(target):
+def test_shipped_weights_carry_the_tune_and_keep_the_rest(target):
     melody = [60, 62, 65, 69]
     content = np.r_[tune(melody, rolloff=2), np.zeros(RATE, np.float32)]
     output = timbrezoo.transfer("ddsp", Audio(content, RATE), to=target).samples

@@ -71,7 +71,7 @@ def test_rebuilding_alone_trains_both_encoders_and_takes_the_style_from_the_othe
     assert losses[0]["reconstruction"] != losses[1]["reconstruction"] and losses[0]["codebook"] == losses[1]["codebook"]
 
 
-def test_the_shipped_weights_play_the_tune_in_the_references_timbre_and_keep_a_rest():
+def test_the_shipped_weights_carry_the_tune_in_the_references_timbre_and_keep_a_rest():
     content = Audio(np.r_[CONTENT.samples, np.zeros(RATE, np.float32)], RATE)
     output, truth = timbrezoo.transfer(shipped(), content, like=BRIGHT).samples, tune(MELODY, rolloff=0.7)
     assert f0_accuracy(output, notes_of(MELODY)) > 0.85

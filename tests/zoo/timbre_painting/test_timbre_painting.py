@@ -166,14 +166,14 @@ def test_a_new_target_starts_from_a_shipped_one(folder):
 
 
 @TARGETS
-def test_shipped_weights_play_the_tune_and_keep_the_rest(target):
+def test_shipped_weights_carry_the_tune_and_keep_the_rest(target):
     melody = [60, 62, 65, 69]
     output = timbrezoo.transfer(shipped(target), Audio(np.r_[tune(melody, rolloff=2), np.zeros(RATE)], RATE)).samples
     assert f0_accuracy(output, notes_of(melody)) > 0.9 and output[-RATE // 2 :].std() < 1e-3 * output.std()
 
 
 @pytest.mark.parametrize("scale", [2000, 4000, 8000])
-def test_each_scale_plays_the_tune_in_its_own_band(scale, caplog):
+def test_each_scale_carries_the_tune_in_its_own_band(scale, caplog):
     output = timbrezoo.transfer(shipped("trumpet"), Audio(tune([60, 64]), RATE), scale=scale).samples
     hz, power = welch(output, RATE, nperseg=1024)
     assert power[hz > scale / 4].sum() > 1e3 * power[hz > scale / 2].sum() and not caplog.text
@@ -213,7 +213,7 @@ def test_real_singing_keeps_its_tune_on_each_instrument(target, real_data):
     assert np.mean(accuracies) > 0.9 and min(accuracies) > 0.75
 
 
-def test_a_generator_plays_in_pieces_what_it_would_train_on_whole():
+def test_a_generator_synthesises_in_pieces_what_it_would_train_on_whole():
     generator, given = Generator(2, 1, 4, 4, 6, 3), (torch.randn(2, 2, 9600), torch.randn(2, 1, 300))
     whole = generator(*given).detach()
     with torch.no_grad():

@@ -35,7 +35,7 @@ def add_wavenet(path, **settings):
     write_weights(path, Header("wavenet", model.arguments, {}), model.state_dict())
 
 
-def test_one_file_plays_a_pair_both_ways(own):
+def test_one_file_transfers_a_pair_both_ways(own):
     assert resolve_method("timbretron", own).targets == ["guitar", "piano"]
     assert [timbrezoo.load("timbretron", to, own).towards for to in ("gtr", "Piano")] == [TARGET, SOURCE]
     guitar, piano = (timbrezoo.transfer("timbretron", TUNE, to).samples for to in ("guitar", "piano"))
@@ -46,7 +46,7 @@ def test_the_default_vocoder_keeps_the_tune():
     assert f0_accuracy(timbrezoo.transfer("timbretron", TUNE, "violin").samples, notes_of([60, 64, 67, 72])) > 0.7
 
 
-def test_the_shipped_wavenet_plays_more_of_the_tune_than_of_its_notes_in_another_order():
+def test_the_shipped_wavenet_keeps_more_of_the_tune_than_of_its_notes_in_another_order():
     """The shipped WaveNet's card claims no more than this."""
     output = timbrezoo.transfer("timbretron+wavenet", TUNE, "violin").samples
     assert f0_accuracy(output, notes_of([60, 64, 67, 72])) > f0_accuracy(output, notes_of([72, 67, 64, 60])) + 0.15
@@ -79,7 +79,7 @@ def test_mistakes_in_the_choice_are_named(own):
         resolve_method("timbretron+wavenet", own)
 
 
-def test_a_round_trip_is_near_the_truth_and_is_not_ranked(tmp_path, capsys):
+def test_a_round_trip_is_near_the_ground_truth_and_is_not_ranked(tmp_path, capsys):
     assert (
         main(f"benchmark --suite solo-val --limit 2 --methods timbretron,oracle+griffin-lim --out {tmp_path}".split())
         == 0

@@ -50,7 +50,7 @@ def test_a_filter_of_ones_gives_the_noise_back_and_a_low_pass_cuts_it():
 
 
 @pytest.mark.parametrize("front_end", ["waveform", "salience"])
-def test_the_ablation_has_no_codes_and_still_hears_the_level(front_end):
+def test_the_ablation_has_no_codes_and_still_follows_the_level(front_end):
     model, audio = VQTimbre(front_end, quantise=False, **TINY).eval(), as_tensor(tone(440))[None]
     assert set(model.losses(Clips(audio, torch.zeros(1)))) == {"spectral"}
     assert not torch.allclose(model.encode(audio).vectors, model.encode(audio / 10).vectors)
@@ -101,7 +101,7 @@ def test_the_deep_feature_distance_is_that_of_the_network_in_either_kind_of_file
         assert DeepFeatures(path).distance(first, first) == 0
 
 
-def test_the_perceptual_loss_trains_and_the_weights_play_without_its_file(published, tmp_path):
+def test_the_perceptual_loss_trains_and_the_weights_run_without_its_file(published, tmp_path):
     torch.save(published.state_dict(), file := tmp_path / "jnd.pth")
     options = {**ONE_STEP, "data.instruments": "oboe", "trainer.default_root_dir": tmp_path}
     plain, run = (timbrezoo.fit("vq-timbre/small", options | more) for more in ({}, {"model.perceptual_file": file}))
@@ -127,7 +127,7 @@ def test_the_singing_config_trains_on_vocalset(twin, tmp_path):
 
 
 @TARGETS
-def test_shipped_weights_play_a_noisy_tune_and_keep_the_rest(target):
+def test_shipped_weights_carry_a_noisy_tune_and_keep_the_rest(target):
     melody = [60, 62, 65, 69]
     content = np.r_[tune(melody, rolloff=2) + 0.2 * noise(1.6), np.zeros(RATE, np.float32)]
     output = timbrezoo.transfer(shipped(target), Audio(content, RATE)).samples
@@ -143,7 +143,7 @@ def test_loudness_goes_to_the_gain_and_stays_out_of_the_codes():
 
 
 @pytest.mark.parametrize("octave", [-2, -1, 1, 2])
-def test_a_moved_octave_is_played_as_that_note_would_be(octave):
+def test_a_moved_octave_is_synthesised_as_that_note_would_be(octave):
     melody = [57, 62, 65, 69]
     given = Audio(tune([pitch - 12 * octave for pitch in melody]), RATE)
     assert f0_accuracy(timbrezoo.transfer(shipped("violin"), given, octave=octave).samples, notes_of(melody)) > 0.75

@@ -47,14 +47,14 @@ DUET = {"flute": line(76, 74, 72, 74, 76, 79), "cello": line(48, 55, 57, 53, 50,
 
 
 @BOTH
-def test_a_duet_is_transcribed_and_then_played_like_a_reference(name):
+def test_a_duet_is_transcribed_and_then_synthesised_like_a_reference(name):
     assert metrics.transcription_accuracy(roll(timbrezoo.transcribe(load(name), sound(**DUET)).parts), roll(DUET)) > 0.7
     crossed = timbrezoo.transcribe(load(name), sound(**DUET), like=sound(piano=line(60, 67, 64, 55, 62, 59)))
     assert list(crossed.parts) == ["piano"] and metrics.crossover_accuracy(roll(crossed.parts), roll(DUET)) > 0.7
 
 
 @BOTH
-def test_a_long_recording_is_heard_whole_with_no_note_broken_at_a_join(name):
+def test_a_long_recording_is_transcribed_whole_with_no_note_broken_at_a_join(name):
     notes = tuple(note for turn in range(12) for note in delay([Note(0, 2.3, 62 + turn % 5 * 2)], 2.5 * turn))
     predicted = timbrezoo.transcribe(load(name), sound(45.0, violin=notes)).parts["violin"]
     assert [note.pitch for note in predicted] == [note.pitch for note in notes]
@@ -81,7 +81,7 @@ def test_both_ways_to_sound_keep_the_tune_and_take_the_instrument(name, way):
     assert metrics.f0_accuracy(output.samples, tune) > 0.85 and metrics.heard_as(output.samples) == "trumpet"
 
 
-def test_an_edited_roll_is_played_as_edited():
+def test_an_edited_roll_is_synthesised_as_edited():
     model, tune = load("unet-ae"), line(62, 64, 66, 69, 67, 71)
     audio = as_tensor(sound(violin=tune).samples)
     with torch.no_grad():
@@ -119,7 +119,7 @@ def test_weights_without_an_editor_say_what_to_ask_for():
 
 
 @BOTH
-def test_a_real_pianos_notes_are_mostly_those_that_melodia_hears(name, real_data, tmp_path):
+def test_a_real_pianos_notes_are_mostly_those_that_melodia_detects(name, real_data, tmp_path):
     path = real_data / "phrases" / "piano" / "piano.wav"
     timbrezoo.transcribe(load(name), path).write(tmp_path / "piano.mid")
     tracked = metrics.Clip(read_audio(path).at(RATE), RATE).pitches_hz
