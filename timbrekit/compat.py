@@ -7,7 +7,7 @@ import inspect
 import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from functools import wraps
+from functools import partial, wraps
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
@@ -18,6 +18,8 @@ from typing import Any, TypeVar
 from timbrekit.former_names import MEMBERS, MODULES, NAMES, PARAMETERS
 
 Definition = TypeVar("Definition", bound=Callable[..., Any])
+_RENAMED = {former: name for names in NAMES.values() for former, name in names.items()}
+_PACKAGES = tuple({f"{path.partition('.')[0]}." for path in [*MODULES, *NAMES]})
 
 
 class FormerNameWarning(DeprecationWarning):
@@ -59,7 +61,7 @@ class _Finder(MetaPathFinder):
             spec = ModuleSpec(name, _MovedModule(today), origin=today.origin)
             spec.submodule_search_locations = today.submodule_search_locations
             return spec
-        found = PathFinder.find_spec(name, path) if name in MODULES or name in NAMES else None
+        found = PathFinder.find_spec(name, path) if name.startswith(_PACKAGES) else None
         if found and found.origin and type(found.loader) is SourceFileLoader:
             found.loader = _ModuleWithFormerNames(name, found.origin)
         return found
@@ -83,26 +85,28 @@ class _MovedModule(Loader):
 
 
 class _ModuleWithFormerNames(SourceFileLoader):
-    """Adds the module's `__getattr__`. One in its source would make mypy accept any name from that module."""
+    """Gives a `__getattr__` to a module that defines or imports a renamed name, or that became a package.
+
+    One in the module's source would make mypy accept any name from that module.
+    """
 
     def exec_module(self, module: ModuleType) -> None:
         super().exec_module(module)
-        home_name = MODULES.get(self.name, self.name)
-        renamed = NAMES.get(home_name, {})
+        if self.name in MODULES or not vars(module).keys().isdisjoint(_RENAMED.values()):
+            vars(module).setdefault("__getattr__", partial(_former_attribute, module))
 
-        def former(name: str) -> Any:
-            # `from package import module` asks for the attribute first, and must not import anything else.
-            is_submodule = home_name != self.name and PathFinder.find_spec(name, module.__path__)
-            if name == "__all__":  # for `import *`
-                return [one for one in [*vars(import_module(home_name)), *renamed] if not one.startswith("_")]
-            if not (name.startswith("__") or is_submodule):
-                home, today = vars(import_module(home_name)), renamed.get(name, name)
-                if today in home:
-                    _warn(f"{self.name}.{name}", f"{home_name}.{today}")
-                    return home[today]
-            raise AttributeError(f"module '{self.name}' has no attribute '{name}'")
 
-        vars(module)["__getattr__"] = former
+def _former_attribute(module: ModuleType, name: str) -> Any:
+    path, home = module.__name__, MODULES.get(module.__name__, module.__name__)
+    if name == "__all__":  # for `import *`
+        return [one for one in [*vars(import_module(home)), *NAMES.get(home, ())] if not one.startswith("_")]
+    # `from package import module` asks for the attribute first, and must not import anything else.
+    if not name.startswith("__") and (home == path or not PathFinder.find_spec(name, module.__path__)):
+        names = vars(import_module(home))
+        if (today := name if name in names else _RENAMED.get(name, name)) in names:
+            _warn(f"{path}.{name}", f"{home}.{today}")
+            return names[today]
+    raise AttributeError(f"module '{path}' has no attribute '{name}'")
 
 
 class _FormerMember:

@@ -98,7 +98,7 @@ MODULES = {
     "zoo.transferring": "zoo.inference.transfer",
 }
 
-# Top-level names, by today's module.
+# Top-level names, by today's module. Each is also served by the modules that import it, so none may appear twice.
 NAMES = {
     "benchmarks.entries.vocoder_oracle": {"RoundTrip": "VocoderOracle"},
     "benchmarks.leaderboard.cases": {"_figures": "_metric_values"},

@@ -110,7 +110,7 @@ def test_a_former_path_serves_import_star_and_pickle_and_invents_nothing():
 
     exec("from zoo.loading import *\nfrom benchmarks.entries import *", names := {})
     assert (names["set_up"], names["resolve_method"], names["Oracle"]) == (resolve_method, resolve_method, Oracle)
-    assert pickle.loads(b"cbenchmarks.journal\nDone\n.") is CaseRecord
+    assert pickle.loads(b"cbenchmarks.journal\nDone\n.") is import_module("benchmarks.runner").Done is CaseRecord
     with pytest.raises(ImportError, match="no_such_name"):
         from benchmarks.runner import no_such_name  # noqa: F401
 
