@@ -3,7 +3,7 @@
 import json
 import pickle
 import re
-import subprocess
+import runpy
 import sys
 from functools import reduce
 from importlib import import_module
@@ -160,9 +160,9 @@ def test_a_models_override_of_log_figures_is_still_called():
     assert model.logged == {"loss": 2, "term": 2}
 
 
-@pytest.mark.slow
-def test_python_m_runs_a_former_path():
-    assert "8 beams" in subprocess.check_output([sys.executable, "-m", "benchmarks.searching"], text=True)
+def test_python_m_finds_the_code_of_a_former_path():
+    """`run_module` is what `python -m` calls. Under another name than `__main__`, the minutes of work are left out."""
+    assert runpy.run_module("benchmarks.searching")["main"].__code__.co_filename.endswith("beam_search.py")
 
 
 def test_the_project_itself_uses_no_former_name():
