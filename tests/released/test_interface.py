@@ -160,8 +160,9 @@ def test_a_models_override_of_log_figures_is_still_called():
     assert model.logged == {"loss": 2, "term": 2}
 
 
-def test_python_m_finds_the_code_of_a_former_path():
+def test_python_m_finds_the_code_of_a_former_path(monkeypatch):
     """`run_module` is what `python -m` calls. Under another name than `__main__`, the minutes of work are left out."""
+    monkeypatch.delitem(sys.modules, "benchmarks.searching", raising=False)
     assert runpy.run_module("benchmarks.searching")["main"].__code__.co_filename.endswith("beam_search.py")
 
 
