@@ -86,8 +86,10 @@ def test_every_released_module_and_name_imports_from_the_wheel(installed, run):
         "    [getattr(module, name.partition('.')[0]) for name in names]\n"
         "    print(module.__file__)"
     )
-    files = [file for one in ROOT.glob("tests/released/*/interface.json") for file in run("-c", code, one).splitlines()]
-    assert len(files) > 300 and all(Path(file).is_relative_to(installed) for file in files)
+    for interface in ROOT.glob("tests/released/*/interface.json"):
+        files = run("-W", "ignore", "-c", code, interface).splitlines()
+        assert len(files) == len(json.loads(interface.read_text("utf-8"))["modules"])
+        assert all(Path(file).is_relative_to(installed) for file in files)
 
 
 @pytest.mark.slow
