@@ -5,6 +5,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import avg_pool2d, interpolate, leaky_relu, pad
 
+from zoo.layers.dilated import DilatedConv2d
 from zoo.timbretron.spectrogram import FrontEnd, Moments
 
 _CELL = (4, 2)  # the bins and frames that share a gain. In the CQT, a semitone by 32 ms
@@ -68,7 +69,7 @@ class _Block(nn.Module):
 
     def __init__(self, width: int, dilation: int) -> None:
         super().__init__()
-        self.near = nn.Conv2d(width, width, (3, 1), padding=(dilation, 0), dilation=(dilation, 1))
+        self.near = DilatedConv2d(width, width, (3, 1), padding=(dilation, 0), dilation=(dilation, 1))
         self.whole = nn.Conv2d(width, width, 1)
         self.out = nn.Conv2d(width, width, 1)
 

@@ -11,6 +11,7 @@ from timbrekit.symbolic.piano_roll import KEYS
 from zoo.bases.disentangling.keyed.notes import PLACE_SIZE, along_notes, likeliest, place_among
 from zoo.bases.disentangling.keyed.stack import FUNDAMENTAL, MULTIPLES, height, places_of
 from zoo.layers.dense import dense
+from zoo.layers.dilated import DilatedConv2d
 
 PITCH_SIZE, NOTE_SIZE, TIMBRE_SIZE, FRAMES_A_STEP = 6, 16, 48, 16
 _STACKED, _FOLLOWED = FUNDAMENTAL + 10, 10
@@ -48,7 +49,7 @@ class _Local(nn.Module):
 
     def __init__(self, width: int, kernel: tuple[int, int], spacing: int) -> None:
         super().__init__()
-        self.layer = nn.Conv2d(width, width, kernel, padding=(spacing, kernel[1] // 2), dilation=(spacing, 1))
+        self.layer = DilatedConv2d(width, width, kernel, padding=(spacing, kernel[1] // 2), dilation=(spacing, 1))
 
     def forward(self, picture: Tensor) -> Tensor:
         return picture + self.layer(silu(picture).permute(0, 3, 1, 2)).permute(0, 2, 3, 1)
