@@ -1,8 +1,10 @@
 """The processes that share a benchmark: one, or many under Lightning's DDP, torchrun or SLURM."""
 
+import atexit
 import json
 import os
 import signal
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
@@ -105,6 +107,7 @@ class ProcessGroup:
         """Start the other processes if no launcher did, and end them if this one fails. Each takes one thread."""
         if self.size > 1:
             self._fabric.launch()
+            pause_before_exit()
         try:
             with one_thread():
                 yield
@@ -112,6 +115,21 @@ class ProcessGroup:
             for child in getattr(self._fabric.strategy.launcher, "procs", []):
                 child.send_signal(signal.SIGTERM)
             raise
+
+
+def pause_before_exit() -> None:
+    """Give gloo's threads a moment to release the last collective's tensors, if there is a process group.
+
+    They can outlive `destroy_process_group` and cannot be joined. One that asks for the GIL while Python shuts down
+    aborts the process, so a finished job on a busy machine would be reported as failed.
+    """
+    if torch.distributed.is_available() and torch.distributed.is_initialized():
+        atexit.unregister(_pause)
+        atexit.register(_pause)
+
+
+def _pause() -> None:
+    time.sleep(0.25)
 
 
 @contextmanager

@@ -18,6 +18,7 @@ from lightning.pytorch.utilities.exceptions import MisconfigurationException
 from benchmarks.callbacks.audio_examples import Examples
 from benchmarks.callbacks.harness_metrics import HarnessMetrics
 from benchmarks.reporting.wandb_logging import check_wandb
+from benchmarks.runner.distributed import pause_before_exit
 from checkpoints.runs import RunRecord, read_run
 from datamodules.datamodule import TimbreData
 from timbrekit.errors import UserError
@@ -151,7 +152,9 @@ def run(arguments: Sequence[str]) -> LightningCLI:
             warnings.filterwarnings("ignore", message)
         warnings.filterwarnings("ignore", category=DeprecationWarning, module="lightning")
         with blaming_settings(arguments[0], ArgumentError, MisconfigurationException):
-            return _CLI(notice, with_config_paths(arguments))
+            finished = _CLI(notice, with_config_paths(arguments))
+    pause_before_exit()
+    return finished
 
 
 def fit(config: str | Path, options: Mapping[str, Any] | None = None) -> Path | None:

@@ -1,5 +1,6 @@
 import os
 import signal
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -86,3 +87,15 @@ def test_two_torchrun_nodes_with_a_cold_shared_cache_give_the_same_rows(alone, t
 def test_a_dead_rank_ends_the_benchmark_and_no_result_is_written():
     finish([*TIMBREZOO, *benchmark(Fatal.card.class_path, 4), "--devices=2"], code=None)
     assert list(Path("results").rglob("*.wav")) and not list(Path("results").rglob("*.json"))
+
+
+@pytest.mark.parametrize(("grouped", "pauses"), [(False, 0), (True, 1)])
+def test_only_a_process_in_a_group_pauses_at_exit_and_only_once(grouped, pauses):
+    code = (
+        "import time, torch.distributed as dist\n"
+        "from benchmarks.runner.distributed import pause_before_exit\n"
+        f"{grouped} and dist.init_process_group('gloo', store=dist.HashStore(), rank=0, world_size=1)\n"
+        "pause_before_exit(), pause_before_exit()\n"
+        "time.sleep = lambda seconds: print('paused')"
+    )
+    assert finish([sys.executable, "-c", code])[0].count("paused") == pauses
