@@ -134,6 +134,7 @@ NAMES = {
     },
     "zoo.inference.transcribe": {"listen": "transcribe_audio"},
     "zoo.layers.augmentation": {"disguise": "random_eq_and_gain"},
+    "zoo.layers.distributed": {"_has_ranks": "has_process_group"},
     "zoo.loading": {"Setup": "MethodSpec", "set_up": "resolve_method", "set_up_weights": "resolve_weights"},
 }
 

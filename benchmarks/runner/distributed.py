@@ -21,6 +21,7 @@ from torchmetrics.utilities import dim_zero_cat
 
 from timbrekit.compat import with_former_names
 from timbrekit.errors import UserError, first_line
+from zoo.layers.distributed import has_process_group
 
 Item = TypeVar("Item")
 _PATIENCE = timedelta(hours=24)  # ranks synchronise only at the end, and a resumed one may have no work left
@@ -123,7 +124,7 @@ def pause_before_exit() -> None:
     They can outlive `destroy_process_group` and cannot be joined. One that asks for the GIL while Python shuts down
     aborts the process, so a finished job on a busy machine would be reported as failed.
     """
-    if torch.distributed.is_available() and torch.distributed.is_initialized():
+    if has_process_group():
         atexit.unregister(_pause)
         atexit.register(_pause)
 

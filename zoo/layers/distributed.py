@@ -5,17 +5,17 @@ from torch import Tensor, distributed
 
 def summed_over_ranks(values: Tensor) -> Tensor:
     """All-reduce `values` to their sum, in place."""
-    if _has_ranks():
+    if has_process_group():
         distributed.all_reduce(values)
     return values
 
 
 def as_on_first_rank(values: Tensor) -> Tensor:
     """Broadcast `values` from rank 0, in place."""
-    if _has_ranks():
+    if has_process_group():
         distributed.broadcast(values, 0)
     return values
 
 
-def _has_ranks() -> bool:
+def has_process_group() -> bool:
     return distributed.is_available() and distributed.is_initialized()
