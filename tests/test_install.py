@@ -14,11 +14,11 @@ from pathlib import Path
 
 import pytest
 
+from tests.released.record import PACKAGES, RELEASES
 from tests.signals import RATE, tune
 from timbrekit.audio import Audio, read_audio, write_audio
 
 ROOT = Path(__file__).parents[1]
-PACKAGES = ("timbrezoo", "benchmarks", "zoo", "datamodules", "checkpoints", "timbrekit")
 SETTINGS = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
 # What a run leaves beside the published results, and what `leaderboard` makes again from them.
 LEFT_OUT = re.compile(r"__pycache__|^benchmarks/results/(?![^/]+/[^/]+\.json$)")
@@ -86,7 +86,7 @@ def test_every_released_module_and_name_imports_from_the_wheel(installed, run):
         "    [getattr(module, name.partition('.')[0]) for name in names]\n"
         "    print(module.__file__)"
     )
-    for interface in ROOT.glob("tests/released/*/interface.json"):
+    for interface in (folder / "interface.json" for folder in RELEASES.values()):
         files = run("-W", "ignore", "-c", code, interface).splitlines()
         assert len(files) == len(json.loads(interface.read_text("utf-8"))["modules"])
         assert all(Path(file).is_relative_to(installed) for file in files)

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 import torch
 
-from tests.released.record import PACKAGES, commands_of, names_to_ask_for, parameters_of, training_flags
+from tests.released.record import PACKAGES, RELEASES, commands_of, names_to_ask_for, parameters_of, training_flags
 from timbrekit.audio import read_audio
 from timbrekit.compat import FormerNameWarning
 from timbrekit.former_names import MODULES, NAMES, PARAMETERS
@@ -22,9 +22,13 @@ ROOT = Path(__file__).parents[2]
 pytestmark = pytest.mark.filterwarnings("ignore::timbrekit.compat.FormerNameWarning")
 
 
-@pytest.fixture(params=sorted(Path(__file__).parent.glob("*/interface.json")), ids=lambda path: path.parent.name)
+@pytest.fixture(params=RELEASES)
 def released(request):
-    return json.loads(request.param.read_text("utf-8"))
+    return json.loads((RELEASES[request.param] / "interface.json").read_text("utf-8"))
+
+
+def test_the_first_release_is_recorded():
+    assert "3c2e2f5" in RELEASES
 
 
 def breaks(before, now):

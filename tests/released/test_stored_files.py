@@ -14,12 +14,13 @@ import timbrezoo
 from benchmarks.reporting.listening_findings import read_findings
 from checkpoints.runs import read_run
 from checkpoints.weights import read_header
+from tests.released.record import RELEASES
 
 
-@pytest.fixture(params=sorted(Path(__file__).parent.glob("*/interface.json")), ids=lambda path: path.parent.name)
+@pytest.fixture(params=RELEASES)
 def stored(request, tmp_path, monkeypatch):
     """A copy of a release's files, as the working folder."""
-    monkeypatch.chdir(shutil.copytree(request.param.parent, tmp_path / "stored"))
+    monkeypatch.chdir(shutil.copytree(RELEASES[request.param], tmp_path / "stored"))
     return Path.cwd()
 
 
