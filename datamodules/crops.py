@@ -9,12 +9,12 @@ import numpy as np
 import torch
 from torch.utils.data import Dataset
 
-from datamodules.cache import CachedSeries
 from datamodules.pool import Pool
 from datamodules.preparing import Prepared
 from timbrekit.audio import fit_length, resample
 from timbrekit.batches import Aligned, Clips, Domains, Needs, Pairs
 from timbrekit.effects import Chain, Effects
+from timbrekit.io.cache import CachedSeries
 from timbrekit.level import WORKING_RMS, rms
 from timbrekit.pitch import SAMPLE_RATE
 from timbrekit.pitch.conditioning import f0_at, loudness_of

@@ -10,7 +10,6 @@ import numpy as np
 from lightning import LightningDataModule
 from torch.utils.data import DataLoader
 
-from datamodules.cache import CachedSeries
 from datamodules.corpora.options import CorpusQuery, LakhOptions, RenderOptions, VocalSetOptions
 from datamodules.corpora.reading import Place
 from datamodules.crops import AlignedCrops, Cropping, Crops, Scored, collate
@@ -24,6 +23,7 @@ from timbrekit.batches import Needs
 from timbrekit.effects import Effects
 from timbrekit.errors import UserError
 from timbrekit.instruments import canonical_name
+from timbrekit.io.cache import CachedSeries
 from timbrekit.io.limits import MAX_BATCH_SECONDS, MAX_CROP_SECONDS
 from timbrekit.symbolic.piano_roll import note_table
 

@@ -6,9 +6,9 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from datamodules.cache import CacheError
 from datamodules.tracks import Track
 from timbrekit.errors import UserError
+from timbrekit.io.cache import CacheError
 from timbrekit.progress import progress
 
 log = logging.getLogger(__name__)

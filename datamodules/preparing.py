@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from datamodules.cache import CachedSeries, cached, content_hash
 from datamodules.sources import cached_audio
 from datamodules.tracks import Track
 from timbrekit.batches import Needs
 from timbrekit.errors import UserError
 from timbrekit.hashing import digest
+from timbrekit.io.cache import CachedSeries, cached, content_hash
 from timbrekit.level import INAUDIBLE_RMS, frame_rms, sounding_frames, working_gain
 from timbrekit.pitch import SAMPLE_RATE, PitchCurve
 from timbrekit.pitch.conditioning import track_pitch

@@ -8,9 +8,9 @@ from typing import Protocol
 
 import numpy as np
 
-from datamodules.cache import CachedSeries, content_hash
 from timbrekit.audio import read_audio
 from timbrekit.hashing import digest
+from timbrekit.io.cache import CachedSeries, content_hash
 from timbrekit.io.soundfonts import SoundFont
 from timbrekit.level import at_working_level
 

@@ -5,10 +5,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from datamodules.cache import CacheError
 from datamodules.sources import Source
 from datamodules.splits import Split
 from timbrekit.errors import UserError
+from timbrekit.io.cache import CacheError
 from timbrekit.symbolic.notes import Notes
 
 Parts = list[tuple[str, Notes]]  # each instrument's notes, aligned with the audio

@@ -35,6 +35,7 @@ MODULES = {
     "benchmarks.team": "benchmarks.runner.distributed",
     "benchmarks.templating": "benchmarks.reporting.templating",
     "benchmarks.tracking": "benchmarks.reporting.wandb_logging",
+    "datamodules.cache": "timbrekit.io.cache",
     "datamodules.counter": "datamodules.sampler",
     "timbrekit.alignment": "timbrekit.symbolic.alignment",
     "timbrekit.columns": "timbrekit.io.columns",

@@ -19,11 +19,11 @@ from benchmarks.scoring.case_scorer import CaseScorer
 from benchmarks.scoring.piano_rolls import with_roll_metrics
 from benchmarks.scoring.suite_context import Contexts
 from benchmarks.suites.case import Case, Suite
-from datamodules.cache import CacheError
 from timbrekit.audio import read_audio, write_audio
 from timbrekit.compat import with_former_names
 from timbrekit.errors import UserError, first_line
 from timbrekit.hashing import digest, file_digest
+from timbrekit.io.cache import CacheError
 from timbrekit.io.files import check_file_name, check_writable, refuse_to_overwrite
 from timbrekit.progress import progress
 

@@ -10,9 +10,9 @@ from benchmarks.judges.probe import Example, Probe
 from benchmarks.metrics.clip import Clip
 from benchmarks.scoring.case_scorer import Context
 from benchmarks.suites.case import Case, Sound, Suite
-from datamodules.cache import CacheError
 from timbrekit.errors import UserError
 from timbrekit.hashing import seed_from
+from timbrekit.io.cache import CacheError
 
 OTHER_PIECES = 9
 _SECONDS = 31  # kept of each borrowed clip: `amt_piece` reads no more, and the probe needs no more

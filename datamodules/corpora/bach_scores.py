@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from datamodules.cache import cached
 from datamodules.splits import Split, split_of
 from timbrekit.hashing import file_digest
+from timbrekit.io.cache import cached
 from timbrekit.io.files import package_folder
 
 INDEX = Path(__file__).with_name("bach_pieces.tsv")

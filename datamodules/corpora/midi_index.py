@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from datamodules.cache import cache_folder, file_stamp, write_entry
 from timbrekit.errors import UserError
 from timbrekit.hashing import digest
+from timbrekit.io.cache import cache_folder, file_stamp, write_entry
 from timbrekit.progress import progress
 from timbrekit.symbolic.midi_files import MidiScore, midi_bytes, parse_midi
 

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from datamodules.cache import cached, content_hash
 from datamodules.corpora.files import files_under, recorded
 from datamodules.corpora.options import CorpusQuery
 from datamodules.splits import split_of
@@ -15,6 +14,7 @@ from datamodules.tracks import Listing, Mixture, Parts, ensemble_name
 from timbrekit.audio import is_audio_file, read_audio
 from timbrekit.errors import UserError
 from timbrekit.instruments import name_of_program
+from timbrekit.io.cache import cached, content_hash
 from timbrekit.pitch import SAMPLE_RATE
 from timbrekit.progress import progress
 from timbrekit.symbolic.alignment import Alignment, align

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 import torch
 
-from datamodules.cache import CacheError
 from datamodules.corpora.options import CorpusQuery, RenderOptions
 from datamodules.corpora.reading import Place
 from datamodules.datamodule import TimbreData
@@ -16,6 +15,7 @@ from tests.signals import RATE, noise, peak_hz, tone
 from timbrekit.audio import Audio, write_audio
 from timbrekit.batches import Needs
 from timbrekit.errors import UserError
+from timbrekit.io.cache import CacheError
 from timbrekit.pitch.yin import track_yin
 from timbrekit.symbolic.notes import is_polyphonic
 

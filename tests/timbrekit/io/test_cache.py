@@ -3,7 +3,7 @@ from unittest.mock import Mock
 import numpy as np
 import pytest
 
-from datamodules.cache import CachedSeries, cached
+from timbrekit.io.cache import CachedSeries, cached
 
 
 @pytest.fixture
