@@ -25,6 +25,7 @@ def _own_cache(tmp_path_factory):
     """The user's cache is left alone. Workers share one, as jobs on a cluster would."""
     base = tmp_path_factory.getbasetemp()
     os.environ["TIMBREZOO_CACHE"] = str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache")
+    os.environ["TIMBREZOO_DATA"] = str(base / "no-data")  # no test may depend on what the user has fetched
 
 
 @pytest.fixture(scope="session")

@@ -1,0 +1,99 @@
+"""Which files each data set has, and where fetched files are kept."""
+
+import csv
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from platformdirs import user_data_path
+
+from timbrekit.errors import UserError
+
+DATA_SETS = {
+    "real": "real performances, for the suites real and real-any",
+    "recorded": "recorded single notes, to render training data with",
+    "ratings": "listeners' ratings of how unlike two sounds are, for audit listeners",
+}
+
+
+@dataclass(frozen=True)
+class Repository:
+    """A GitHub repository at one commit. `hostable` is whether its terms allow putting its audio on a website."""
+
+    name: str
+    commit: str
+    terms: str
+    credit: str
+    hostable: bool
+
+
+@dataclass(frozen=True, eq=False)
+class DataFile:
+    """One file of a data set. `labels` holds the further columns of the data set's table, such as `instrument`."""
+
+    data_set: str
+    repository: Repository
+    path: str
+    size: int
+    sha256: str
+    labels: Mapping[str, str]
+
+    @property
+    def local(self) -> Path:
+        return data_folder() / self.data_set / self.repository.name / self.path
+
+    @property
+    def is_fetched(self) -> bool:
+        """Whether the file is in place. A fetch puts it there only after checking it, so its size tells."""
+        try:
+            return self.local.stat().st_size == self.size
+        except OSError:
+            return False
+
+
+def data_folder() -> Path:
+    """Where fetched data is kept: `TIMBREZOO_DATA`, else the user's data folder."""
+    moved = os.environ.get("TIMBREZOO_DATA")
+    return Path(moved).expanduser() if moved else user_data_path("timbrezoo")
+
+
+@cache
+def repositories() -> dict[str, Repository]:
+    return {
+        row["repository"]: Repository(
+            row["repository"], row["commit"], row["terms"], row["credit"], row["hostable"] == "yes"
+        )
+        for row in _rows("repositories")
+    }
+
+
+@cache
+def files_of(data_set: str) -> tuple[DataFile, ...]:
+    return tuple(
+        DataFile(
+            data_set,
+            repositories()[row.pop("repository")],
+            row.pop("path"),
+            int(row.pop("bytes")),
+            row.pop("sha256"),
+            row,
+        )
+        for row in _rows(data_set)
+    )
+
+
+def require(files: Iterable[DataFile], purpose: str) -> None:
+    """Raise a `UserError` that names the fetch to run, unless all of `files` are in place."""
+    if missing := [file for file in files if not file.is_fetched]:
+        name = missing[0].data_set
+        raise UserError(
+            f"{purpose} needs the data set '{name}', and {len(missing):,} of its files are not in {data_folder()}. "
+            f"Get them: timbrezoo data fetch {name}"
+        )
+
+
+def _rows(table: str) -> list[dict[str, str]]:
+    with Path(__file__).with_name(f"{table}.tsv").open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file, delimiter="\t", quoting=csv.QUOTE_NONE))
