@@ -1,4 +1,4 @@
-"""The embedded suites by name. Nothing here is slow to import."""
+"""The built-in suites by name. Nothing here is slow to import."""
 
 EMBEDDED = {
     "quick": "the first 12 cases of solo",
@@ -8,6 +8,12 @@ EMBEDDED = {
     "unseen": "48 clips of 8 s between instruments that no method or judge trained on",
     "ensemble": "48 clips of 10 s of several instruments at once, to transcribe and to re-orchestrate",
 }
+FETCHED = {
+    "real": "96 melodies of real players, to violin, cello, trumpet and saxophone",
+    "real-any": "112 clips of real players, chords too, to each of 14 instruments",
+}
+# Of every suite, a user's own too, since all share the judges and the formulas. Results of two versions never mix.
+VERSION = 2
 VALIDATION = "-val"  # the suffix that names a suite's validation split, which all tuning uses
 FOREIGN_SOUNDFONT = "fluidr3"
 CORPUS_SUITES = ("urmp", "vocalset", "lakh", "musescore")
