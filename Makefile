@@ -1,18 +1,27 @@
 # Every target installs what it needs into .venv. None needs root, a system package or a login, except `results`.
+# Only `benchmark-real` and `results` download data. With FROM=DIR they copy it from a folder: see docs/data.md.
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 DEVICES ?= 2
+FROM :=
 ENTRIES := all,timbretron+wavenet,duo-ae+rendered,unet-ae+rendered,oracle+griffin-lim,oracle+wavenet
-SUITES := solo solo-foreign poly unseen ensemble
+SUITES := solo solo-foreign poly unseen ensemble real real-any
 # Test workers share the cores, so each takes one thread.
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: benchmark test lint test-slow results install
+.PHONY: benchmark benchmark-real fetch-real test lint test-slow results install
 
 benchmark: $(INSTALLED)
 	$(BIN)/timbrezoo benchmark --suite quick
 	@$(BIN)/timbrezoo leaderboard results --out "$$PWD/results/site"
+
+benchmark-real: fetch-real
+	$(BIN)/timbrezoo benchmark --suite real --devices $(DEVICES)
+	@$(BIN)/timbrezoo leaderboard results --out "$$PWD/results/site"
+
+fetch-real: $(INSTALLED)
+	$(BIN)/timbrezoo data fetch real $(if $(FROM),--from "$(FROM)")
 
 test: lint
 	$(PYTEST)
@@ -27,9 +36,11 @@ test-slow: $(INSTALLED)
 	$(PYTEST) -m slow
 
 # solo-foreign and the rendered rows need the FluidR3 SoundFont: see docs/suites.md.
-results: $(SUITES:%=results-%)
+results: fetch-real $(SUITES:%=results-%)
 	$(BIN)/timbrezoo leaderboard benchmarks/results --out benchmarks/results
 	$(BIN)/python -m benchmarks.leaderboard.readme
+
+results-real results-real-any: fetch-real
 
 results-%: $(INSTALLED)
 	$(BIN)/timbrezoo benchmark --suite $* --methods $(ENTRIES) --devices $(DEVICES) --out benchmarks/results

@@ -11,6 +11,7 @@ from timbrekit.compat import serve_former_imports
 if TYPE_CHECKING:
     from benchmarks.analysis.reconstruction import reconstruct
     from benchmarks.analysis.timbre_probe import probe
+    from benchmarks.audit.listeners import audit_listeners
     from benchmarks.leaderboard.building import leaderboard
     from benchmarks.listening.analysis import read_listening_test
     from benchmarks.listening.making import make_listening_test
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
     from checkpoints.runs import export
     from datamodules.checking import check_data
     from timbrekit.audio import Audio, read_audio, write_audio
+    from timbrekit.downloads.fetching import fetch_data
+    from timbrekit.downloads.listing import list_data
     from timbrekit.errors import UserError
     from timbrekit.rainbowgram import rainbowgram
     from timbrezoo.listing import list_methods
@@ -44,6 +47,7 @@ _HOMES = {
     "benchmarks.listening.making": ("make_listening_test",),
     "benchmarks.analysis.timbre_probe": ("probe",),
     "benchmarks.analysis.reconstruction": ("reconstruct",),
+    "benchmarks.audit.listeners": ("audit_listeners",),
     "benchmarks.reporting.tables": ("report",),
     "benchmarks.records.result": ("read_result",),
     "benchmarks.scoring.single_output": ("score",),
@@ -51,6 +55,8 @@ _HOMES = {
     "checkpoints.runs": ("export",),
     "datamodules.checking": ("check_data",),
     "timbrekit.audio": ("Audio", "read_audio", "write_audio"),
+    "timbrekit.downloads.fetching": ("fetch_data",),
+    "timbrekit.downloads.listing": ("list_data",),
     "timbrekit.errors": ("UserError",),
     "timbrekit.rainbowgram": ("rainbowgram",),
     "timbrezoo.listing": ("list_methods",),
@@ -65,14 +71,17 @@ _HOMES = {
 __all__ = [
     "Audio",
     "UserError",
+    "audit_listeners",
     "benchmark",
     "cases",
     "check_data",
     "compare",
     "encode",
     "export",
+    "fetch_data",
     "fit",
     "leaderboard",
+    "list_data",
     "list_methods",
     "load",
     "make_listening_test",

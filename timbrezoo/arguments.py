@@ -6,6 +6,7 @@ from typing import NoReturn
 
 from benchmarks.suites.names import CORPUS_SUITES, EMBEDDED
 from datamodules.corpora.names import CORPORA
+from timbrekit.downloads.catalogue import DATA_SETS
 from timbrekit.errors import UserError
 
 LIGHTNING_COMMANDS = {
@@ -68,7 +69,7 @@ def parser() -> ArgumentParser:
     export = command("export", "turn a run's checkpoint into weights that can be shared and entered")
     export.add_argument("run_checkpoint", type=Path, metavar="RUN_CHECKPOINT", help="a .ckpt file that fit wrote")
     export.add_argument("--output", required=True, type=Path, metavar="FILE", help="the .safetensors file to write")
-    _data(command("data", "look at a corpus before training on it"))
+    _data(command("data", "fetch public recordings and ratings, or look at a corpus before training on it"))
     _audit(command("audit", "check how far the metrics and the judges can be trusted"))
     _speed(command("speed", "measure each method's speed and memory, and our hot paths against reference code"))
     return root
@@ -284,6 +285,17 @@ def _data(command: ArgumentParser) -> None:
     check.add_argument("corpus", metavar="CORPUS", help=f"the corpus: {', '.join(CORPORA)}")
     check.add_argument("root", type=Path, metavar="ROOT", help="the folder that the corpus was unpacked to")
     check.add_argument("--json", action="store_true", help="print every track and every skipped file as JSON")
+    fetch = actions.add_parser("fetch", help="download public data sets, or list them with their sizes and terms")
+    fetch.add_argument(
+        "names", nargs="*", metavar="NAME", help=f"a data set: {', '.join(DATA_SETS)}. With no name, all are listed"
+    )
+    fetch.add_argument(
+        "--from",
+        dest="source",
+        type=Path,
+        metavar="DIR",
+        help="copy the files from DIR/<owner>/<repository>/<path>, and use no network",
+    )
 
 
 def _audit(command: ArgumentParser) -> None:
@@ -308,6 +320,10 @@ def _audit(command: ArgumentParser) -> None:
         help="recordings as <instrument>/* (default: held-out renders)",
     )
     judges.add_argument("--json", action="store_true", help="print one JSON object")
+    listeners = subjects.add_parser(
+        "listeners", help="measure how well each timbre distance agrees with published human ratings"
+    )
+    listeners.add_argument("--json", action="store_true", help="print one JSON object")
 
 
 def _devices(command: ArgumentParser) -> None:

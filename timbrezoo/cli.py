@@ -42,7 +42,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             print(f"error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        print("\nstopped. A benchmark resumes if you run it again, and a fit with --ckpt_path last.", file=sys.stderr)
+        resuming = "A benchmark or a fetch resumes if you run it again, and a fit with --ckpt_path last."
+        print(f"\nstopped. {resuming}", file=sys.stderr)
         return 130
     return 0
 
@@ -176,10 +177,19 @@ def _export(given: Namespace) -> None:
 
 
 def _data(given: Namespace) -> None:
-    from datamodules.checking import as_stored, summary
+    if given.action == "check":
+        from datamodules.checking import as_stored, summary
 
-    listing = timbrezoo.check_data(given.corpus, given.root)
-    print(json.dumps(as_stored(listing)) if given.json else summary(listing))
+        listing = timbrezoo.check_data(given.corpus, given.root)
+        print(json.dumps(as_stored(listing)) if given.json else summary(listing))
+    elif given.names:
+        print(*timbrezoo.fetch_data(given.names, given.source).values(), sep="\n")
+    elif given.source:
+        raise UserError(f"--from needs the name of a data set, as in: timbrezoo data fetch real --from {given.source}")
+    else:
+        from timbrekit.downloads.listing import data_tables
+
+        print(data_tables(timbrezoo.list_data()))
 
 
 def _audit(given: Namespace) -> None:
@@ -190,6 +200,9 @@ def _audit(given: Namespace) -> None:
         results = audit_metrics(given.suite, given.out, given.limit, ProcessGroup(given.devices))
         if is_first_process():
             print(audit_table(results))
+    elif given.subject == "listeners":
+        agreements = timbrezoo.audit_listeners()
+        print(json.dumps(agreements.as_stored(), allow_nan=False) if given.json else agreements.tables())
     else:
         from benchmarks.audit.accuracy import audit_judges
 
