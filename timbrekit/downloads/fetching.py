@@ -73,6 +73,8 @@ def _fetch_set(name: str, folder: Path, origin: Origin) -> list[Failure]:
         raise UserError(f"--from {origin.root} is the folder that {name} is fetched into. Name another.")
     with _alone_in(folder):
         wanted = [file for file in wanted if not _is_right(file, file.local)]  # another fetch may have run meanwhile
+        if not wanted:
+            return []
         for file in wanted:
             if file.local.is_file():
                 log.warning("%s is damaged, and is fetched again.", file.local)

@@ -107,7 +107,7 @@ class GitHub(Origin):
         self._session = requests.Session()
         self._session.headers["Accept-Encoding"] = "identity"  # a range counts the bytes as they are sent
         self._session.auth = lambda request: request  # the files are public, so no login from ~/.netrc is sent
-        self._host = urlsplit(HOST).netloc
+        self._root, self._host = HOST, urlsplit(HOST).netloc
         self._has_answered = False
         self._failures_in_a_row = 0
         self._not_before = 0.0
@@ -135,7 +135,7 @@ class GitHub(Origin):
         self._session.close()
 
     def _request(self, file: DataFile, draft: Path) -> None:
-        url = f"{HOST}/{file.repository.name}/{file.repository.commit}/{quote(file.path)}"
+        url = f"{self._root}/{file.repository.name}/{file.repository.commit}/{quote(file.path)}"
         start = size_of(draft)
         headers = {"Range": f"bytes={start}-"} if start else {}
         try:
