@@ -12,7 +12,7 @@ from torch.utils.data import Dataset
 from datamodules.pool import Pool
 from datamodules.preparing import Prepared
 from timbrekit.audio import fit_length, resample
-from timbrekit.batches import Aligned, Clips, Domains, Needs, Pairs
+from timbrekit.batches import OPENING_SECONDS, Aligned, Clips, Domains, Needs, Pairs
 from timbrekit.effects import Chain, Effects
 from timbrekit.io.cache import CachedSeries
 from timbrekit.level import WORKING_RMS, rms
@@ -81,7 +81,7 @@ class Crops(Dataset[Any]):
     def _pair(self, rng: np.random.Generator, track: Prepared) -> Pairs:
         take = _Take(self.cropping, rng)
         first, second = (take.finish(self._with_bleed(crop, take, rng)) for _, crop in take.cut(track, 2))
-        return Pairs(first, second, _UNSET)
+        return Pairs(first, second, _UNSET, take.opening(track) if self.cropping.needs.opening else None)
 
     def _with_bleed(self, crop: np.ndarray, take: "_Take", rng: np.random.Generator) -> np.ndarray:
         if rng.random() >= self.cropping.bleed:
@@ -141,6 +141,14 @@ class _Take:
         rate = self.cropping.needs.sample_rate
         played = fit_length(resample(crop, rate * self.chain.speed, rate), self.cropping.samples)
         return as_tensor(self.gain * self.chain(played, rate))
+
+    def opening(self, track: Prepared) -> torch.Tensor:
+        """The track's opening note under the effects. It keeps its pitch, whatever `speed` was drawn."""
+        rate = self.cropping.needs.sample_rate
+        length = round(OPENING_SECONDS * rate)
+        if not track.opening:
+            return torch.zeros(length)
+        return as_tensor(self.gain * self.chain(track.gain * track.audio.stretch(0, length), rate))
 
     def times(self, start: int) -> np.ndarray:
         """The times of the crop's frames within its track, in seconds."""

@@ -52,6 +52,7 @@ class Prepared:
     audio: CachedSeries
     gain: float  # to the working level
     f0_hz: CachedSeries | None
+    opening: bool = False
 
 
 def prepare(track: Track, needs: Needs, cleaning: Cleaning) -> Prepared:
@@ -63,7 +64,9 @@ def prepare(track: Track, needs: Needs, cleaning: Cleaning) -> Prepared:
         raise UserError(f"{track.name} is silent.")
     pitch = _Pitch(track, audio, key, needs, cleaning.annotated_f0 and track.f0 is not None)
     if not (cleaning.remove_silence or cleaning.least_confidence):
-        return Prepared(audio, gain, CachedSeries("f0", pitch.identity, pitch.held) if needs.hop else None)
+        return Prepared(
+            audio, gain, CachedSeries("f0", pitch.identity, pitch.held) if needs.hop else None, track.opening
+        )
     identity = (1, pitch.identity, astuple(cleaning))
     kept = CachedSeries("kept", identity, partial(_kept_frames, audio, pitch, cleaning))
     if not kept.whole().any():

@@ -35,7 +35,8 @@ def select(places: Sequence[Place], request: CorpusQuery, sources: Sequence[str]
     wanted = named or list(needs.instruments or ())
     asked = tuple(dict.fromkeys((*wanted, *sources))) if needs.shape != "domains" or sources else ()
     written_for = named[0] if needs.shape == "domains" and len(named) == 1 else None
-    listings = [_read(place, replace(request, instruments=asked, written_for=written_for)) for place in places]
+    query = replace(request, instruments=asked, written_for=written_for, opening=needs.opening)
+    listings = [_read(place, query) for place in places]
     tracks = [track for listing in listings for track in listing.tracks]
     if needs.shape == "aligned":
         return _mixtures([mixture for listing in listings for mixture in listing.mixtures], wanted)

@@ -27,6 +27,7 @@ class Track:
         path: Path of the user's file, or None if the track has no file of its own.
         notes: Path of the track's note annotations, or None.
         f0: Path of the track's f0 annotations, or None.
+        opening: Whether the track starts with the note that `Pairs.opening` describes.
     """
 
     source: Source
@@ -37,6 +38,7 @@ class Track:
     path: str | None = None
     notes: Path | None = None
     f0: Path | None = None
+    opening: bool = False
 
     @property
     def name(self) -> str:

@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from torch import Tensor
 
 Shape = Literal["clips", "pairs", "domains", "aligned"]
+OPENING_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Needs:
         instruments: The model's instruments, in the order of labels and piano rolls. Others are refused. None takes
             them from the data.
         one_instrument: Whether to refuse data of several instruments, as a model of one target must.
+        opening: Whether pairs come with their track's opening: one note that is the same in every track.
     """
 
     shape: Shape
@@ -34,6 +36,7 @@ class Needs:
     loudness: Literal["power", "mean_bin"] = "power"
     instruments: tuple[str, ...] | None = None
     one_instrument: bool = False
+    opening: bool = False
 
 
 # Batches are not frozen: Lightning replaces their fields as it moves them to a device.
@@ -51,11 +54,16 @@ class Clips:
 
 @dataclass
 class Pairs:
-    """Two crops of one track under the same effects."""
+    """Two crops of one track under the same effects.
+
+    On request, `opening` is the track's instrument under those effects too, on one note that is the same for every
+    track. It lasts `OPENING_SECONDS`, and is silent where the corpus cannot give it: only the Bach corpus can.
+    """
 
     first: "Tensor"
     second: "Tensor"
     label: "Tensor"
+    opening: "Tensor | None" = None
 
 
 @dataclass

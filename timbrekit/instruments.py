@@ -123,8 +123,9 @@ def is_borrowed(player: Instrument, soundfont: SoundFont) -> bool:
 
 
 def soundfonts_for(player: Instrument | None, soundfonts: Sequence[SoundFont]) -> Sequence[SoundFont]:
-    """The SoundFonts in which `player` has samples of its own, or all of them if there are none."""
-    return [font for font in soundfonts if not (player and is_borrowed(player, font))] or soundfonts
+    """The SoundFonts in which `player` has samples of its own, else those that have it, else all of them."""
+    able = [font for font in soundfonts if player and player.programs[0] in font.samples_by_program]
+    return [font for font in able if not (player and is_borrowed(player, font))] or able or soundfonts
 
 
 def _spelling(name: str) -> str:

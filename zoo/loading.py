@@ -13,8 +13,9 @@ from checkpoints.shipped import shipped_file, shipped_names, shipped_targets
 from checkpoints.weights import SUFFIX, Header, read_header, restore
 from timbrekit.errors import UserError, unknown_name
 from timbrekit.instruments import canonical_name
-from timbrekit.io.soundfonts import SoundFont, find_soundfont
+from timbrekit.io.soundfonts import SoundFont
 from timbrekit.io.yaml_text import read_yaml_text
+from timbrekit.rendering.note_library import find_library
 from zoo.card import Card, Variant
 from zoo.method import Method
 from zoo.registry import cards, configs_of, find_card, import_method
@@ -85,7 +86,7 @@ class MethodSpec:
         if self.soundfont is None:
             able = [f"{card.name}+{one.name}" for card in cards().values() for one in card.variants if one.renders]
             raise UserError(f"{self.name} renders nothing. Leave out --soundfont, or ask for: {', '.join(able)}.")
-        return replace(self, soundfont=find_soundfont(soundfont))
+        return replace(self, soundfont=find_library(soundfont))
 
 
 def load(
@@ -176,7 +177,7 @@ def _find_variant(card: Card, name: str) -> Variant:
 def _as_variant(spec: MethodSpec, variant: Variant, place: Path | None) -> MethodSpec:
     """A helper among the user's weights goes before the shipped one."""
     if variant.helper is None:
-        return replace(spec, variant=variant.name, soundfont=find_soundfont() if variant.renders else None)
+        return replace(spec, variant=variant.name, soundfont=find_library() if variant.renders else None)
     own = [path for path, header in (_headers_in(place) if place else {}).items() if header.method == variant.helper]
     if len(own) > 1:
         raise UserError(f"{own[0]} and {own[1]} are both a {variant.helper}. Keep one.")

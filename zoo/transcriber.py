@@ -7,7 +7,8 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor
 
-from timbrekit.io.soundfonts import SoundFont, find_soundfont
+from timbrekit.io.soundfonts import SoundFont
+from timbrekit.rendering.note_library import find_library
 from timbrekit.spectra import as_tensor
 from timbrekit.transcription import Transcription
 from zoo.method import Method, Request
@@ -62,4 +63,4 @@ class Transcriber(Method):
 
     def adapt(self, variant: str, helper: Path | None) -> None:
         """For a variant that `renders`, `helper` is the SoundFont."""
-        self.soundfont = None if helper is None else find_soundfont(helper)
+        self.soundfont = None if helper is None else find_library(helper)

@@ -1,18 +1,20 @@
 """The embedded corpus: Bach's chorales and fiddle tunes, arranged for each instrument or an ensemble, and rendered."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from typing import get_args
 
 import numpy as np
 
+from datamodules.corpora.articulation import BOWED, double_stops, staccato
 from datamodules.corpora.bach_scores import Piece, pieces, read_score
 from datamodules.corpora.midi_parts import into_range
 from datamodules.corpora.options import CorpusQuery, RenderOptions
 from datamodules.sources import Deferred, Mix, Source
 from datamodules.splits import Split
 from datamodules.tracks import Listing, Mixture, Parts, Track, ensemble_name
+from timbrekit.batches import OPENING_SECONDS
 from timbrekit.hashing import generator
 from timbrekit.instruments import (
     ENSEMBLE,
@@ -23,14 +25,16 @@ from timbrekit.instruments import (
     instrument,
     soundfonts_for,
 )
-from timbrekit.io.soundfonts import find_soundfont
+from timbrekit.io.soundfonts import SoundFont
 from timbrekit.rendering.expression import perform
 from timbrekit.rendering.formant_singer import Singing
+from timbrekit.rendering.note_library import NoteLibrary, find_library, is_missing
 from timbrekit.rendering.sampler import Rendering
-from timbrekit.symbolic.midi_messages import Part
+from timbrekit.symbolic.midi_messages import CONTROL_RATE, Part
 from timbrekit.symbolic.notes import Note, Notes, delay, excerpt, transpose
 
 _PHRASE_SECONDS = 4.0
+_OPENING = Note(0.0, 0.8, 63)  # E flat above middle C, which nearly every instrument has
 _LONGEST_GAP = 0.08  # seconds between the notes of an ensemble
 _HELD_OUT_SHARE = 1 / 6  # validation and test tracks for each training track
 
@@ -39,22 +43,31 @@ def read(request: CorpusQuery) -> Listing:
     """List tracks for the requested instruments that are in `INSTRUMENTS`. No score is parsed until it is rendered."""
     asked = [name for name in request.instruments if find_instrument(name)]
     soloists = asked if request.instruments else [row.name for row in INSTRUMENTS if row.name not in RESERVED]
-    for name in request.render.soundfonts if soloists else ():
-        find_soundfont(name)  # report a missing SoundFont once, not for each track
+    fonts = [find_library(name) for name in request.render.soundfonts] if soloists else []
+    soloists, members = (_playable(names, fonts) for names in (soloists, asked or ENSEMBLE))
     listing = Listing()
     for split in get_args(Split) if soloists else ():
-        listing.tracks += bach_tracks(soloists, split, request.render, request.written_for)
-        numbers = range(_count(split, request.render))
-        listing.mixtures += [_ensemble(asked or ENSEMBLE, split, number, request.render) for number in numbers]
+        listing.tracks += bach_tracks(soloists, split, request.render, request.written_for, request.opening)
+        numbers = range(_count(split, request.render) if members else 0)
+        listing.mixtures += [_ensemble(members, split, number, request.render) for number in numbers]
     return listing
 
 
+def _playable(names: Sequence[str], fonts: Sequence[SoundFont]) -> list[str]:
+    return [name for name in names if not is_missing(instrument(name).programs[0], fonts)]
+
+
 def bach_tracks(
-    instruments: Sequence[str], split: Split, options: RenderOptions, written_for: str | None = None
+    instruments: Sequence[str],
+    split: Split,
+    options: RenderOptions,
+    written_for: str | None = None,
+    opening: bool = False,
 ) -> list[Track]:
     other = find_instrument(written_for) if written_for else None
     players = [_narrowed(instrument(name), other) if other else instrument(name) for name in instruments]
-    return [_track(player, split, number, options) for player in players for number in range(_count(split, options))]
+    numbers = range(_count(split, options))
+    return [_track(player, split, number, options, opening) for player in players for number in numbers]
 
 
 def notes_of(piece: Piece, voices: Sequence[int], notes_a_second: float) -> Notes:
@@ -95,11 +108,23 @@ def _pieces(split: Split, chorale: bool) -> list[Piece]:
     return [piece for piece in pieces(split) if piece.is_chorale == chorale]
 
 
-def _track(player: Instrument, split: Split, number: int, options: RenderOptions) -> Track:
+def _track(player: Instrument, split: Split, number: int, options: RenderOptions, opening: bool) -> Track:
     rng = generator("bach", split, player.name, number)
     piece = _draw_piece(player, split, rng)
-    source = Deferred(partial(_solo, player, piece, number, options, rng))
-    return Track(source, player.name, piece.name, split, options.seconds)
+    solo = partial(_solo, player, piece, number, options, rng)
+    source = Deferred(partial(_with_opening, solo) if opening else solo)
+    return Track(source, player.name, piece.name, split, options.seconds, opening=opening)
+
+
+def _with_opening(solo: Callable[[], Rendering | Singing]) -> Source:
+    """The track, after one note that is the same in every track, at the track's own dynamic."""
+    played = solo()
+    part, steps = played.part, round(OPENING_SECONDS * CONTROL_RATE)
+    note = replace(_OPENING, velocity=int(np.median([one.velocity for one in part.notes or [_OPENING]])))
+    bend, vibrato = (np.pad(curve, (steps, 0)) for curve in (part.bend, part.vibrato))
+    swell = np.pad(part.swell, (steps, 0), "median") if len(part.swell) else part.swell
+    longer = Part((note, *delay(part.notes, OPENING_SECONDS)), part.program, bend, swell, vibrato)
+    return replace(played, part=longer, seconds=played.seconds + OPENING_SECONDS)
 
 
 def _draw_piece(player: Instrument, split: Split, rng: np.random.Generator) -> Piece:
@@ -116,18 +141,33 @@ def _solo_notes(player: Instrument, piece: Piece, seconds: float, rng: np.random
     return _arrange(written, player, seconds, rng)
 
 
-def _solo(player: Instrument, piece: Piece, number: int, options: RenderOptions, rng: np.random.Generator) -> Source:
+def _solo(
+    player: Instrument, piece: Piece, number: int, options: RenderOptions, rng: np.random.Generator
+) -> Rendering | Singing:
     notes = _solo_notes(player, piece, options.seconds, rng)
+    if options.double_stops and player.name in BOWED and rng.random() < options.double_stops:
+        notes = double_stops(notes, player, rng)
+    if options.staccato and rng.random() < options.staccato:
+        notes = staccato(notes, rng)
     plain = _rendering(notes, player, number, options)
-    sung = player.name == "voice" and rng.random() < options.singer
+    sung = player.name == "voice" and rng.random() < options.singer and not isinstance(plain.soundfont, NoteLibrary)
     if not sung and rng.random() >= options.expression:
         return plain
+    if not sung:
+        return _performed(plain, player, rng, slurs=True)
     part = perform(notes, player.name, plain.part.program, options.seconds, rng)
-    return Singing(part, options.seconds, int(rng.integers(2**32))) if sung else replace(plain, part=part)
+    return Singing(part, options.seconds, int(rng.integers(2**32)))
+
+
+def _performed(plain: Rendering, player: Instrument, rng: np.random.Generator, slurs: bool) -> Rendering:
+    """The same notes with a player's expression. Recorded notes are slurred by their renderer, not by a pitch bend."""
+    recorded, written = isinstance(plain.soundfont, NoteLibrary), plain.part
+    part = perform(written.notes, player.name, written.program, plain.seconds, rng, slurs and not recorded, recorded)
+    return replace(plain, part=part)
 
 
 def _rendering(notes: Notes, player: Instrument, number: int, options: RenderOptions) -> Rendering:
-    fonts = soundfonts_for(player, [find_soundfont(name) for name in options.soundfonts])
+    fonts = soundfonts_for(player, [find_library(name) for name in options.soundfonts])
     turn, soundfont = divmod(number, len(fonts))
     program = player.programs[turn % len(player.programs) if options.every_program else 0]
     return Rendering(Part(notes, program), options.seconds, fonts[soundfont], options.renderer)
@@ -189,7 +229,7 @@ def detached(notes: Notes, gap: float) -> Notes:
 def _play_together(
     piece: Piece, players: Sequence[Instrument], number: int, options: RenderOptions, seed: int
 ) -> list[tuple[str, Rendering]]:
-    """Each instrument's name and rendering. Nothing is slurred, so the notes are a valid label for the audio."""
+    """Each instrument's name and rendering. No note is bent into another, so the notes label the audio."""
     rng = np.random.default_rng(seed)
     if len(players) == 1:
         lines = [_solo_notes(players[0], piece, options.seconds, rng)]
@@ -200,8 +240,5 @@ def _play_together(
     for player, line in zip(players, lines, strict=True):
         if notes := line and detached(into_range(line, player), gap):
             rendering = _rendering(notes, player, number, options)
-            if expressive:
-                part = perform(notes, player.name, rendering.part.program, options.seconds, rng, slurs=False)
-                rendering = replace(rendering, part=part)
-            played.append((player.name, rendering))
+            played.append((player.name, _performed(rendering, player, rng, slurs=False) if expressive else rendering))
     return played

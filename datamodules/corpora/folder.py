@@ -14,7 +14,7 @@ from datamodules.tracks import Listing, Track
 from timbrekit.audio import is_audio_file
 from timbrekit.errors import UserError
 from timbrekit.instruments import canonical_name, find_instrument, name_of_program
-from timbrekit.io.soundfonts import find_soundfont
+from timbrekit.rendering.note_library import find_library, is_missing
 from timbrekit.symbolic.midi_files import is_midi_file
 
 
@@ -47,12 +47,14 @@ def _instruments(root: Path, files: list[Path], request: CorpusQuery) -> list[st
 
 def _rendered(path: Path, name: str, piece: str, request: CorpusQuery) -> Iterator[Track]:
     """A track for each pitched part: on the folder's instrument if that is in `INSTRUMENTS`, else on its program."""
-    entry, player, fonts = index_file(str(path)), find_instrument(name), request.render.soundfonts
+    entry, player = index_file(str(path)), find_instrument(name)
     if entry.fault:
         raise UserError(entry.fault)
+    fonts = [find_library(font) for font in request.render.soundfonts]
     for number, own in enumerate(entry.programs):
         program = player.programs[0] if player else own
-        font = find_soundfont(fonts[(int(entry.md5, 16) + number) % len(fonts)])
+        able = [font for font in fonts if not is_missing(program, [font])] or fonts
+        font = able[(int(entry.md5, 16) + number) % len(able)]
         source = PlayedPart(str(path), entry.md5, number, program, font, request.render.renderer)
         yield Track(
             source, name_of_program(program), piece, split_of(piece), entry.seconds + RELEASE_SECONDS, str(path)

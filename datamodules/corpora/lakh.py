@@ -14,7 +14,8 @@ from datamodules.corpora.options import CorpusQuery
 from datamodules.splits import split_of
 from datamodules.tracks import Listing, Track
 from timbrekit.instruments import RESERVED, instrument_of_program, name_of_program, soundfonts_for
-from timbrekit.io.soundfonts import SoundFont, find_soundfont
+from timbrekit.io.soundfonts import SoundFont
+from timbrekit.rendering.note_library import find_library, is_missing
 from timbrekit.symbolic.midi_files import SUFFIXES
 
 # A part may be rendered on any program of its family. The programs from 104 up keep their own.
@@ -29,7 +30,7 @@ def read(root: Path, request: CorpusQuery) -> Listing:
     entries = index_midi(root, paths)
     songs, first = _songs(paths, entries), dict[str, str]()
     chosen = set(sorted({entry.md5 for entry in entries if entry.md5})[: request.lakh.files])
-    fonts = tuple(find_soundfont(name) for name in request.render.soundfonts)
+    fonts = tuple(find_library(name) for name in request.render.soundfonts)
     for path, entry in zip(paths, entries, strict=True):
         if entry.fault:
             listing.skip(path, entry.fault)
@@ -41,7 +42,10 @@ def read(root: Path, request: CorpusQuery) -> Listing:
             tracks = list(_tracks(path, entry, songs[entry.md5], fonts, request))
             listing.tracks += tracks
             if not tracks and not request.instruments:
-                listing.skip(path, "its parts are all sound effects, or instruments kept for the unseen suites.")
+                listing.skip(
+                    path,
+                    "its parts are all sound effects, kept for the unseen suites, or without samples.",
+                )
     return listing
 
 
@@ -52,7 +56,7 @@ def _tracks(
     choices = [
         (number, programs)
         for number, (own, count) in enumerate(zip(entry.programs, entry.counts, strict=True))
-        if count >= FEWEST_ONSETS and (programs := _programs(own, options.swap_programs, request.instruments))
+        if count >= FEWEST_ONSETS and (programs := _programs(own, options.swap_programs, request.instruments, fonts))
     ]
     seconds = CELL_SECONDS * min(options.cells, 1 + entry.seconds // CELL_SECONDS)
     for number, programs in rng.sample(choices, min(options.parts, len(choices))):
@@ -65,13 +69,12 @@ def _tracks(
 
 
 @cache
-def _programs(own: int, swap: bool, instruments: tuple[str, ...]) -> list[int]:
+def _programs(own: int, swap: bool, instruments: tuple[str, ...], fonts: tuple[SoundFont, ...]) -> list[int]:
     """The programs that may render a part: those of `instruments`, or if it is empty of all that are not reserved."""
     family = next((family for family in FAMILIES if swap and own in family), [own])
     players = {program: player.name for program in family if (player := instrument_of_program(program))}
-    return [
-        program for program, name in players.items() if (name in instruments if instruments else name not in RESERVED)
-    ]
+    asked = [one for one, name in players.items() if (name in instruments if instruments else name not in RESERVED)]
+    return [program for program in asked if not is_missing(program, fonts)]
 
 
 @cache

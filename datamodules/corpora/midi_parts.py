@@ -11,7 +11,7 @@ from timbrekit.errors import UserError
 from timbrekit.hashing import generator
 from timbrekit.instruments import Instrument, instrument_of_program
 from timbrekit.io.soundfonts import SoundFont
-from timbrekit.rendering.sampler import VERSION, Renderer, Rendering
+from timbrekit.rendering.sampler import VERSION, Renderer, Rendering, player_identity
 from timbrekit.symbolic.midi_files import read_midi
 from timbrekit.symbolic.midi_messages import Part
 from timbrekit.symbolic.notes import Notes, delay, excerpt, top_voice, transpose
@@ -40,7 +40,8 @@ class PlayedPart:
 
     @property
     def identity(self) -> object:
-        settings = self.number, self.program, self.soundfont.sha256, self.renderer, self.cells, self.semitones
+        player = player_identity(self.soundfont, self.renderer)
+        settings = self.number, self.program, self.soundfont.sha256, player, self.cells, self.semitones
         return "part", 1, VERSION, self.md5, settings
 
     @property

@@ -15,9 +15,10 @@ class RenderOptions:
     `soundfonts` and `renderer` apply to all MIDI. The rest apply only to the embedded Bach corpus.
 
     Args:
-        soundfonts: SoundFonts to render with, as short names or paths. Tracks are spread over them. The Bach and Lakh
-            corpora avoid a SoundFont in which the instrument only borrows another instrument's samples.
-        renderer: Synthesiser that renders MIDI. `midirenderer` needs nothing installed; `fluidsynth` needs its
+        soundfonts: SoundFonts to render with, as short names or paths, or recorded notes: `recorded`,
+            `recorded-judges`, `recorded-per-target` or `notes:FOLDER`. An instrument's tracks are spread evenly over
+            those that have samples of its own, so one that is named twice gets a double share.
+        renderer: Synthesiser that plays SoundFonts. `midirenderer` needs nothing installed; `fluidsynth` needs its
             library, and reads .sf3 files too.
         every_program: Whether the Bach corpus uses all of an instrument's General MIDI programs (four saxophones, say)
             instead of only the first.
@@ -30,6 +31,8 @@ class RenderOptions:
         seconds: Length of each track of the Bach corpus, in seconds.
         alone: Probability, from 0 to 1, that an ensemble of the Bach corpus is one instrument alone, playing a melody
             or chords, instead of two to four.
+        staccato: Probability, from 0 to 1, that a solo track of the Bach corpus is played in short, detached notes.
+        double_stops: Probability, from 0 to 1, that a violin, viola or cello track of the Bach corpus has double stops.
     """
 
     soundfonts: list[str] = field(default_factory=lambda: [DEFAULT])
@@ -40,6 +43,8 @@ class RenderOptions:
     tracks: int = 24
     seconds: float = 12.0
     alone: float = 0.0
+    staccato: float = 0.0
+    double_stops: float = 0.0
 
     def __post_init__(self) -> None:
         if not (self.soundfonts and 1 <= self.tracks <= MAX_RENDERED_TRACKS and 1 <= self.seconds <= MAX_CROP_SECONDS):
@@ -47,6 +52,9 @@ class RenderOptions:
                 f"render needs at least one SoundFont, from 1 to {MAX_RENDERED_TRACKS:,} tracks, "
                 f"and from 1 to {MAX_CROP_SECONDS} seconds."
             )
+        for name in ("staccato", "double_stops"):
+            if not 0 <= (probability := getattr(self, name)) <= 1:
+                raise UserError(f"render.{name} is {probability}, but it is a probability: give a number from 0 to 1.")
 
 
 @dataclass(frozen=True)
@@ -90,7 +98,8 @@ class VocalSetOptions:
 class CorpusQuery:
     """A request to a corpus reader. A reader of scores renders `instruments`; the others list what they have.
 
-    With `written_for`, the Bach corpus gives every instrument music that the named instrument could play too.
+    With `written_for`, the Bach corpus gives every instrument music that the named instrument could play too. With
+    `opening`, it starts every solo track with the same note.
     """
 
     instruments: tuple[str, ...] = ()
@@ -98,3 +107,4 @@ class CorpusQuery:
     lakh: LakhOptions = field(default_factory=LakhOptions)
     vocalset: VocalSetOptions = field(default_factory=VocalSetOptions)
     written_for: str | None = None
+    opening: bool = False

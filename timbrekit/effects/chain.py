@@ -8,12 +8,15 @@ from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import lfilter
 
+from timbrekit.effects.capture import microphone_db, room_response, through_mp3
 from timbrekit.effects.pedals import pedal_board, tremolo
 from timbrekit.errors import UserError
 from timbrekit.level import match_level, rms
 from timbrekit.rendering.expression import wander
 
 _ROOMS = 200
+# These take a random number only when they are on, so a run that was begun without them resumes on the same crops.
+_DRAWN_IF_USED = ("room", "microphone", "codec")
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,11 @@ class Effects:
         noise: Probability, from 0 to 1, of adding a steady noise floor to a crop, 24 to 60 dB below it.
         pedals: Probability, from 0 to 1, of passing a crop through the effect chain of Cífka et al. (2021): up to three
             of overdrive, phaser, reverb and tremolo. The chain itself applies none with probability 0.35.
+        room: Probability, from 0 to 1, of playing a crop in a synthetic room with early reflections, heard from close
+            by to far off.
+        microphone: Probability, from 0 to 1, of filtering a crop with a microphone's low cut, proximity effect and
+            presence peak.
+        codec: Probability, from 0 to 1, of encoding a crop as MP3 and decoding it again.
     """
 
     speed: float = 0.0
@@ -52,6 +60,9 @@ class Effects:
     breath: float = 0.0
     noise: float = 0.0
     pedals: float = 0.0
+    room: float = 0.0
+    microphone: float = 0.0
+    codec: float = 0.0
 
     def __post_init__(self) -> None:
         for name, probability in vars(self).items():
@@ -59,7 +70,8 @@ class Effects:
                 raise UserError(f"effects.{name} is {probability}, but it is a probability: give a number from 0 to 1.")
 
     def draw(self, rng: np.random.Generator) -> "Chain":
-        chosen = frozenset(name for name, probability in vars(self).items() if rng.random() < probability)
+        drawn = {name: one for name, one in vars(self).items() if one or name not in _DRAWN_IF_USED}
+        chosen = frozenset(name for name, probability in drawn.items() if rng.random() < probability)
         # Steps of about 27 cents: a resampler is cheap to set up only for a ratio of small integers.
         speed = int(rng.integers(57, 73)) / 64 if "speed" in chosen else 1.0
         return Chain(chosen, speed, int(rng.integers(2**63)))
@@ -92,6 +104,8 @@ class Chain:
             sound = sound + rms(sound) * 10 ** rng.uniform(-3, -1.2) * _coloured_noise(
                 len(sound), rng.uniform(0, 0.99), rng
             )
+        if "codec" in self.chosen:
+            sound = through_mp3(sound, sample_rate, rng)
         return match_level(sound, samples)
 
     def _filter(self, samples: np.ndarray, sample_rate: int, rng: np.random.Generator) -> np.ndarray:
@@ -106,10 +120,14 @@ class Chain:
             decibels += rng.uniform(1, 5) * wander(400, rng.uniform(1, 6), rng)
         if "low_pass" in self.chosen:
             decibels -= 10 * np.log10(1 + (2**octaves / rng.uniform(2500, 8000)) ** rng.uniform(3, 10))
+        if "microphone" in self.chosen:
+            decibels += microphone_db(2**octaves, rng)
         spectrum = rfft(samples.astype(np.float32), size)
         spectrum *= np.interp(hz, 2**octaves, 10 ** (decibels / 20)).astype(np.float32)
         if "reverb" in self.chosen:
             spectrum *= 1 + 10 ** (rng.uniform(-18, 4) / 20) * _room(int(rng.integers(_ROOMS)), sample_rate, size)
+        if "room" in self.chosen:
+            spectrum *= room_response(sample_rate, size, rng)
         return irfft(spectrum, size)[: len(samples)]
 
 

@@ -9,6 +9,9 @@ MAX_MIDI_BYTES = 2_000_000
 MAX_MIDI_SECONDS = 30 * 60
 MAX_NOTES = 200_000
 
+MAX_NOTE_SECONDS = 120  # of the recording of one note
+MAX_LIBRARY_NOTES = 20_000
+
 MAX_TEXT_BYTES = 20_000_000
 MAX_LINES = 1_100_000  # a spreadsheet may save every one of its 1,048,576 rows
 MAX_LINE_LENGTH = 1_000_000

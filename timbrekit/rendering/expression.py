@@ -43,13 +43,21 @@ _WIDEST_SLUR = 4  # semitones that a held sample is bent before the next note is
 
 
 def perform(
-    notes: Notes, instrument: str, program: int, seconds: float, rng: np.random.Generator, slurs: bool = True
+    notes: Notes,
+    instrument: str,
+    program: int,
+    seconds: float,
+    rng: np.random.Generator,
+    slurs: bool = True,
+    in_tune: bool = False,
 ) -> Part:
     """A random expressive performance of `notes`.
 
     A slur is one MIDI note under a stepped pitch bend, so the part's notes match the audio only without `slurs`.
+    `in_tune` is for recorded notes, which waver by themselves: it keeps the tuning, the drift and the scoops slight.
     """
-    tuning = np.full(int(seconds * CONTROL_RATE) + 1, rng.normal(0, 0.12))
+    looseness = 0.25 if in_tune else 1.0
+    tuning = np.full(int(seconds * CONTROL_RATE) + 1, looseness * rng.normal(0, 0.12))
     manner = MANNERS.get(instrument)
     if manner is None or is_polyphonic(notes):
         return Part(_strike(notes, rng), program, tuning[:1])
@@ -57,10 +65,11 @@ def perform(
     glide = rng.uniform(0.2, 1) * manner.glide
     keys, steps = _slur(notes, len(tuning), glide, rng) if slurs else (notes, np.zeros(len(tuning)))
     wave, depth = _vibrato(notes, len(tuning), rng)
-    bend = tuning + steps + _scoops(keys, len(tuning), rng.uniform(0, manner.scoops), rng)
-    bend += manner.vibrato * depth * wave + rng.uniform(0.01, 0.04 + 0.15 * manner.vibrato) * wander(len(bend), 6, rng)
+    bend = tuning + steps + _scoops(keys, len(tuning), rng.uniform(0, manner.scoops), rng, in_tune)
+    vibrato = manner.vibrato * depth * wave * (_held(notes, len(bend)) if in_tune else 1)
+    bend += vibrato + looseness * rng.uniform(0.01, 0.04 + 0.15 * manner.vibrato) * wander(len(bend), 6, rng)
     swell = _swells(notes, len(bend), rng) * (1 + manner.tremolo * depth * wave)
-    return Part(keys, program, bend, swell / swell.max())
+    return Part(keys, program, bend, swell / swell.max(), vibrato)
 
 
 def wander(length: int, smoothness: float, rng: np.random.Generator) -> np.ndarray:
@@ -121,12 +130,22 @@ def _vibrato(notes: Notes, length: int, rng: np.random.Generator) -> tuple[np.nd
     return np.sin(2 * np.pi * np.cumsum(rate) / CONTROL_RATE), gaussian_filter1d(depth, 2)
 
 
-def _scoops(notes: Notes, length: int, probability: float, rng: np.random.Generator) -> np.ndarray:
+def _held(notes: Notes, length: int) -> np.ndarray:
+    """From 0 to 1: less in a note that is too short for whole cycles of vibrato, which would leave it out of tune."""
+    curve = np.ones(length)
+    for note in notes:
+        curve[_span(note)] = min(((note.end - note.start) / 0.45) ** 2, 1)
+    return gaussian_filter1d(curve, 2)
+
+
+def _scoops(notes: Notes, length: int, probability: float, rng: np.random.Generator, brief: bool) -> np.ndarray:
+    """Slides up into some notes. A `brief` one is over early in its note, however short that is."""
     curve = np.zeros(length)
     for note in notes:
         if rng.random() < probability:
             age = np.arange(len(curve[_span(note)])) / CONTROL_RATE
-            curve[_span(note)] = -rng.uniform(0.2, 1.3) * np.exp(-age / rng.uniform(0.02, 0.08))
+            longest = (note.end - note.start) / 8 if brief else np.inf
+            curve[_span(note)] = -rng.uniform(0.2, 1.3) * np.exp(-age / min(rng.uniform(0.02, 0.08), longest))
     return curve
 
 

@@ -1,4 +1,4 @@
-"""Turning a part into sound with a SoundFont: by midirenderer (a wheel, the default) or by FluidSynth."""
+"""Turning a part into sound: on a SoundFont, by midirenderer (the default) or FluidSynth, or on recorded notes."""
 
 import io
 import sys
@@ -16,6 +16,8 @@ from scipy.signal import butter, sosfilt
 from timbrekit.audio import Audio, fit_length, to_mono
 from timbrekit.errors import UserError
 from timbrekit.io.soundfonts import SoundFont
+from timbrekit.rendering import note_player
+from timbrekit.rendering.note_library import NoteLibrary
 from timbrekit.symbolic.midi_messages import Part, messages, midi_file
 
 Renderer = Literal["midirenderer", "fluidsynth"]
@@ -36,22 +38,33 @@ class Rendering:
 
     @property
     def identity(self) -> object:
-        return "rendering", VERSION, self.part.identity, self.seconds, self.soundfont.sha256, self.renderer
+        player = player_identity(self.soundfont, self.renderer)
+        return "rendering", VERSION, self.part.identity, self.seconds, self.soundfont.sha256, player
 
     @property
     def played(self) -> list[tuple[SoundFont, int]]:
         return [(self.soundfont, self.part.program)]
 
     def load(self, sample_rate: int) -> np.ndarray:
-        if self.part.program not in self.soundfont.samples_by_program:
-            raise UserError(f"{self.soundfont.path} has no program {self.part.program}. Name a General MIDI SoundFont.")
-        play = _play_midirenderer if self.renderer == "midirenderer" else _play_fluidsynth
-        audio = play(self.part, self.seconds, self.soundfont.path)
+        audio = self._play()
         # Some samples carry a DC offset, TimGM6mb's saxophone almost as strong as its tone. Nobody hears that, but a
         # network would learn it as a cue to the instrument.
         sound = sosfilt(butter(3, _LOWEST_HZ, "highpass", fs=sample_rate, output="sos"), audio.at(sample_rate))
         sound[np.abs(sound) < 1e-12] = 0  # the filter's tail would sink into denormal floats, which are slow
         return fit_length(sound.astype(np.float32), round(self.seconds * sample_rate))
+
+    def _play(self) -> Audio:
+        if isinstance(self.soundfont, NoteLibrary):
+            return note_player.play_notes(self.part, self.seconds, self.soundfont)
+        if self.part.program not in self.soundfont.samples_by_program:
+            raise UserError(f"{self.soundfont.path} has no program {self.part.program}. Name a General MIDI SoundFont.")
+        play = _play_midirenderer if self.renderer == "midirenderer" else _play_fluidsynth
+        return play(self.part, self.seconds, self.soundfont.path)
+
+
+def player_identity(soundfont: SoundFont, renderer: Renderer) -> object:
+    """What plays the SoundFont, for cache keys. Recorded notes have their own player, whatever the renderer."""
+    return ("notes", note_player.VERSION) if isinstance(soundfont, NoteLibrary) else renderer
 
 
 def renderer_for(soundfont: SoundFont) -> Renderer:

@@ -19,12 +19,16 @@ def _no_curve() -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """One program's notes. `bend` (semitones) and `swell` (amplitude, 0 to 1) are at `CONTROL_RATE`, or empty."""
+    """One program's notes. `bend` (semitones) and `swell` (amplitude, 0 to 1) are at `CONTROL_RATE`, or empty.
+
+    `vibrato` is the share of `bend` that a recorded note with a vibrato of its own does without.
+    """
 
     notes: Notes
     program: int
     bend: np.ndarray = field(default_factory=_no_curve)
     swell: np.ndarray = field(default_factory=_no_curve)
+    vibrato: np.ndarray = field(default_factory=_no_curve)
 
     @property
     def identity(self) -> object:
