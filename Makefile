@@ -18,7 +18,7 @@ benchmark: $(INSTALLED)
 
 benchmark-real: fetch-real
 	$(BIN)/timbrezoo benchmark --suite real --devices $(DEVICES)
-	@$(BIN)/timbrezoo leaderboard results --out "$$PWD/results/site"
+	@$(BIN)/timbrezoo leaderboard results --out "$$PWD/results/site" --private
 
 fetch-real: $(INSTALLED)
 	$(BIN)/timbrezoo data fetch real $(if $(FROM),--from "$(FROM)")

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, ArgumentTypeError
 from pathlib import Path
 from typing import NoReturn
 
-from benchmarks.suites.names import CORPUS_SUITES, EMBEDDED
+from benchmarks.suites.names import CORPUS_SUITES, EMBEDDED, FETCHED
 from datamodules.corpora.names import CORPORA
 from timbrekit.downloads.catalogue import DATA_SETS
 from timbrekit.errors import UserError
@@ -16,7 +16,7 @@ LIGHTNING_COMMANDS = {
     "predict": "write a run's outputs for the test split",
 }
 _SUITE = (
-    f"the suite: {', '.join([*EMBEDDED, *(f'{name}:ROOT' for name in CORPUS_SUITES)])}, "
+    f"the suite: {', '.join([*FETCHED, *EMBEDDED, *(f'{name}:ROOT' for name in CORPUS_SUITES)])}, "
     "each also with -val for its validation split; solo:SOUNDFONT; a folder of <instrument>/*; or a CSV file of cases"
 )
 
@@ -239,6 +239,15 @@ def _leaderboard(command: ArgumentParser) -> None:
     command.add_argument(
         "--cases", type=int, metavar="N", help="include audio for only the first N cases of each suite"
     )
+    _private(command, "site")
+
+
+def _private(command: ArgumentParser, what: str) -> None:
+    command.add_argument(
+        "--private",
+        action="store_true",
+        help=f"also include audio whose terms forbid hosting, for a {what} that stays on your own machine",
+    )
 
 
 def _listen(command: ArgumentParser) -> None:
@@ -264,6 +273,7 @@ def _listen(command: ArgumentParser) -> None:
     )
     make.add_argument("--seed", type=int, default=0, help="the seed that draws the cases and the pairs (default: 0)")
     make.add_argument("--url", help="the address at which you will host public/, for Mechanical Turk")
+    _private(make, "test")
     read = actions.add_parser(
         "read", help="report the listeners' answers, and how well the proxy metrics agree with them"
     )

@@ -149,12 +149,14 @@ def _benchmark(given: Namespace) -> None:
 
 
 def _leaderboard(given: Namespace) -> None:
-    print(timbrezoo.leaderboard(given.results, given.out, given.cases))
+    print(timbrezoo.leaderboard(given.results, given.out, given.cases, given.private))
 
 
 def _listen(given: Namespace) -> None:
     if given.action == "make":
-        flags = {key: getattr(given, key) for key in ("entries", "questions", "cases", "trials", "seed", "url")}
+        flags = {
+            key: getattr(given, key) for key in ("entries", "questions", "cases", "trials", "seed", "url", "private")
+        }
         print(timbrezoo.make_listening_test(given.results, given.out, **flags))
     else:
         findings = timbrezoo.read_listening_test(given.test, given.answers, given.out)

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
-from benchmarks.suites.names import EMBEDDED, VALIDATION
+from benchmarks.suites.names import EMBEDDED, FETCHED, VALIDATION
 from checkpoints.shipped import shipped_targets
 from timbrekit.io.tables import text_table
 from zoo.registry import cards, configs_of
@@ -31,6 +31,7 @@ def listing() -> str:
     for method in list_methods():
         targets = "any" if method["targets"] is None else ", ".join(method["targets"]) or "none shipped"
         methods.append([method["name"], targets, "several" if method["polyphonic"] else "one", method["summary"]])
-    suites = text_table([("suite", "cases"), *EMBEDDED.items()])
+    suites = text_table([("suite", "cases"), *FETCHED.items(), *EMBEDDED.items()])
     note = f"Each suite has a validation split of other pieces, for tuning: solo{VALIDATION}."
-    return f"{text_table(methods)}\n\n{suites}\n\n{note}"
+    fetch = f"{' and '.join(FETCHED)} need a download: timbrezoo data fetch real"
+    return f"{text_table(methods)}\n\n{suites}\n\n{note}\n{fetch}"

@@ -14,7 +14,7 @@ from benchmarks.scoring.piano_rolls import predict_notes, with_roll_metrics
 from benchmarks.scoring.suite_context import Contexts
 from benchmarks.suites.case import Case
 from benchmarks.suites.finding import find_suite
-from benchmarks.suites.names import VALIDATION
+from benchmarks.suites.names import FETCHED, VALIDATION
 from timbrekit.errors import UserError
 from zoo.method import Method
 
@@ -27,13 +27,20 @@ class HarnessMetrics(Callback):
 
     Args:
         cases: Number of benchmark cases to score after each validation or test. 0 scores none.
-        suite: Benchmark suite to score during validation. None means the first of `solo-val` and `poly-val` that has
-            cases the method can run. A test uses the suite's test split, which is its name without `-val`.
+        suite: Benchmark suite to score during validation, such as `real-val`. None means the first of `solo-val` and
+            `poly-val` that has cases the method can run. A test uses the suite's test split, which is its name without
+            `-val`.
     """
 
     def __init__(self, cases: int = 4, suite: str | None = None) -> None:
         self.cases, self.suite = cases, suite
         self._chosen: dict[str, tuple[list[Case], Contexts]] = {}
+
+    def setup(self, trainer: Trainer, pl_module: LightningModule, stage: str) -> None:
+        """Raise now, and not after the first epoch, if the suite's data has not been fetched."""
+        scored = stage == "fit" and self.cases > 0 and isinstance(pl_module, Method)
+        if scored and self.suite and self.suite.removesuffix(VALIDATION) in FETCHED:
+            find_suite(self.suite)
 
     def on_validation_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         if not trainer.sanity_checking:

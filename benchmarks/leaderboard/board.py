@@ -2,18 +2,19 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from benchmarks.records.aggregation import Estimate, score_of
-from benchmarks.records.result import Result, SuiteStamp
+from benchmarks.records.result import Credit, Result, SuiteStamp
 from benchmarks.records.row import Row
 from benchmarks.records.stored_audio import OUTPUT
 from benchmarks.reporting.collection import Group
 from benchmarks.reporting.listening_findings import Findings
 from benchmarks.reporting.ranking import Standing, Standings, rank
+from benchmarks.reporting.recordings import credits_of, resampling_notes, scarce_targets, unhostable_cases
 from benchmarks.reporting.tables import Table, format_value, heading, sound_notes
-from benchmarks.suites.names import EMBEDDED
+from benchmarks.suites.names import EMBEDDED, FETCHED
 from zoo.registry import cards
 
 SMALL_WEIGHTS = (
@@ -55,11 +56,32 @@ class Board:
 
     @property
     def notes(self) -> list[str]:
-        return [*filter(None, [self.group.apart]), *sound_notes(self.group.results)]
+        resampling = resampling_notes(self.standings.common_rows)
+        return [*filter(None, [self.group.apart]), *resampling, *sound_notes(self.group.results)]
+
+    @property
+    def about(self) -> str | None:
+        """What a built-in suite holds. A user's own suite named `real` has no credits."""
+        return (FETCHED if self.credits else EMBEDDED).get(self.suite.name)
+
+    @cached_property
+    def credits(self) -> list[Credit]:
+        return credits_of(self.group.results)
+
+    @cached_property
+    def unhostable(self) -> set[str]:
+        return unhostable_cases(self.group.results)
+
+    @cached_property
+    def scarce_targets(self) -> dict[str, int]:
+        return scarce_targets(self.standings.common_rows)
 
     @cached_property
     def by_target(self) -> dict[str, dict[str, Estimate]]:
-        """Each row's `score`, by target and then by entry. Empty with under two targets, or too many for a table."""
+        """Each row's `score`, by target and then by entry. Empty with under two targets, or too many for a table.
+
+        A target with too few recordings has no intervals.
+        """
         cases: dict[str, dict[str, list[Row]]] = {}
         for row in self.entered:
             for case in row.cases:
@@ -68,8 +90,13 @@ class Board:
         if not 1 < len(cases) <= _MOST_TARGETS:
             return {}
         return {
-            target: {name: score_of(rows)["score"] for name, rows in cases[target].items()} for target in sorted(cases)
+            target: {name: self._score(target, rows) for name, rows in cases[target].items()}
+            for target in sorted(cases)
         }
+
+    def _score(self, target: str, rows: Sequence[Row]) -> Estimate:
+        score = score_of(rows)["score"]
+        return replace(score, low=None, high=None) if target in self.scarce_targets else score
 
     def target_rows(self) -> Table:
         return [
@@ -101,11 +128,13 @@ def _has_entered(row: Standing) -> bool:
 
 
 def boards_of(groups: Sequence[Group]) -> list[Board]:
-    """A board for each group, with the embedded suites first in their usual order."""
-    order = {name: place for place, name in enumerate(EMBEDDED)}
+    """A board for each group, with the built-in suites first in their usual order, which starts with `real`."""
+    order = {name: place for place, name in enumerate([*FETCHED, *EMBEDDED])}
     boards: dict[str, Board] = {}
     for group in sorted(groups, key=lambda group: order.get(group.results[0].suite.name, len(order))):
         slug = stem = re.sub(r"[^a-z0-9]+", "-", group.results[0].suite.name.lower())[:60].strip("-") or "suite"
+        if slug in boards and boards[slug].suite.version != (version := group.results[0].suite.version):
+            slug = stem = f"{stem}-version-{abs(version)}"[:80]
         for number in range(2, len(groups) + 2):
             slug = f"{stem}-{number}" if slug in boards else slug
         boards[slug] = Board(slug, group)

@@ -1,5 +1,6 @@
 """`timbrezoo leaderboard`: a static site and its tables."""
 
+import logging
 from pathlib import Path
 
 from benchmarks.leaderboard.board import boards_of
@@ -13,14 +14,18 @@ from timbrekit.errors import UserError
 from timbrekit.io.files import check_writable, refuse_to_overwrite, write_atomically
 from timbrekit.io.tables import write_rows
 
+log = logging.getLogger(__name__)
 
-def leaderboard(results: Places, out: str | Path, cases: int | None = None) -> Path:
+
+def leaderboard(results: Places, out: str | Path, cases: int | None = None, private: bool = False) -> Path:
     """Write the leaderboard as a static site, and its tables as `leaderboard.md`, `.csv` and `.tex`.
 
     Args:
         results: Result files, or folders of them. Any audio and listeners' findings beside them are shown on the page.
         out: Folder for the site, which needs no file outside it.
         cases: Number of cases of each suite that get audio players. None means all, and 0 none.
+        private: Whether the site is only for listening on your own machine, and so may hold audio whose terms forbid
+            hosting. Otherwise the cases with such audio have no players.
 
     Returns:
         The path of the page, `out/index.html`.
@@ -35,11 +40,17 @@ def leaderboard(results: Places, out: str | Path, cases: int | None = None) -> P
     boards, media, scripts = boards_of(found.groups), Media(out / FOLDER), {}
     for board in boards:
         write_atomically(out / "plots" / f"{board.slug}.svg", plot(board).encode())
-        if script := cases_script(board, media, cases):
+        if script := cases_script(board, media, cases, private):
             scripts[board.slug] = media.add_script(board.slug, script)
+        if board.unhostable and not private and cases != 0:
+            log.info(
+                "%d cases of %s have no players, since their terms forbid hosting. For your own use, add --private.",
+                len(board.unhostable),
+                board.suite.name,
+            )
     write_atomically(md, markdown(boards, found.left_out).encode(errors="replace"))
     write_atomically(tex, latex(boards).encode())
     write_rows(table, csv_rows(boards))
-    write_atomically(index, page(boards, scripts, found.left_out).encode(errors="replace"))
+    write_atomically(index, page(boards, scripts, found.left_out, private).encode(errors="replace"))
     media.tidy()
     return index

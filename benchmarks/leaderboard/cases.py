@@ -12,12 +12,16 @@ from benchmarks.reporting.tables import format_value
 from timbrekit.progress import progress
 
 
-def cases_script(board: Board, media: Media, limit: int | None) -> str | None:
-    """The script for the first `limit` cases that have audio, or None if no case has any."""
+def cases_script(board: Board, media: Media, limit: int | None, private: bool = False) -> str | None:
+    """The script for the first `limit` cases that have audio, or None if no case has any.
+
+    Only a `private` site gets the cases whose terms forbid hosting.
+    """
     by_case: dict[str, dict[str, Row]] = {}
     for standing in board.entered:
         for row in standing.result.cases:
-            by_case.setdefault(row.id, {})[standing.name] = row
+            if private or row.id not in board.unhostable:
+                by_case.setdefault(row.id, {})[standing.name] = row
     audible = [rows for rows in by_case.values() if any(row.sounds for row in rows.values())][:limit]
     cases = [_case(board, media, rows) for rows in progress(audible, f"the audio of {board.slug}", "case")]
     cases = [case for case in cases if any(clip["file"] for clip in case["outputs"] + case["inputs"])]
@@ -27,8 +31,10 @@ def cases_script(board: Board, media: Media, limit: int | None) -> str | None:
 def _case(board: Board, media: Media, rows: dict[str, Row]) -> dict[str, Any]:
     sounds, first = board.group.sounds, next(iter(rows.values()))
     notes = dict(zip(ROLES, (first.source, first.target, first.target), strict=True))
+    result = next(standing.result for standing in board.entered if standing.name in rows)
+    credits = {role: {"credit": f"{one.credit}: {one.terms}"} for role, one in result.credits_of(first).items()}
     inputs = [
-        {"name": role, "file": media.add(found), "note": notes[role] or ""}
+        {"name": role, "file": media.add(found), "note": notes[role] or "", **credits.get(role, {})}
         for role in ROLES
         if (found := next(filter(None, (sounds[name].find(row, role) for name, row in rows.items())), None))
     ]

@@ -31,6 +31,7 @@ def markdown(boards: Sequence[Board], left_out: Sequence[str]) -> str:
         parts += map(markdown_table, metric_rows([row.named_summary for row in board.standings.rows]))
         parts += ["The score by target:", markdown_table(board.target_rows())] if board.by_target else []
         parts.append(_list([*board.notes, *failure_notes(board.group.results)]))
+        parts += ["The recordings are by:", _list([*map(str, board.credits)])] if board.credits else []
         for findings in board.group.findings:
             parts += ["### Listeners", _list([findings.heading, NOTE, *board.outdated(findings)])]
             parts += [part for title, rows in findings.tables().items() for part in (f"{title}:", markdown_table(rows))]

@@ -12,7 +12,6 @@ from benchmarks.records.aggregation import Estimate
 from benchmarks.reporting.listening_findings import NOTE
 from benchmarks.reporting.tables import INTERVALS, TIES, Table, as_ranges, format_value, kind_of
 from benchmarks.reporting.templating import render
-from benchmarks.suites.names import EMBEDDED
 from zoo.registry import cards
 
 
@@ -47,12 +46,13 @@ class Grid:
     rows: list[list[Cell]]
 
 
-def page(boards: Sequence[Board], scripts: Mapping[str, str], left_out: Sequence[str]) -> str:
+def page(boards: Sequence[Board], scripts: Mapping[str, str], left_out: Sequence[str], private: bool = False) -> str:
     """The page's HTML. `scripts` has the URL of the script of cases for each board that has audio, by slug."""
     sections = [
         {
             "board": board,
-            "about": EMBEDDED.get(board.suite.name),
+            "about": board.about,
+            "label": _label(board, boards),
             "script": scripts.get(board.slug),
             "ranking": _ranking(board),
             "metrics": _metrics(board),
@@ -70,6 +70,8 @@ def page(boards: Sequence[Board], scripts: Mapping[str, str], left_out: Sequence
         "leaderboard.html",
         sections=sections,
         left_out=left_out,
+        private=private,
+        do_not_host=private and any(board.unhostable for board in boards if board.slug in scripts),
         papers=_plain(paper_rows()),
         citations=sorted({card.paper for card in cards().values() if card.reported and card.paper}),
         metrics=list(map(_column, MEANINGS)),
@@ -77,6 +79,14 @@ def page(boards: Sequence[Board], scripts: Mapping[str, str], left_out: Sequence
         notes={"weights": SMALL_WEIGHTS, "papers": PAPERS, "ranking": f"{INTERVALS} {TIES}"}
         | {"proxies": PROXY_NOTE, "listeners": NOTE},
     )
+
+
+def _label(board: Board, boards: Sequence[Board]) -> str:
+    """The suite's name, and what tells this table from its first one."""
+    first = next(other for other in boards if other.suite.name == board.suite.name)
+    if first.suite.version != board.suite.version:
+        return f"{board.suite.name} (version {board.suite.version})"
+    return board.suite.name + (" (another run)" if board.group.apart else "")
 
 
 def _ranking(board: Board) -> Grid:
@@ -158,5 +168,6 @@ def _column(key: str) -> Column:
 
 
 def _estimate(estimate: Estimate, bar: bool = False) -> Cell:
-    interval = f"[{format_value(estimate.low)}, {format_value(estimate.high)}]" if estimate.n > 1 else ""
+    known = estimate.n > 1 and estimate.low is not None
+    interval = f"[{format_value(estimate.low)}, {format_value(estimate.high)}]" if known else ""
     return Cell(format_value(estimate.mean), estimate.mean, interval, estimate.mean if bar else None)

@@ -38,5 +38,5 @@ def agreement(key: Key, question: Question, votes: Sequence[Vote]) -> Agreement 
     means = np.array([np.mean(pairs, axis=0) for pairs in by_entry.values()]).round(9)  # so that equals tie
     varies = len(means) > 2 and np.ptp(means, axis=0).all()
     spearman = round(float(spearmanr(*means.T).statistic), 6) if varies else None
-    fraction = crossed_mean((theirs == ours).tolist(), [case for _, case in decided])
+    fraction = crossed_mean((theirs == ours).tolist(), [case for _, case in decided], recordings=key.recordings)
     return Agreement(question.proxy, at_least_wilsons(fraction), kappa, spearman)

@@ -59,7 +59,9 @@ def findings_of(key: Key, answers: Sequence[Answer]) -> Findings:
     for answer in kept:
         for vote in votes_in(key, answer):
             votes[vote.entry].setdefault(answer.question, []).append(vote)
-    means = {name: {asked: mean_vote(some) for asked, some in own.items()} for name, own in votes.items()}
+    means = {
+        name: {asked: mean_vote(some, key.recordings) for asked, some in own.items()} for name, own in votes.items()
+    }
     agreements = [
         agreement(key, question, [vote for own in votes.values() for vote in own.get(question.key, [])])
         for question in QUESTIONS.values()

@@ -9,7 +9,7 @@ from benchmarks.reporting.listening_questions import KINDS
 from timbrekit.errors import UserError
 from timbrekit.io.files import write_atomically
 
-FORMAT = 1
+FORMAT = 2  # format 1 has no `recordings`, and reads as if they were empty
 NAME = "key.json"
 
 
@@ -51,12 +51,16 @@ class Judged:
 
 @dataclass(frozen=True)
 class Key:
-    """A test's trials and the outputs behind them. `judged` is indexed by entry and then by case."""
+    """A test's trials and the outputs behind them. `judged` is indexed by entry and then by case.
+
+    `recordings` has the hashes of each case's recordings, if the suite's cases share any.
+    """
 
     id: str
     suite: SuiteStamp
     trials: list[Trial]
     judged: dict[str, dict[str, Judged]]
+    recordings: dict[str, list[str]] = field(default_factory=dict)
 
     def write(self, folder: Path) -> None:
         write_atomically(folder / NAME, json.dumps({"format": FORMAT, **asdict(self)}, allow_nan=False).encode())
@@ -79,4 +83,5 @@ def read_key(place: Path) -> Key:
         trials = [Trial(**trial) for trial in stored["trials"]]
         if not stored["id"].isalnum() or not all(one.case in judged[name] for one in trials for name in one.entries):
             raise ValueError("its parts do not belong together")
-        return Key(stored["id"], SuiteStamp(**stored["suite"]), trials, judged)
+        recordings = {case: list(map(str, own)) for case, own in stored.get("recordings", {}).items()}
+        return Key(stored["id"], SuiteStamp(**stored["suite"]), trials, judged, recordings)

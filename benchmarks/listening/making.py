@@ -12,6 +12,7 @@ from benchmarks.listening.page import page
 from benchmarks.listening.trials import design
 from benchmarks.reporting.collection import Places, collect
 from benchmarks.reporting.listening_questions import KINDS
+from benchmarks.reporting.recordings import credits_of
 from timbrekit.audio import write_audio
 from timbrekit.errors import UserError, unknown_name
 from timbrekit.hashing import digest
@@ -29,6 +30,7 @@ def make_listening_test(
     trials: int = 40,
     seed: int = 0,
     url: str | None = None,
+    private: bool = False,
 ) -> Path:
     """Write a blind listening test of a benchmark's outputs. Give listeners only the folder `out/public/`.
 
@@ -46,6 +48,8 @@ def make_listening_test(
         seed: Random seed for drawing the cases and the A/B pairs.
         url: The https:// address at which `public/` will be hosted. Mechanical Turk needs it. With None, the batch has
             relative addresses.
+        private: Whether the test is only for listeners at your own machine, and so may hold audio whose terms forbid
+            hosting. Otherwise no case with such audio is drawn.
 
     Returns:
         The path of the test's page, `out/public/index.html`.
@@ -56,29 +60,38 @@ def make_listening_test(
             raise unknown_name("kind of question", kind, KINDS)
     if min(cases, trials) < 1:
         raise UserError("--cases and --trials must be 1 or more.")
+    if private and url is not None:
+        raise UserError("--url is for a hosted test, and --private for one that is never hosted. Leave out one.")
     address = turk.audio_address(url)
     check_writable(out / NAME)
     group, *others = collect(results).groups
     if others:
-        names = ", ".join(one.results[0].suite.name for one in (group, *others))
+        names = ", ".join(
+            f"{one.results[0].suite.name} (version {one.results[0].suite.version})" for one in (group, *others)
+        )
         raise UserError(f"a test needs one run of one suite, but these results are of: {names}. Name one run's files.")
-    suite, material = group.results[0].suite, material_of(group, _listed(entries), cases, seed)
+    suite, material = group.results[0].suite, material_of(group, _listed(entries), cases, seed, private)
     judged = {name: {case.case: case.judged[name] for case in material} for name in material[0].judged}
     made = design(material, sorted(set(asked)), digest(suite.fingerprint, hashes_of(judged), seed))
     if not any(trial.entries for trial in made.trials):
         raise UserError("ab needs two entries, and naming needs cases that name a target. Ask other --questions.")
-    key = Key(f"test{digest([trial.id for trial in made.trials])[:10]}", suite, made.trials, judged)
+    recordings = {case.case: list(case.recordings) for case in material if case.recordings}
+    key = Key(f"test{digest([trial.id for trial in made.trials])[:10]}", suite, made.trials, judged, recordings)
     if (out / NAME).exists() and read_key(out).id != key.id:
         raise UserError(f"{out} holds another test, whose answers could not be read without it. Choose another --out.")
     key.write(out)
     for name, audio in equally_loud(made.clips).items():
         write_audio(out / "public" / "audio" / name, audio)
-    turk.write_batch(key, out, address)
-    if url is None:
+    credits = credits_of(group.results, (case.case for case in material))
+    if credits:
+        write_atomically(out / "public" / "audio" / "credits.txt", "".join(f"{one}\n" for one in credits).encode())
+    if hostable := all(credit.hostable for credit in credits):
+        turk.write_batch(key, out, address, credits)
+    if hostable and url is None:
         log.info(
             "For Mechanical Turk, run this again with --url: the address at which you will host %s", out / "public"
         )
-    write_atomically(index := out / "public" / "index.html", page(key, trials).encode())
+    write_atomically(index := out / "public" / "index.html", page(key, trials, credits).encode())
     return index
 
 

@@ -14,6 +14,7 @@ from benchmarks.records.stored_audio import OUTPUT
 from benchmarks.reporting.collection import Group
 from benchmarks.reporting.listening_questions import QUESTIONS
 from benchmarks.reporting.ranking import ORACLE, rank
+from benchmarks.reporting.recordings import unhostable_cases
 from benchmarks.suites.case import mix_targets
 from timbrekit.audio import Audio, read_audio
 from timbrekit.errors import UserError, unknown_name
@@ -35,15 +36,26 @@ class Material:
     reference: np.ndarray
     outputs: dict[str, np.ndarray]
     judged: dict[str, Judged]
+    recordings: tuple[str, ...] = ()
 
 
-def material_of(group: Group, names: Sequence[str] | None, count: int, seed: int) -> list[Material]:
-    """Up to `count` cases on which every entry has an output, drawn by `seed` from each target in turn."""
+def material_of(
+    group: Group, names: Sequence[str] | None, count: int, seed: int, private: bool = False
+) -> list[Material]:
+    """Up to `count` cases on which every entry has an output, drawn by `seed` from each target in turn.
+
+    Only a `private` test gets cases whose terms forbid hosting.
+    """
     results = _entries(group, names)
     rows = {result.method.name: {row.id: row for row in result.cases if row.status == "ok"} for result in results}
     shared = [row for row in results[0].cases if all(row.id in own for own in rows.values())]
     if not shared:
         raise UserError(f"there is no case on which all of {', '.join(rows)} have an output. Name fewer in --entries.")
+    if not private and (withheld := unhostable_cases(results) & {row.id for row in shared}):
+        reason = f"the terms of {len(withheld)} of the {len(shared)} cases forbid hosting their audio"
+        if not (shared := [row for row in shared if row.id not in withheld]):
+            raise UserError(f"{reason}. Run more cases, or add --private for a test on your own machine.")
+        log.info("Since %s, they are not drawn. For a test on your own machine, add --private.", reason)
     for result in results:
         if failed := result.counts["failed"]:
             log.warning("%s failed %d cases, which nobody will hear: that flatters it", result.method.name, failed)
@@ -93,7 +105,8 @@ def _read(group: Group, rows: dict[str, Row]) -> Material:
         name: Judged((own.sounds or {})[OUTPUT], own.target, {key: own.metrics.get(key) for key in _PROXIES})
         for name, own in rows.items()
     }
-    return Material(row.id, row.target, excerpt(content, start), excerpt(reference, _start(reference)), outputs, judged)
+    inputs = excerpt(content, start), excerpt(reference, _start(reference))
+    return Material(row.id, row.target, *inputs, outputs, judged, row.recording_names)
 
 
 def _start(audio: Audio) -> float:

@@ -1,11 +1,14 @@
 """The page on which a listener takes a test."""
 
+from collections.abc import Sequence
+
 from benchmarks.listening.key import Key
+from benchmarks.records.result import Credit
 from benchmarks.reporting.listening_questions import KINDS
 from benchmarks.reporting.templating import render
 
 
-def page(key: Key, trials: int) -> str:
+def page(key: Key, trials: int, credits: Sequence[Credit] = ()) -> str:
     """The test's HTML. Each listener draws trials from `pools`: one for each kind's real trials, and one per anchor."""
     pools: dict[tuple[str, str], list[dict[str, object]]] = {}
     for trial in key.trials:
@@ -23,4 +26,4 @@ def page(key: Key, trials: int) -> str:
         }
         for name in KINDS
     ]
-    return render("listening.html", kinds=KINDS, test={"id": key.id, "blocks": blocks})
+    return render("listening.html", kinds=KINDS, credits=credits, test={"id": key.id, "blocks": blocks})

@@ -7,6 +7,7 @@ from pathlib import Path
 from urllib.parse import quote, urlsplit
 
 from benchmarks.listening.key import Key, Trial
+from benchmarks.records.result import Credit
 from benchmarks.reporting.listening_questions import KINDS
 from benchmarks.reporting.templating import render
 from timbrekit.errors import UserError
@@ -31,7 +32,7 @@ def audio_address(url: str | None) -> str:
     return quote(url.removesuffix("index.html").rstrip("/"), safe=":/%~") + "/audio/"
 
 
-def write_batch(key: Key, folder: Path, address: str) -> None:
+def write_batch(key: Key, folder: Path, address: str, credits: Sequence[Credit] = ()) -> None:
     """Write Mechanical Turk's batch and template.
 
     Every task has the same kinds of trial in the same places, and together the tasks hold every real trial.
@@ -45,7 +46,7 @@ def write_batch(key: Key, folder: Path, address: str) -> None:
         for task in tasks
     ]
     write_rows(folder / "turk-batch.csv", [header, *rows])
-    template = render("turk.html", slots=[KINDS[trial.kind] for trial in tasks[0]])
+    template = render("turk.html", slots=[KINDS[trial.kind] for trial in tasks[0]], credits=credits)
     write_atomically(folder / "turk-template.html", template.encode())
 
 

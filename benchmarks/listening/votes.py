@@ -1,7 +1,7 @@
 """Answers as numbers, and their means."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from scipy.stats import binomtest
@@ -48,9 +48,9 @@ def instrument_named(text: str) -> str:
     return found.pop() if len(found) == 1 else canonical_name(text)
 
 
-def mean_vote(votes: Sequence[Vote]) -> Estimate:
+def mean_vote(votes: Sequence[Vote], recordings: Mapping[str, Sequence[str]] | None = None) -> Estimate:
     listeners, cases = [vote.answer.listener for vote in votes], [vote.answer.trial.case for vote in votes]
-    found = crossed_mean([vote.value for vote in votes], listeners, cases)
+    found = crossed_mean([vote.value for vote in votes], listeners, cases, recordings=recordings)
     if len(set(listeners)) < 2:
         return Estimate(found.mean, None, None, found.n)
     return found if votes[0].answer.question in _SCORES else at_least_wilsons(found)

@@ -5,17 +5,15 @@ Every statistic is a function of case weights, so that the mean and each resampl
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
 
 from benchmarks.metrics.keys import ON_ROLLS, PER_CASE, POOLED
+from benchmarks.records.resampling import RESAMPLES, SEED, case_weights, interval
 from benchmarks.records.row import Row
 from timbrekit.compat import with_former_names
 
-RESAMPLES = 2000
-SEED = 0
 _LEAST_SPAN = 1e-3  # a score component is left out unless its 1 is better than its 0 by this much
 _CONTENT = (("f0_accuracy", "multipitch_f1"), ("chroma_similarity",))
 _TIMBRE = (("timbre_triplet",), ("classifier_accuracy",))
@@ -46,7 +44,7 @@ def summarise(rows: Sequence[Row]) -> dict[str, Estimate]:
     Skipped cases are ignored. Failed ones count as 0 in `content` and `timbre`, and are left out of every other mean.
     """
     entered = _entered(rows)
-    summary = {key: mean_of(row.metrics.get(key) for row in entered) for key in (*PER_CASE, *ON_ROLLS)}
+    summary = {key: _mean_over(entered, (row.metrics.get(key) for row in entered)) for key in (*PER_CASE, *ON_ROLLS)}
     with_activity = [row for row in entered if row.activity]
     summary[POOLED] = _estimate(_auc(with_activity), len(with_activity))
     return summary | score_of(entered)
@@ -75,15 +73,24 @@ def ties(entries: Mapping[str, Sequence[Row]]) -> dict[str, set[str]]:
 @with_former_names
 def mean_of(values: Iterable[float | None]) -> Estimate:
     defined = np.array([value for value in values if value is not None], float)
-    return _estimate(_mean(_weights(len(defined)), defined), len(defined))
+    return _estimate(_mean(case_weights([()] * len(defined)), defined), len(defined))
 
 
-def crossed_mean(values: Sequence[float], *groupings: Sequence[str]) -> Estimate:
-    """The mean of values with crossed groupings, such as listener and case, each resampled independently."""
+def crossed_mean(
+    values: Sequence[float], *groupings: Sequence[str], recordings: Mapping[str, Sequence[str]] | None = None
+) -> Estimate:
+    """The mean of values with crossed groupings, such as listener and case, each resampled independently.
+
+    If the last grouping is by case, `recordings` can give each case's recordings, which are resampled in its place.
+    """
     rng, weights = np.random.default_rng(SEED), np.ones((1 + RESAMPLES, len(values)), np.float32)
-    for labels in groupings:
+    for number, labels in enumerate(groupings, 1):
         groups, places = np.unique(labels, return_inverse=True)
-        weights[1:] *= rng.multinomial(len(groups), np.full(len(groups), 1 / len(groups)), RESAMPLES)[:, places]
+        if recordings and number == len(groupings):
+            by_case = case_weights((recordings.get(case, ()) for case in groups), SEED + number)[:, places]
+            weights = by_case * np.vstack([weights[:1], np.resize(weights[1:], by_case[1:].shape)])
+        else:
+            weights[1:] *= rng.multinomial(len(groups), np.full(len(groups), 1 / len(groups)), RESAMPLES)[:, places]
     return _estimate(_mean(weights, np.array(values, float)), len(values))
 
 
@@ -94,7 +101,7 @@ def differences(first: Sequence[Row], second: Sequence[Row]) -> dict[str, Estima
     found = {}
     for key in (*PER_CASE, *ON_ROLLS):
         pairs = ((one.metrics.get(key), other.metrics.get(key)) for one, other in zip(ones, others, strict=True))
-        found[key] = mean_of(one - other for one, other in pairs if one is not None and other is not None)
+        found[key] = _mean_over(ones, (None if one is None or other is None else one - other for one, other in pairs))
     both = [pair for pair in zip(ones, others, strict=True) if all(row.activity for row in pair)]
     found[POOLED] = _estimate(_auc([one for one, _ in both]) - _auc([other for _, other in both]), len(both))
     theirs = _ranking(others)
@@ -106,14 +113,14 @@ def _entered(rows: Sequence[Row]) -> list[Row]:
 
 
 def _ranking(rows: Sequence[Row]) -> dict[str, np.ndarray]:
-    weights = _weights(len(rows))
+    weights = _weights(rows)
     content, timbre = _scaled(rows, weights, _CONTENT), _scaled(rows, weights, _TIMBRE)
     return {"content": content, "timbre": timbre, "score": content * timbre}
 
 
 def _auc(rows: Sequence[Row]) -> np.ndarray:
     """`instrument_auc` under each row of `_weights`. scikit-learn would need thousands of calls."""
-    weights, areas = _weights(len(rows)), []
+    weights, areas = _weights(rows), []
     for name in sorted({name for row in rows for name in row.activity or {}}):
         seconds = [
             (case, probability, playing)
@@ -135,13 +142,15 @@ def _mean_of_defined(values: np.ndarray) -> np.ndarray:
         return np.nansum(values, axis=0) / np.sum(~np.isnan(values), axis=0)
 
 
-@lru_cache(maxsize=8)
-def _weights(cases: int) -> np.ndarray:
-    """(1 + RESAMPLES, cases): all ones, then how often each resample draws each case."""
-    if cases == 0:
-        return np.zeros((1, 0))
-    draws = np.random.default_rng(SEED).multinomial(cases, np.full(cases, 1 / cases), RESAMPLES)
-    return np.vstack([np.ones(cases), draws])
+def _weights(rows: Sequence[Row]) -> np.ndarray:
+    return case_weights(row.recording_names for row in rows)
+
+
+def _mean_over(rows: Sequence[Row], values: Iterable[float | None]) -> Estimate:
+    """The mean of the rows' values that are not None."""
+    defined = [(row, value) for row, value in zip(rows, values, strict=True) if value is not None]
+    weights = _weights([row for row, _ in defined])
+    return _estimate(_mean(weights, np.array([value for _, value in defined], float)), len(defined))
 
 
 def _mean(weights: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -174,6 +183,5 @@ def _with_landmarks(row: Row, keys: Sequence[str]) -> list[float | None]:
 def _estimate(values: np.ndarray, cases: int) -> Estimate:
     if np.isnan(values[0]):
         return Estimate(None, None, None, 0)
-    low, high = np.nanpercentile(values, [2.5, 97.5])
-    mean, low, high = (round(float(value), 6) + 0.0 for value in (values[0], min(low, values[0]), max(high, values[0])))
+    mean, low, high = (round(float(value), 6) + 0.0 for value in (values[0], *interval(values)))
     return Estimate(mean, low, high, cases)

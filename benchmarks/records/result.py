@@ -4,7 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from timbrekit.errors import UserError, first_line
 from timbrekit.io.files import write_atomically
 from timbrekit.io.text import read_text
 
-FORMAT = 1
+FORMAT = 2  # format 1 has no `recordings` and no `credits`, and reads as if they were empty
 PUBLISHED = Path(benchmarks.__file__).with_name("results")
 
 
@@ -58,11 +58,32 @@ class MethodStamp(Checked):
 
 
 @dataclass(frozen=True)
+class Credit(Checked):
+    """Who made some public recordings, and on what terms they may be used.
+
+    Args:
+        credit: The people to credit.
+        terms: The licence, as the recordings' publisher states it.
+        address: Web address at which the recordings are published.
+        hostable: Whether the terms allow putting the audio on a website.
+    """
+
+    credit: str
+    terms: str
+    address: str
+    hostable: bool
+
+    def __str__(self) -> str:
+        return f"{self.credit}: {self.terms}. {self.address}"
+
+
+@dataclass(frozen=True)
 class Result:
     suite: SuiteStamp
     method: MethodStamp
     provenance: dict[str, Any]
     cases: tuple[Row, ...]
+    credits: dict[str, Credit] = field(default_factory=dict)
 
     @cached_property
     def summary(self) -> dict[str, Estimate]:
@@ -73,6 +94,10 @@ class Result:
     def counts(self) -> Counter[Status]:
         return Counter(row.status for row in self.cases)
 
+    def credits_of(self, row: Row) -> dict[str, Credit]:
+        """The credit of each of a case's inputs that is a public recording, by role."""
+        return {role: self.credits[key] for role, key in (row.credits or {}).items()}
+
     def write(self, path: Path) -> None:
         """Write strict JSON, with a line for each case and each metric, so that a change shows well in a diff."""
         head = {
@@ -80,6 +105,7 @@ class Result:
             "suite": asdict(self.suite),
             "method": asdict(self.method),
             "provenance": self.provenance,
+            **({"credits": {key: asdict(credit) for key, credit in self.credits.items()}} if self.credits else {}),
         }
         cases = ",\n".join(f"  {_json(row.as_stored())}" for row in self.cases)
         summary = ",\n".join(f"  {_json(key)}: {_json(asdict(value))}" for key, value in self.summary.items())
@@ -102,7 +128,11 @@ def read_result(path: Path | str) -> Result:
         rows = tuple(Row(**row) for row in stored["cases"])
         if len({row.id for row in rows}) < len(rows):
             raise ValueError("a case appears twice")
-        return Result(SuiteStamp(**stored["suite"]), MethodStamp(**stored["method"]), dict(stored["provenance"]), rows)
+        credits = {key: Credit(**credit) for key, credit in stored.get("credits", {}).items()}
+        if not all(key in credits for row in rows for key in (row.credits or {}).values()):
+            raise ValueError("a case names a credit that is missing")
+        stamps = SuiteStamp(**stored["suite"]), MethodStamp(**stored["method"])
+        return Result(*stamps, dict(stored["provenance"]), rows, credits)
 
 
 @contextmanager

@@ -22,7 +22,8 @@ class Row:
     """One entry's status and metrics on one case.
 
     `landmarks` and `activity` let any subset of rows be ranked again without the audio. `sounds` has the hashes of the
-    stored output and inputs, by role.
+    stored output and inputs, by role. `recordings` has a hash of each input's recording, if the suite's cases share
+    any. `credits` has a key of the result's `credits` for each input that is a public recording.
     """
 
     id: str
@@ -34,6 +35,8 @@ class Row:
     landmarks: Landmarks | None = None
     activity: Activity | None = None
     sounds: dict[str, str] | None = None
+    recordings: dict[str, str] | None = None
+    credits: dict[str, str] | None = None
 
     def __post_init__(self) -> None:
         if self.status not in get_args(Status):
@@ -42,7 +45,7 @@ class Row:
             isinstance(text, str) for text in (self.id, self.reason or "", self.source or "", self.target or "")
         ):
             raise ValueError(f"case {self.id} has a name or reason that is not text")
-        if not all(map(_HASH.fullmatch, (self.sounds or {}).values())):
+        if not all(map(_HASH.fullmatch, [*(self.sounds or {}).values(), *self.recording_names])):
             raise ValueError(f"case {self.id} names a sound by something that is not a hash")
         values = list(self.metrics.values())
         for zero, one in (self.landmarks or {}).values():
@@ -51,6 +54,10 @@ class Row:
             values += [value + 0 for pair in zip(probabilities, playing, strict=True) for value in pair]
         if not all(value is None or (isinstance(value, Real) and abs(value) < _LARGEST) for value in values):
             raise ValueError(f"case {self.id} has a metric value that is not a number")
+
+    @property
+    def recording_names(self) -> tuple[str, ...]:
+        return tuple((self.recordings or {}).values())
 
     def as_stored(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if value is not None}

@@ -17,7 +17,7 @@ Places = str | Path | Iterable[str | Path]
 
 @dataclass
 class Group:
-    """Results of the same cases and judges. `apart` says why they cannot be ranked with the suite's largest group."""
+    """Results of the same cases and judges. `apart` says why they cannot be ranked with the suite's first group."""
 
     results: list[Result] = field(default_factory=list)
     sounds: dict[str, StoredSounds] = field(default_factory=dict)
@@ -49,7 +49,7 @@ def collect(places: Places) -> Collection:
         except UserError as error:
             faults[path] = str(error)
         else:
-            _add(groups.setdefault((result.suite.name, terms_of(result)), Group()), result, path)
+            _add(groups.setdefault((result.suite, terms_of(result)), Group()), result, path)
     if not groups:
         raise UserError(
             next(iter(faults.values()), f"{files[0]} holds only listeners' findings. Name the results too.")
@@ -62,7 +62,7 @@ def collect(places: Places) -> Collection:
             faults[path] = f"{path} is a listening test of other cases than these results have."
     for fault in faults.values():
         log.warning("%s It is left out.", fault)
-    ordered = sorted(groups.values(), key=lambda group: (group.results[0].suite.name, -len(group.results)))
+    ordered = sorted(groups.values(), key=_precedence)
     _explain_incomparable(ordered)
     return Collection(ordered, [fault.replace(str(path), path.name) for path, fault in faults.items()], files)
 
@@ -91,10 +91,16 @@ def _add(group: Group, result: Result, path: Path) -> None:
         raise UserError(f"{path} is a second result of {name} on {result.suite.name}. Name only one.")
 
 
+def _precedence(group: Group) -> tuple[str, int, int]:
+    """By suite. The newest version comes first, and of that the largest group."""
+    suite = group.results[0].suite
+    return suite.name, -suite.version, -len(group.results)
+
+
 def _explain_incomparable(groups: list[Group]) -> None:
-    largest: dict[str, Group] = {}
+    first: dict[str, Group] = {}
     for group in groups:
-        main = largest.setdefault(group.results[0].suite.name, group)
+        main = first.setdefault(group.results[0].suite.name, group)
         if main is not group:
             group.apart = incomparable_reason(group.results[0], main.results[0])
             log.warning("%s Each has a table of its own.", group.apart)

@@ -6,6 +6,7 @@ from benchmarks.metrics.keys import HIGHER_IS_BETTER, METRICS, PROXY_NOTE, RANKI
 from benchmarks.records.aggregation import Estimate, differences
 from benchmarks.records.result import Result, read_result
 from benchmarks.reporting.ranking import check_comparable
+from benchmarks.reporting.recordings import resampling_notes
 from benchmarks.reporting.tables import with_interval
 from timbrekit.errors import UserError
 from timbrekit.io.tables import text_table
@@ -45,7 +46,9 @@ def comparison_table(first: Result | str | Path, second: Result | str | Path) ->
         )
         for key, estimate in compare(one, other).items()
     ]
-    return f"{text_table([('metric', ' minus '.join(names), 'better', 'cases'), *rows])}\n\n{_NOTE}\n{PROXY_NOTE}"
+    skipped = {row.id for row in (*one.cases, *other.cases) if row.status == "skipped"}
+    notes = [_NOTE, *resampling_notes([row for row in one.cases if row.id not in skipped]), PROXY_NOTE]
+    return "\n".join([text_table([("metric", " minus ".join(names), "better", "cases"), *rows]), "", *notes])
 
 
 def _winner(difference: Estimate, names: tuple[str, ...]) -> str:

@@ -53,6 +53,11 @@ class Standings:
     rows: tuple[Standing, ...]
     common: frozenset[str]
 
+    @property
+    def common_rows(self) -> list[Row]:
+        """The common cases, as the first entry stored them."""
+        return [row for row in self.rows[0].result.cases if row.id in self.common]
+
 
 def rank(results: Sequence[Result]) -> Standings:
     """Rank results by `score` on their common cases. Equal scores share a rank.
@@ -93,6 +98,9 @@ def terms_of(result: Result) -> tuple[str, str]:
 def incomparable_reason(one: Result, other: Result) -> str | None:
     """Why two results cannot be ranked together, or None if they can."""
     names = f"{one.method.name} and {other.method.name} cannot be ranked together"
+    if one.suite.version != other.suite.version:
+        first, second = (f"version {result.suite.version} of {result.suite.name}" for result in (one, other))
+        return f"{names}: they are results of {first} and {second}. Run both with the same release."
     if one.suite.fingerprint != other.suite.fingerprint:
         first, second = (
             f"{len(result.cases)} cases of {result.suite.name} (version {result.suite.version}, "

@@ -7,6 +7,7 @@ from benchmarks.metrics.keys import HIGHER_IS_BETTER, METRICS, PROXY_NOTE
 from benchmarks.records.aggregation import Estimate
 from benchmarks.records.result import MethodStamp, Result
 from benchmarks.reporting.ranking import NamedSummary, Standing, Standings, rank
+from benchmarks.reporting.recordings import resampling_notes
 from timbrekit.io.tables import text_table
 
 Table = list[list[str]]
@@ -30,7 +31,8 @@ def report(results: Sequence[Result]) -> str:
     """
     standings = rank(results)
     parts = [heading(standings), text_table(ranked_rows(standings.rows))]
-    parts += [metric_table([row.named_summary for row in standings.rows]), "\n".join([*NOTES, *sound_notes(results)])]
+    notes = [*NOTES, *resampling_notes(standings.common_rows), *sound_notes(results)]
+    parts += [metric_table([row.named_summary for row in standings.rows]), "\n".join(notes)]
     return "\n\n".join(filter(None, [*parts, "\n".join(failure_notes(results))]))
 
 

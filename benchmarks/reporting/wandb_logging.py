@@ -10,6 +10,7 @@ from urllib.parse import urlparse
 from benchmarks.metrics.keys import HIGHER_IS_BETTER, ON_ROLLS, PER_CASE
 from benchmarks.records.result import Result
 from benchmarks.reporting.ranking import rank
+from benchmarks.reporting.recordings import credits_of, unhostable_cases
 from timbrekit.errors import UserError
 
 _CASES_WITH_AUDIO = 12
@@ -29,19 +30,26 @@ def check_wandb() -> None:
 
 
 def log_benchmark(project: str, results: Sequence[Result], folder: Path) -> None:
-    """Log one run with two tables: the ranking, and each case's metrics with the audio of the first few cases."""
+    """Log one run with two tables: the ranking, and each case's metrics with the audio of the first few cases.
+
+    Audio whose terms forbid hosting is not uploaded.
+    """
     import wandb
 
     ranking = wandb.Table(columns=["rank", "entry", *HIGHER_IS_BETTER, "failed", "skipped"])
     for row in rank(results).rows:
         means = (row.summary[key].mean for key in HIGHER_IS_BETTER)
         ranking.add_data(row.rank, row.result.method.name, *means, row.failed, row.result.counts["skipped"])
-    suite = results[0].suite
-    with wandb.init(project=project, name=suite.name, job_type="benchmark", dir=folder, config=vars(suite)) as run:
+    suite, withheld = results[0].suite, unhostable_cases(results)
+    audible = [case.id for case in results[0].cases if case.id not in withheld][:_CASES_WITH_AUDIO]
+    notes = "\n".join(map(str, credits_of(results, audible))) or None
+    with wandb.init(
+        project=project, name=suite.name, job_type="benchmark", dir=folder, config=vars(suite), notes=notes
+    ) as run:
         cases = wandb.Table(columns=["entry", "case", "status", "audio", *_OF_A_CASE])
         for result in results:
-            for place, case in enumerate(result.cases):
+            for case in result.cases:
                 path = folder / result.method.name / f"{case.id}.wav"
-                audio = wandb.Audio(str(path)) if place < _CASES_WITH_AUDIO and path.is_file() else None
+                audio = wandb.Audio(str(path)) if case.id in audible and path.is_file() else None
                 cases.add_data(result.method.name, case.id, case.status, audio, *map(case.metrics.get, _OF_A_CASE))
         run.log({"ranking": ranking, "cases": cases})

@@ -40,7 +40,7 @@ def benchmark(
     """Run entries on a suite, and write `out/<suite>/<entry>.json` with the output audio beside it.
 
     Args:
-        suite: The name of an embedded suite, `solo:SOUNDFONT`, `CORPUS:ROOT`, a folder of recordings or a CSV file of
+        suite: The name of a built-in suite, `solo:SOUNDFONT`, `CORPUS:ROOT`, a folder of recordings or a CSV file of
             cases.
         methods: Methods to run, as a list or separated by commas: names, dotted paths of classes or functions, or `all`
             for every method that is ready to run. None means `all`, or no method if `entries` or `outputs` are given.
@@ -144,7 +144,7 @@ def cases(suite: str | Path, out: str | Path, limit: int | None = None, seed: in
     """Write a suite's inputs, without ground truth or notes, for a system outside the zoo.
 
     Args:
-        suite: The name of an embedded suite, `solo:SOUNDFONT`, `CORPUS:ROOT`, a folder of recordings or a CSV file of
+        suite: The name of a built-in suite, `solo:SOUNDFONT`, `CORPUS:ROOT`, a folder of recordings or a CSV file of
             cases.
         out: Folder that receives `cases.csv`, and the audio in `content/` and `reference/`.
         limit: Number of cases to write, from the start of the suite. None writes all.

@@ -3,12 +3,13 @@
 import logging
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 
 from benchmarks.entries.base import Entry, Oracle
-from benchmarks.records.result import Result, SuiteStamp
+from benchmarks.records.resampling import shared_recordings
+from benchmarks.records.result import Credit, Result, SuiteStamp
 from benchmarks.records.row import HASH_LENGTH, Row, Status
 from benchmarks.records.stored_audio import INPUTS, OUTPUT, ROLES, StoredSounds
 from benchmarks.reporting.ranking import ORACLE
@@ -19,6 +20,7 @@ from benchmarks.scoring.case_scorer import CaseScorer
 from benchmarks.scoring.piano_rolls import with_roll_metrics
 from benchmarks.scoring.suite_context import Contexts
 from benchmarks.suites.case import Case, Suite
+from benchmarks.suites.credits import fetched_sounds, write_credits
 from timbrekit.audio import read_audio, write_audio
 from timbrekit.compat import with_former_names
 from timbrekit.errors import UserError, first_line
@@ -46,6 +48,8 @@ def run_suite(
     for entry in entries:
         entry.prepare(suite.chosen)
     with group.launched():
+        if group.rank == 0:
+            write_credits(suite.cases, folder)
         runs = [
             _Run(entry, ProgressLog(folder / entry.name, group.rank), digest(scorer_hash(), suite.identity))
             for entry in entries
@@ -116,7 +120,30 @@ def _result(suite: Suite, entry: Entry, finished: Sequence[CaseRecord], seed: in
     timing = {key: round(sum(getattr(record, key) for record in finished), 3) for key in ("seconds", "audio_seconds")}
     facts = {**provenance(seed), "processes": group.size, "suite_cases": len(suite.cases), **entry.provenance}
     stamp = SuiteStamp(suite.name, suite.version, suite.fingerprint)
-    return Result(stamp, entry.stamp(suite), {**facts, "timing": timing}, tuple(record.row for record in finished))
+    rows = _with_origins([record.row for record in finished], suite.chosen)
+    return Result(stamp, entry.stamp(suite), {**facts, "timing": timing}, rows, _credits(suite.chosen))
+
+
+def _with_origins(rows: Sequence[Row], cases: Sequence[Case]) -> tuple[Row, ...]:
+    """The rows, with their credits and, if any two cases share a recording, their recordings."""
+    recordings = [
+        {role: digest(sound.recording)[:HASH_LENGTH] for role, sound in zip(ROLES, case.sounds[:2], strict=False)}
+        for case in cases
+    ]
+    shared = shared_recordings(own.values() for own in recordings)
+    return tuple(
+        replace(
+            row,
+            recordings=own if shared else None,
+            credits={role: sound.file.repository.name for role, sound in fetched_sounds(case).items()} or None,
+        )
+        for row, case, own in zip(rows, cases, recordings, strict=True)
+    )
+
+
+def _credits(cases: Sequence[Case]) -> dict[str, Credit]:
+    addresses = {sound.file.repository: sound.address for case in cases for sound in fetched_sounds(case).values()}
+    return {one.name: Credit(one.credit, one.terms, address, one.hostable) for one, address in addresses.items()}
 
 
 def _load_case(case: Case, contexts: Contexts) -> CaseScorer | str:

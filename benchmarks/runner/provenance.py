@@ -10,7 +10,7 @@ from typing import Any
 import benchmarks
 import timbrekit
 from benchmarks.judges.shipped import FOLDER
-from benchmarks.records.aggregation import RESAMPLES
+from benchmarks.records.resampling import RESAMPLES
 from checkpoints.shipped import manifest
 from timbrekit.hashing import digest, source_digest
 

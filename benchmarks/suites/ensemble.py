@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from benchmarks.suites.case import Case, Scores, Suite
+from benchmarks.suites.names import VERSION
 from benchmarks.suites.rendered import (
     GAP_SECONDS,
     RELEASE_SECONDS,
@@ -27,7 +28,7 @@ from timbrekit.instruments import ENSEMBLE, Instrument, instrument
 from timbrekit.io.soundfonts import SoundFont
 from timbrekit.symbolic.notes import Notes, transpose
 
-VERSION, SIZE, SECONDS = 1, 48, 10.0
+SIZE, SECONDS = 48, 10.0
 _OCTAVES = (0, 12, -12, 24, -24)
 
 

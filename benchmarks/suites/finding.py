@@ -1,5 +1,6 @@
 """Resolving the value of `--suite` to a suite."""
 
+import logging
 import re
 from pathlib import Path
 
@@ -8,13 +9,15 @@ from benchmarks.suites.corpora import corpus_suite
 from benchmarks.suites.ensemble import ensemble_suite
 from benchmarks.suites.folder import folder_suite
 from benchmarks.suites.listed import listed_suite
-from benchmarks.suites.names import CORPUS_SUITES, EMBEDDED, FOREIGN_SOUNDFONT, VALIDATION
+from benchmarks.suites.names import CORPUS_SUITES, EMBEDDED, FETCHED, FOREIGN_SOUNDFONT, VALIDATION
+from benchmarks.suites.real import real_suite
 from benchmarks.suites.rendered import POLY, SOLO, UNSEEN, rendered_suite
 from datamodules.corpora.reading import Place
 from datamodules.splits import Split
 from timbrekit.errors import UserError, unknown_name
 from timbrekit.io.soundfonts import DEFAULT, find_soundfont
 
+log = logging.getLogger(__name__)
 _FAMILIES = {"quick": SOLO, "solo": SOLO, "solo-foreign": SOLO, "poly": POLY, "unseen": UNSEEN}
 _QUICK_CASES = 12
 
@@ -22,8 +25,8 @@ _QUICK_CASES = 12
 def find_suite(name: str | Path, seed: int = 0) -> Suite:
     """The suite that `name` refers to.
 
-    `name` is an embedded suite, `solo:SOUNDFONT`, a CSV file, `CORPUS:ROOT` or a folder. The cases of the last two are
-    drawn at random from `seed`.
+    `name` is a built-in suite, `solo:SOUNDFONT`, a CSV file, `CORPUS:ROOT` or a folder. The cases of the last two are
+    drawn at random from `seed`. A folder or file with the name of a suite of real performances is taken first.
     """
     if isinstance(name, str):
         base, colon, argument = name.partition(":")
@@ -34,6 +37,13 @@ def find_suite(name: str | Path, seed: int = 0) -> Suite:
         if plain in EMBEDDED and not colon:
             font = find_soundfont(FOREIGN_SOUNDFONT if plain == "solo-foreign" else DEFAULT)
             return rendered_suite(name, _FAMILIES[plain], split, font, _QUICK_CASES if plain == "quick" else None)
+        if plain in FETCHED and not colon:
+            if not Path(name).exists():
+                return real_suite(name)
+            log.warning(
+                "the suite is your own ./%s, not the built-in suite of that name. For that one, run in another folder.",
+                name,
+            )
         if plain == "solo" and colon:
             font = find_soundfont(argument)
             label = re.sub(r"[^\w]+", "-", font.name.lower())
@@ -52,5 +62,5 @@ def find_suite(name: str | Path, seed: int = 0) -> Suite:
         raise UserError(f"cannot read {error.filename}: {error.strerror}. Check the path.") from error
     if path.suffix or len(path.parts) > 1:
         raise UserError(f"there is no folder or file {path}. Check the path after --suite.")
-    names = [*EMBEDDED, *(f"{each}{VALIDATION}" for each in EMBEDDED)]
+    names = [f"{each}{suffix}" for suffix in ("", VALIDATION) for each in (*FETCHED, *EMBEDDED)]
     raise UserError(f"{unknown_name('suite', str(name), names)} Or name a folder of recordings, or a CSV file.")

@@ -9,6 +9,8 @@ from functools import cache
 from pathlib import Path
 
 from benchmarks.suites.case import Case, Suite, mix_targets
+from benchmarks.suites.credits import write_credits
+from benchmarks.suites.names import VERSION
 from benchmarks.suites.sounds import Recorded
 from timbrekit.audio import write_audio
 from timbrekit.errors import UserError
@@ -23,7 +25,6 @@ from timbrekit.symbolic.notes import Notes, is_polyphonic
 
 log = logging.getLogger(__name__)
 
-VERSION = 1
 REQUIRED = ("id", "content", "reference")
 OPTIONAL = ("target", "source", "truth", "notes", "polyphonic")
 _ANSWERS = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
@@ -48,7 +49,7 @@ def listed_suite(path: Path) -> Suite:
 
 
 def write_cases(suite: Suite, folder: Path) -> Path:
-    """Write `cases.csv` and the inputs, but never the ground truth or the notes. Returns the table's path."""
+    """Write `cases.csv`, the inputs and any credits, but no ground truth or notes. Returns the table's path."""
     table, roles = folder / "cases.csv", ("content", "reference")
     files = [folder / role / f"{case.id}.wav" for case in suite.chosen for role in roles]
     refuse_to_overwrite([table, *files], suite.paths)
@@ -66,6 +67,7 @@ def write_cases(suite: Suite, folder: Path) -> Path:
             [case.id, *(f"{role}/{case.id}.wav" for role in roles), case.target or "", case.source or "", voices]
         )
     write_rows(table, rows)
+    write_credits(suite.chosen, folder)
     return table
 
 

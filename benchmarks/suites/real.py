@@ -11,6 +11,7 @@ from functools import cache, partial
 from pathlib import Path
 
 from benchmarks.suites.case import Case, Suite
+from benchmarks.suites.credits import fetched_sounds
 from benchmarks.suites.names import VALIDATION, VERSION
 from benchmarks.suites.rendered import SOLO_TARGETS
 from benchmarks.suites.sounds import Fetched
@@ -38,6 +39,10 @@ class RealClip:
     @property
     def polyphonic(self) -> bool:
         return self.span is None
+
+    @property
+    def hostable(self) -> bool:
+        return self.sound.file.repository.hostable
 
     def is_playable_on(self, target: str) -> bool:
         """Whether `target` can play the clip, if need be in another octave."""
@@ -68,8 +73,7 @@ def real_clips() -> tuple[RealClip, ...]:
 def real_suite(name: str) -> Suite:
     """`real`, `real-any` or the validation split of either. Raises `UserError` if its files have not been fetched."""
     cases = real_cases(name)
-    sounds = (sound for case in cases for sound in case.sounds if isinstance(sound, Fetched))
-    require(dict.fromkeys(sound.file for sound in sounds), f"the suite {name}")
+    require({sound.file for case in cases for sound in fetched_sounds(case).values()}, f"the suite {name}")
     return Suite(name, VERSION, cases)
 
 
@@ -101,18 +105,21 @@ def _pair(clips: list[RealClip], targets: list[str], used: Counter[RealClip]) ->
     def as_reference(clip: RealClip) -> tuple[int, ...]:
         return references.count(clip), used[clip], recordings[clip.sound.recording]
 
-    def as_content(target: str, clip: RealClip) -> tuple[int, ...]:
-        """Lowest for a new pair of instruments, then for a rare source, then for a clip that is not yet used."""
-        turns = sources[clip.instrument]
-        wear = used[clip], turns, recordings[clip.sound.recording]
-        return pairs[clip.instrument, target], turns >= _FEWEST_TURNS, *wear
+    def as_content(reference: RealClip, clip: RealClip) -> tuple[int, ...]:
+        """Lowest for a new pair of instruments, then a rare source, an unused clip, and the reference's own terms.
+
+        The last keeps clips that may be hosted together, so that a public site has whole cases to play.
+        """
+        turns, alike = sources[clip.instrument], clip.hostable == reference.hostable
+        variety = pairs[clip.instrument, reference.instrument], turns >= _FEWEST_TURNS, used[clip]
+        return *variety, not alike, turns, recordings[clip.sound.recording]
 
     for target in targets:
         take(min((clip for clip in clips if clip.instrument == target), key=as_reference), references)
     for number, (target, reference) in enumerate(zip(targets, references, strict=True)):
         chords = instrument(target).chordal and targets[: number + 1].count(target) % _MELODY_EVERY > 0
         fitting = [clip for clip in clips if clip.polyphonic == chords and _can_pair(clip, reference)]
-        take(min((clip for clip in fitting if clip not in contents), key=partial(as_content, target)), contents)
+        take(min((clip for clip in fitting if clip not in contents), key=partial(as_content, reference)), contents)
         sources[contents[-1].instrument] += 1
         pairs[contents[-1].instrument, target] += 1
     return tuple(map(_case, range(len(targets)), contents, references))

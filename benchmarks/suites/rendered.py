@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from benchmarks.suites.case import Case, Suite
+from benchmarks.suites.names import VERSION
 from benchmarks.suites.sounds import Rendered
 from datamodules.corpora.bach import notes_of, shifts_within
 from datamodules.corpora.bach_scores import Piece, pieces
@@ -20,7 +21,6 @@ from timbrekit.rendering.sampler import Rendering, renderer_for
 from timbrekit.symbolic.midi_messages import Part
 from timbrekit.symbolic.notes import Notes, excerpt, is_polyphonic, transpose
 
-VERSION = 1
 SOLO_TARGETS = ("violin", "cello", "trumpet", "saxophone")
 SOLO_SOURCES = ("flute", "clarinet", "oboe", "bassoon", "horn", "trombone", "piano", "guitar", *SOLO_TARGETS)
 RELEASE_SECONDS = 0.2  # left at the end for the last note to decay

@@ -101,6 +101,11 @@ class Fetched:
         return self.file.local
 
     @property
+    def address(self) -> str:
+        """The web page of the file's repository, at the pinned commit."""
+        return f"https://github.com/{self.file.repository.name}/tree/{self.file.repository.commit}"
+
+    @property
     def recording(self) -> str:
         return self.file.labels["recording"]
 

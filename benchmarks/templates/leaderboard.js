@@ -23,7 +23,7 @@ function sortBy(header) {
   body.append(...keyed.map(({ row }) => row));
 }
 
-function card({ name, file, note }) {
+function card({ name, file, note, credit }) {
   const made = element("figure", {}, element("figcaption", {}, name, element("small", {}, note || "\u00a0")));
   if (file) {
     made.append(
@@ -31,6 +31,7 @@ function card({ name, file, note }) {
       element("audio", { src: `media/${file}.flac`, controls: true, preload: "metadata", ariaLabel: name }),
     );
   }
+  if (credit) made.append(element("small", {}, credit));
   return made;
 }
 

@@ -5,17 +5,20 @@ import json
 import pytest
 
 import timbrezoo
-from benchmarks.leaderboard.readme import README, updated_readme
+from benchmarks.leaderboard.readme import README, SUITES_PAGE, updated_readme, updated_suites_page
 from benchmarks.records.result import PUBLISHED
 from benchmarks.reporting.ranking import rank
 from benchmarks.reporting.tables import ranked_rows
+from benchmarks.suites.case import Suite
 from benchmarks.suites.finding import find_suite
+from benchmarks.suites.names import FETCHED, VERSION
+from benchmarks.suites.real import real_cases
 from checkpoints.shipped import manifest
 from timbrekit.errors import UserError
 from timbrekit.io.tables import text_table
 from zoo.registry import cards
 
-SUITES = ["solo", "solo-foreign", "poly", "unseen", "ensemble"]
+SUITES = ["real", "real-any", "solo", "solo-foreign", "poly", "unseen", "ensemble"]
 # Beyond the methods: each row's folders of weights.
 MORE = {"oracle": [], "oracle+griffin-lim": [], "oracle+wavenet": ["wavenet"]}
 MORE["timbretron+wavenet"] = ["timbretron", "wavenet"]
@@ -39,11 +42,11 @@ def test_every_method_has_a_row_from_the_shipped_weights_and_judges(suite):
 
 @pytest.mark.parametrize("suite", SUITES)
 def test_a_suite_is_still_the_one_that_was_published(suite):
-    try:
-        fingerprint = find_suite(suite).fingerprint
+    try:  # the real suites' cases are listed without their audio
+        found = Suite(suite, VERSION, real_cases(suite)) if suite in FETCHED else find_suite(suite)
     except UserError as error:
         pytest.skip(str(error))
-    assert {result.suite.fingerprint for result in published(suite).values()} == {fingerprint}
+    assert {result.suite.fingerprint for result in published(suite).values()} == {found.fingerprint}
 
 
 def test_the_first_published_cases_come_out_again(tmp_path):
@@ -59,8 +62,9 @@ def test_the_pages_show_the_published_values(tmp_path):
     assert made.read_text() == (PUBLISHED / "leaderboard.md").read_text()
     for suite in SUITES:
         assert (tmp_path / f"plots/{suite}.svg").read_bytes() == (PUBLISHED / f"plots/{suite}.svg").read_bytes()
-    table = text_table(ranked_rows(rank(list(published("solo").values())).rows))
+    table = text_table(ranked_rows(rank(list(published("real").values())).rows))
     assert table in README.read_text("utf-8") == updated_readme()
+    assert SUITES_PAGE.read_text("utf-8") == updated_suites_page()
     assert not list(PUBLISHED.glob("*/*.listening.json")), "we have no listeners"
 
 

@@ -110,7 +110,9 @@ def test_results_that_differ_are_never_ranked_together(tmp_path, caplog, change,
 @pytest.mark.parametrize(
     ("old", "new"),
     [
-        ('"format": 1', '"format": 2'),
+        ('"format": 2', '"format": 3'),
+        ('"status": "ok"', '"status": "ok", "credits": {"content": "nobody"}'),
+        ('"status": "ok"', '"status": "ok", "recordings": {"content": 1}'),
         ('"cases": [', '"cases": '),
         ('"name": "bad"', '"name": 7'),
         ('"name": "bad"', r'"name": "\ud800"'),
