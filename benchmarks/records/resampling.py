@@ -44,9 +44,9 @@ def _weights(recordings: tuple[frozenset[str], ...], seed: int) -> np.ndarray:
     weights = [np.ones(len(recordings)), _draws(len(recordings), seed)]
     # A recording that every case has would scale all weights alike.
     if varying := shared_recordings(recordings) - frozenset.intersection(*recordings):
-        units: dict[str | int, int] = {}
+        units: dict[str, int] = {}
         places = [
-            [units.setdefault(unit, len(units)) for unit in [*sorted(own & varying)] or [case]]
+            [units.setdefault(unit, len(units)) for unit in sorted(own & varying) or [f"case {case}"]]
             for case, own in enumerate(recordings)
         ]
         draws = _draws(len(units), seed)

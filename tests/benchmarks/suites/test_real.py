@@ -3,9 +3,11 @@
 import csv
 import json
 import shutil
+import sys
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import MagicMock
 
 import numpy as np
 import pytest
@@ -14,6 +16,7 @@ from lightning import Trainer
 import timbrezoo
 from benchmarks.callbacks.harness_metrics import HarnessMetrics
 from benchmarks.listening.key import read_key
+from benchmarks.reporting.wandb_logging import log_benchmark
 from benchmarks.suites import real, sounds
 from benchmarks.suites.case import Case
 from benchmarks.suites.finding import find_suite
@@ -170,6 +173,12 @@ def test_a_listening_test_draws_such_cases_only_if_it_is_private(twin_run, tmp_p
     assert not list(tmp_path.glob("own/turk-*"))
     with pytest.raises(UserError, match="Leave out one"):
         timbrezoo.make_listening_test(twin_run, tmp_path / "both", url="https://example.org", private=True)
+
+
+def test_wandb_gets_only_audio_that_may_be_hosted(twin_run, monkeypatch):
+    monkeypatch.setitem(sys.modules, "wandb", wandb := MagicMock())
+    log_benchmark("project", [timbrezoo.read_result(twin_run / "real/copy-style.json")], twin_run / "real")
+    assert [Path(call.args[0]).stem for call in wandb.Audio.call_args_list] == ["none-1", "none-2"]
 
 
 def test_a_long_file_is_decoded_once_and_a_changed_one_is_refused(tmp_path, monkeypatch):
