@@ -84,6 +84,7 @@ def test_a_users_table_stores_its_recordings_only_if_cases_share_one(clips):
     assert timbrezoo.benchmark("mine.csv", "copy-content", limit=1)[0].cases[0].recordings is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["solo", "poly", "unseen", "ensemble"])
 def test_a_rendered_suite_shares_no_recording(name):
     assert not shared_recordings((case.content.recording, case.reference.recording) for case in find_suite(name).cases)
