@@ -123,10 +123,9 @@ def test_what_the_source_imports_is_declared():
         return re.match(r"[\w.-]+", requirement)[0].lower().replace("_", "-")
 
     project, providers = SETTINGS["project"], packages_distributions()
-    needed, for_work = (
-        {*map(plain, one)} for one in (project["dependencies"], project["optional-dependencies"]["dev"])
-    )
+    needed, extras = {*map(plain, project["dependencies"])}, project["optional-dependencies"]
+    optional = {"benchmarks/speed/": extras["dev"], "benchmarks/metrics/hugging_face.py": extras["embeddings"]}
     for name in sorted(name for name in files_in(ROOT) if name.endswith(".py")):
-        declared = needed | for_work if name.startswith("benchmarks/speed/") else needed
+        declared = needed | {plain(one) for place, more in optional.items() if name.startswith(place) for one in more}
         for module in {*imports_of(ROOT / name)} - {*PACKAGES, *sys.stdlib_module_names}:
             assert declared & {*map(plain, providers.get(module, [module]))}, f"{name} imports {module}"

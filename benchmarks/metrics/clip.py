@@ -10,6 +10,7 @@ from torch import Tensor
 
 from benchmarks.judges import shipped
 from benchmarks.judges.classifier import FRAME_HOP
+from benchmarks.metrics.onsets import detect_onsets, semitone_power
 from timbrekit.audio import fit_length, resample
 from timbrekit.compat import with_former_names
 from timbrekit.errors import UserError
@@ -75,6 +76,17 @@ class Clip:
     @cached_property
     def f0(self) -> PitchCurve:
         return track_yin(self.samples)
+
+    @cached_property
+    def semitone_power(self) -> np.ndarray:
+        """Power in semitone bands each 8 ms, shaped (84, frames)."""
+        with _exactly():
+            return semitone_power(self.samples)
+
+    @cached_property
+    def onsets(self) -> np.ndarray:
+        """The times in seconds at which notes begin."""
+        return detect_onsets(self.semitone_power, self.f0)
 
     @cached_property
     def pitches_hz(self) -> list[np.ndarray] | None:

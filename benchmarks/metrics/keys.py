@@ -44,7 +44,14 @@ MEANINGS = {
     "histogram_intersection": "How closely the notes' distribution over instruments matches the reference's.",
     "instrument_auc": "The area under the ROC curve for detecting which instruments play in each second.",
 }
-BESIDE_SUITES = {"reconstruction_lsd": False}  # in no result file: no suite's content is on the target instrument
+BESIDE_SUITES: dict[str, bool | None] = {  # in no result file
+    "reconstruction_lsd": False,  # no suite's content is on the target instrument
+    "mrstft": False,
+    "onset_f1": True,
+    "dynamics_error": False,
+    "lag_ms": None,  # signed, and best at 0
+}
+DEFAULT_EMBEDDING = "classifier"  # for `fad` and `kad`
 RANKING = ("content", "timbre", "score")  # computed for a whole suite, not for one case
 ON_ROLLS = ("transcription_accuracy", "crossover_accuracy", "histogram_intersection")  # on one case's notes
 POOLED = "instrument_auc"  # computed over the seconds of all cases together

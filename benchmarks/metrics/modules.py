@@ -1,4 +1,4 @@
-"""Each metric as a torchmetrics class that averages the metric's function over clips."""
+"""Each metric as a torchmetrics class. Most average the metric's function over clips."""
 
 from collections.abc import Sequence
 from typing import Any, ClassVar
@@ -10,6 +10,8 @@ from torchmetrics.utilities import dim_zero_cat
 
 from benchmarks.metrics import functional
 from benchmarks.metrics.keys import BESIDE_SUITES, HIGHER_IS_BETTER
+from benchmarks.metrics.set_modules import FrechetAudioDistance as FrechetAudioDistance
+from benchmarks.metrics.set_modules import KernelAudioDistance as KernelAudioDistance
 from timbrekit.pitch import SAMPLE_RATE
 
 
@@ -83,6 +85,13 @@ class RollMean(Mean):
 
 class LogSpectralDistance(ClipMean, key="lsd"):
     """Log-spectral distance between mel spectrograms. Lower is better.
+
+    `update(outputs, ground_truths)` takes batches of audio. `compute` returns the mean distance in dB.
+    """
+
+
+class MultiResolutionStftDistance(ClipMean, key="mrstft"):
+    """Log-spectral distance with windows that resolve single partials. Lower is better.
 
     `update(outputs, ground_truths)` takes batches of audio. `compute` returns the mean distance in dB.
     """
@@ -185,6 +194,29 @@ class ChromaSimilarity(ClipMean, key="chroma_similarity"):
     """Cosine similarity between chroma frames. Higher is better.
 
     `update(outputs, contents)` takes batches of audio. `compute` returns the mean similarity, from 0 to 1.
+    """
+
+
+class OnsetF1(ClipMean, key="onset_f1"):
+    """Onset F-measure. Higher is better.
+
+    `update(outputs, wanted)` takes the outputs, and for each its content audio or its list of notes. `compute` returns
+    the mean F-measure, from 0 to 1.
+    """
+
+
+class DynamicsError(ClipMean, key="dynamics_error"):
+    """Difference between loudness contours, without gain and the notes' decay. Lower is better.
+
+    `update(outputs, contents)` takes batches of audio. `compute` returns the mean error in dB.
+    """
+
+
+class LagMs(ClipMean, key="lag_ms"):
+    """How late the outputs are. Nearer 0 is better.
+
+    `update(outputs, wanted)` takes the outputs, and their ground truths or contents. `compute` returns the mean lag in
+    milliseconds, which is negative if the outputs are early.
     """
 
 

@@ -1,15 +1,19 @@
 """Metrics on spectra and on curves over time."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
+from torch import Tensor
 
-from benchmarks.metrics.clip import HOP, Sound, as_clip
+from benchmarks.metrics.clip import HOP, Clip, Sound, as_clip
 from benchmarks.metrics.warping import warped_distance
 from timbrekit.pitch import SAMPLE_RATE, yin
-from timbrekit.spectra import as_tensor, stft
+from timbrekit.spectra import as_tensor, power_spectrogram, stft
 
 _PIECE_FRAMES = 30 * SAMPLE_RATE // HOP  # 30 s identifies a piece, and DTW takes quadratic time
+MRSTFT_WINDOWS = (4096, 8192, 16_384)  # 256 ms to 1 s
+MRSTFT_FLOOR_DB = 30.0
 
 
 def lsd(output: Sound, truth: Sound, *, sample_rate: int = SAMPLE_RATE) -> float | None:
@@ -30,6 +34,36 @@ def lsd(output: Sound, truth: Sound, *, sample_rate: int = SAMPLE_RATE) -> float
     if output.is_silent or truth.is_silent:
         return None
     return float(np.sqrt(np.mean((output.mel_db - truth.mel_db) ** 2, axis=1)).mean())
+
+
+def mrstft(output: Sound, truth: Sound, *, sample_rate: int = SAMPLE_RATE) -> float | None:
+    """Multi-resolution log-spectral distance, with windows of 256, 512 and 1024 ms, which resolve single partials.
+
+    It is the RMS over bins of the difference in dB, then the mean over frames and windows. Each bin has the power of
+    white noise 30 dB under the clip's level added to it, so that near-silent bins count for little.
+
+    Args:
+        output: The system's audio, mono, shaped (samples,), or a `Clip`.
+        truth: The ground truth, mono, shaped (samples,). The output is cut or padded to its length.
+        sample_rate: Sample rate of the arrays and tensors given, in Hz. A `Clip` ignores it.
+
+    Returns:
+        The distance in dB, 0 or more. Lower is better. None if either clip is silent.
+    """
+    truth = as_clip(truth, sample_rate)
+    output = as_clip(output, sample_rate).fitted_to(truth)
+    if output.is_silent or truth.is_silent:
+        return None
+    pairs = zip(_fine_spectra(output), _fine_spectra(truth), strict=True)
+    return float(np.mean([(made - wanted).square_().mean(0).sqrt().mean().item() for made, wanted in pairs]))
+
+
+@lru_cache(maxsize=2)  # the ground truth stays while a case's outputs pass. These are too large to keep with each clip
+def _fine_spectra(clip: Clip) -> list[Tensor]:
+    """For each window, the power in dB over that of white noise at the floor. A Hann window's mean square is 3/8."""
+    audio = as_tensor(clip.samples * (10 ** (MRSTFT_FLOOR_DB / 20) / np.sqrt(np.mean(clip.samples**2))))
+    powers = (power_spectrogram(audio, size, size // 2).div_(0.375 * size) for size in MRSTFT_WINDOWS)
+    return [power.add_(1).log10_().mul_(10) for power in powers]
 
 
 def reconstruction_lsd(output: Sound, original: Sound, *, sample_rate: int = SAMPLE_RATE) -> float | None:

@@ -66,7 +66,7 @@ def test_every_metric_is_finite_or_undefined_on_either_side(sound):
     for key in KEYS:
         for pair in ((odd, CLEAN), (CLEAN, odd), (odd, odd)):
             value = figure(key, *pair)
-            assert value is None or 0 <= value < math.inf, key
+            assert value is None or 0 <= (abs(value) if key == "lag_ms" else value) < math.inf, key
 
 
 @pytest.mark.parametrize("key", KEYS)
