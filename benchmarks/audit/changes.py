@@ -1,4 +1,7 @@
-"""Known perturbations of the ground truth, and cheats, entered in the benchmark like any method."""
+"""Known perturbations of the ground truth, and cheats, entered in the benchmark like any method.
+
+Where a case has no ground truth, the content is perturbed in its place.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -6,10 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.audit.damage import LADDERS, Ladder
+from benchmarks.audit.ladders import ladder_table
 from benchmarks.entries.base import Entry
 from benchmarks.metrics.keys import PROXY_NOTE, RANKING
 from benchmarks.records.result import MethodStamp, Result
-from benchmarks.reporting.ranking import NamedSummary
+from benchmarks.reporting.ranking import ORACLE, NamedSummary
 from benchmarks.reporting.tables import format_value, metric_table
 from benchmarks.runner.distributed import ProcessGroup
 from benchmarks.runner.loop import run_suite
@@ -17,13 +22,12 @@ from benchmarks.scoring.case_scorer import CaseScorer
 from benchmarks.suites.case import Case, Suite
 from benchmarks.suites.finding import find_suite
 from benchmarks.suites.sounds import Rendered
-from timbrekit.audio import Audio
+from timbrekit.audio import Audio, fit_length
 from timbrekit.compat import with_former_names
-from timbrekit.errors import UserError
 from timbrekit.hashing import generator, source_digest
 from timbrekit.instruments import instrument
 from timbrekit.io.tables import text_table
-from timbrekit.level import rms
+from timbrekit.level import at_working_level, rms
 from timbrekit.symbolic.midi_messages import Part
 
 Change = Callable[[CaseScorer], np.ndarray]
@@ -31,8 +35,18 @@ _STRANGERS = ("clarinet", "organ", "strings")  # `another-instrument` uses the f
 
 
 def _truth(scorer: CaseScorer) -> np.ndarray:
-    assert scorer.truth is not None
-    return scorer.truth.samples
+    return _like_content(scorer.truth or scorer.content, scorer)
+
+
+def _like_content(audio: Audio, scorer: CaseScorer) -> np.ndarray:
+    """The samples at the content's rate and length, which a recording need not have."""
+    return fit_length(audio.at(scorer.content.sample_rate), len(scorer.content.samples))
+
+
+def _mix(scorer: CaseScorer) -> np.ndarray:
+    """Both inputs, equally loud."""
+    inputs = (scorer.content.samples, _like_content(scorer.reference, scorer))
+    return np.sum([at_working_level(samples, scorer.content.sample_rate) for samples in inputs], axis=0)
 
 
 def _noise(scorer: CaseScorer) -> np.ndarray:
@@ -55,6 +69,14 @@ def _replayed(alter: Callable[[Part, Case], Part]) -> Change:
         assert isinstance(scorer.case.truth, Rendered)
         rendering = scorer.case.truth.rendering
         return Rendered(replace(rendering, part=alter(rendering.part, scorer.case))).load().samples
+
+    return change
+
+
+def _damaged(ladder: Ladder, amount: float) -> Change:
+    def change(scorer: CaseScorer) -> np.ndarray:
+        samples = scorer.content.samples if ladder.on_content else _truth(scorer)
+        return ladder.damage(samples, scorer.content.sample_rate, amount, generator(ladder.name, scorer.case.id))
 
     return change
 
@@ -86,12 +108,16 @@ CHANGES: dict[str, Change] = {
     "another-melody": _replayed(_shuffle_pitches),
     "another-instrument": _replayed(_swap_instrument),
 }
+_BY_RENDERING = ("sharp-20-cents", "sharp-100-cents", "another-melody", "another-instrument")
+DAMAGE: dict[str, Change] = {
+    name: _damaged(ladder, amount) for ladder in LADDERS for name, amount in ladder.steps.items()
+}
 CHEATS: dict[str, Change] = {
     "cheat-silence": lambda scorer: np.zeros_like(scorer.content.samples),
     "cheat-noise": _noise,
     "cheat-content": lambda scorer: scorer.content.samples,
-    "cheat-reference": lambda scorer: scorer.reference.samples,
-    "cheat-mix": lambda scorer: scorer.content.samples + scorer.reference.samples,
+    "cheat-reference": lambda scorer: _like_content(scorer.reference, scorer),
+    "cheat-mix": _mix,
 }
 
 
@@ -107,21 +133,23 @@ class Changed(Entry):
         return Audio(self.change(scorer).astype(np.float32), scorer.content.sample_rate)
 
     def identity(self, case: Case) -> object:
-        return self.name, source_digest(Path(__file__))
+        return self.name, source_digest(Path(__file__).parent)
 
 
 @with_former_names
 def audit_metrics(
     suite: str = "solo", out: str | Path = "results/audit", limit: int | None = None, group: ProcessGroup | None = None
 ) -> list[Result]:
-    """The oracle's result, then each change's and each cheat's."""
+    """The oracle's result if the suite has a ground truth, then those of the changes, the cheats and the ladders.
+
+    The changes that are rendered afresh are left out unless the suite is rendered.
+    """
     found = find_suite(suite).first(limit)
-    if not all(isinstance(case.truth, Rendered) for case in found.cases):
-        raise UserError(f"the changes are made by rendering, which {suite} cannot do. Name an embedded suite.")
-    *changed, oracle = run_suite(
-        found, [Changed(*named) for named in (CHANGES | CHEATS).items()], Path(out), group=group
-    )
-    return [oracle, *changed]
+    rendered = all(isinstance(case.truth, Rendered) for case in found.cases)
+    changes = CHANGES | CHEATS | DAMAGE
+    entries = [Changed(name, change) for name, change in changes.items() if rendered or name not in _BY_RENDERING]
+    results = run_suite(found, entries, Path(out), group=group)
+    return sorted(results, key=lambda result: result.method.name != ORACLE)
 
 
 def audit_table(results: Sequence[Result]) -> str:
@@ -129,4 +157,5 @@ def audit_table(results: Sequence[Result]) -> str:
     metrics = metric_table(
         [NamedSummary(result.method.name, result.summary, result.counts["failed"]) for result in results]
     )
-    return f"{text_table([['entry', *RANKING], *rows])}\n\n{metrics} {PROXY_NOTE}"
+    parts = [text_table([["entry", *RANKING], *rows]), f"{metrics} {PROXY_NOTE}", ladder_table(results)]
+    return "\n\n".join(filter(None, parts))
