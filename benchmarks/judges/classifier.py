@@ -7,9 +7,10 @@ from lightning.pytorch.utilities.types import OptimizerLRScheduler
 from torch import Tensor, nn
 from torch.nn.functional import avg_pool1d, cross_entropy, pad
 
-from benchmarks.judges.harmonics import FEATURES, harmonic_profile
+from benchmarks.judges.harmonics import FEATURES, FFT, profile_of_power
 from timbrekit.batches import Clips, Needs
-from timbrekit.spectra import mel_db
+from timbrekit.spectra import power_spectrogram
+from timbrekit.spectra.transforms import power_to_mel_db
 from zoo.layers.schedule import one_cycle
 from zoo.model import Model
 
@@ -19,23 +20,27 @@ _HOP, _BANDS = 256, 128
 _RUMBLE_BANDS = 2  # ignored: below 60 Hz there is more of the room and the sampler than of any instrument
 _MOMENT, _HELD_SHARE = 6, 0.25  # for `_hold_a_note`: frames in the loop, and the fraction of training clips looped
 _MOST_HIDDEN = 0.2  # the largest fraction of the mel bands that frequency masking hides
+_STRIDES = ((1, 2), (2, 1), (2, 2), (1, 1), (2, 2), (2, 1))  # of the mel network, in bands and frames
+_TILT_DB = (-6.0, 2.0)  # for `_softer`, for each octave
 _FLOOR_DB = -55.0  # about 70 dB under a note at the working level: the judge ignores dither and codec noise
 
 
 class Classifier(Model):
-    """An ensemble of two networks with separate losses. Each prediction rests on about a second of audio.
+    """An ensemble of networks with separate losses. Each prediction rests on a second or two of audio.
 
     One network reads log-mel spectra, which show attacks, noise and chords. The other reads the amplitudes of the
     harmonics, which describe steady tone. With a joint loss the first would dominate, and it is the one that a
-    sampler's artefacts mislead.
+    sampler's artefacts mislead. The compact ensemble has a third, which reads both.
 
     Args:
         classes: Names of the instruments to classify, in the order of the outputs.
         width: Number of channels in the mel network's first layer. The convolutions that follow, and those of the
             harmonic network, have multiples of it.
-        embedding: Size of each network's last hidden layer. The probe for other instruments reads both layers.
+        embedding: Size of each network's last hidden layer. The probe for other instruments reads them all.
         learning_rate: Peak learning rate of the one-cycle schedule.
         weight_decay: Weight decay of the AdamW optimiser. 0 turns it off.
+        compact: Whether to build the shipped ensemble, which has three networks and costs half as much. Otherwise it has
+            two, with a wider mel network and a shorter context.
     """
 
     def __init__(
@@ -45,28 +50,20 @@ class Classifier(Model):
         embedding: int = 128,
         learning_rate: float = 3e-3,
         weight_decay: float = 0.05,
+        compact: bool = False,
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
         self.classes, self.learning_rate, self.weight_decay = tuple(classes), learning_rate, weight_decay
-        self.spectral = nn.Sequential(
-            _block(2, width, stride=(1, 2)),
-            _block(width, 2 * width, stride=(2, 1)),
-            _block(2 * width, 4 * width, stride=(2, 2)),
-            _block(4 * width, 4 * width),
-            _block(4 * width, 6 * width, stride=(2, 2)),
-            _block(6 * width, 8 * width, stride=(2, 1)),
-        )
+        self.compact, self.members = compact, ("mel", "harmonic", "joint") if compact else ("mel", "harmonic")
+        sizes = [2, *(width * times for times in ((1, 1, 2, 2, 4, 6) if compact else (1, 2, 4, 4, 6, 8)))]
+        self.spectral = nn.Sequential(*map(_block, sizes, sizes[1:], _STRIDES))
         self.spectral.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
-        self.temporal = nn.Sequential(nn.Dropout(0.1), _line(16 * width, embedding, 3))
-        self.harmonic = nn.Sequential(
-            _line(FEATURES, 16 * width, 1),
-            _line(16 * width, 12 * width, 1),
-            _line(12 * width, 10 * width, 3, stride=2),
-            nn.Dropout(0.1),
-            _line(10 * width, embedding, 3, stride=2),
-        )
-        self.heads = nn.Conv1d(2 * embedding, 2 * len(self.classes), 1, groups=2)
+        self.temporal = nn.Sequential(nn.Dropout(0.1), _line(2 * sizes[-1], embedding, 3))
+        self.harmonic = _frame_network(FEATURES, width, embedding)
+        self.joint = _frame_network(FEATURES + _BANDS, width, embedding) if compact else None
+        count = len(self.members)
+        self.heads = nn.Conv1d(count * embedding, count * len(self.classes), 1, groups=count)
 
     @property
     def name(self) -> str:
@@ -77,32 +74,44 @@ class Classifier(Model):
         return Needs("clips", SAMPLE_RATE, instruments=self.classes)
 
     def embed(self, audio: Tensor) -> Tensor:
-        """Both networks' embeddings, (batch, 2 * embedding, 1 + samples // FRAME_HOP), of working-level audio."""
-        spectra = (mel_db(audio, SAMPLE_RATE, 1024, _HOP, _BANDS).clamp_min(_FLOOR_DB)[:, None] + 25) / 20
-        spectra = pad(spectra[:, :, _RUMBLE_BANDS:], (0, 0, _RUMBLE_BANDS, 0))
+        """The networks' embeddings, (batch, networks * embedding, 1 + samples // FRAME_HOP), of working-level audio."""
+        power = power_spectrogram(audio, FFT, _HOP)
+        spectra = (power_to_mel_db(power, SAMPLE_RATE, _BANDS).clamp_min(_FLOOR_DB) + 25) / 20
+        spectra = pad(spectra[:, _RUMBLE_BANDS:], (0, 0, _RUMBLE_BANDS, 0))
+        power = power[..., ::2]
+        profile = profile_of_power(power, SAMPLE_RATE)
+        tilted = profile_of_power(power, SAMPLE_RATE, _softer(power)) if self.training and self.compact else profile
+        embeddings = [self._mel_embedding(spectra[:, None]), self.harmonic(tilted)]
+        if self.joint is not None:
+            embeddings.append(self.joint(torch.cat([profile, spectra[..., ::2]], dim=1)))
+        reach = 4 if self.compact else 2
+        return avg_pool1d(torch.cat(embeddings, dim=1), 2 * reach + 1, 1, padding=reach, count_include_pad=False)
+
+    def _mel_embedding(self, spectra: Tensor) -> Tensor:
         if self.training:
             spectra = _hide_bands(_hold_a_note(spectra))
         # Convolutions cannot otherwise tell where on the frequency axis they stand.
-        height = torch.linspace(-1, 1, _BANDS, device=audio.device)[:, None].expand_as(spectra)
+        height = torch.linspace(-1, 1, _BANDS, device=spectra.device)[:, None].expand_as(spectra)
         maps = self.spectral(torch.cat([spectra, height], dim=1).contiguous(memory_format=torch.channels_last))
-        mel = self.temporal(torch.cat([maps.mean(dim=2), maps.amax(dim=2)], dim=1))
-        harmonic = self.harmonic(harmonic_profile(audio, SAMPLE_RATE, 2 * _HOP))
-        return avg_pool1d(torch.cat([mel, harmonic], dim=1), 5, 1, padding=2, count_include_pad=False)
+        return self.temporal(torch.cat([maps.mean(dim=2), maps.amax(dim=2)], dim=1))
 
     def vote(self, embedded: Tensor) -> Tensor:
-        """The mean of the two networks' logits, (batch, classes, frames)."""
-        return self.heads(embedded).float().unflatten(1, (2, -1)).mean(dim=1)
+        """The mean of the networks' logits, (batch, classes, frames)."""
+        return self._logits(embedded).mean(dim=1)
+
+    def _logits(self, embedded: Tensor) -> Tensor:
+        return self.heads(embedded).float().unflatten(1, (len(self.members), -1))
 
     def forward(self, audio: Tensor) -> Tensor:
         return self.vote(self.embed(audio))
 
     def losses(self, batch: Clips) -> dict[str, Tensor]:
-        mel, harmonic = self.heads(self.embed(batch.audio)).float().chunk(2, dim=1)
-        labels = batch.label[:, None].expand(-1, mel.shape[-1])
-        self.log_metrics({"accuracy": ((mel + harmonic).argmax(dim=1) == labels).float().mean()})
+        logits = self._logits(self.embed(batch.audio))
+        labels = batch.label[:, None].expand(-1, logits.shape[-1])
+        self.log_metrics({"accuracy": (logits.sum(dim=1).argmax(dim=1) == labels).float().mean()})
         return {
-            "mel": cross_entropy(mel, labels, label_smoothing=0.05),
-            "harmonic": cross_entropy(harmonic, labels, label_smoothing=0.05),
+            name: cross_entropy(own, labels, label_smoothing=0.05)
+            for name, own in zip(self.members, logits.unbind(dim=1), strict=True)
         }
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
@@ -135,13 +144,28 @@ def _hide_bands(spectra: Tensor) -> Tensor:
     return spectra.masked_fill((place >= 0) & (place < (2 * width - 1) * _MOST_HIDDEN), 0.0)
 
 
+def _softer(power: Tensor) -> Tensor:
+    """Augmentation: a tilt of each clip's harmonics, mostly downwards. Sample libraries are nearly all played loudly."""
+    return _TILT_DB[0] + (_TILT_DB[1] - _TILT_DB[0]) * torch.rand(len(power), 1, 1, device=power.device)
+
+
+def _frame_network(inputs: int, width: int, embedding: int) -> nn.Sequential:
+    return nn.Sequential(
+        _line(inputs, 16 * width, 1),
+        _line(16 * width, 12 * width, 1),
+        _line(12 * width, 10 * width, 3, stride=2),
+        nn.Dropout(0.1),
+        _line(10 * width, embedding, 3, stride=2),
+    )
+
+
 def _line(inputs: int, outputs: int, size: int, stride: int = 1) -> nn.Sequential:
     return nn.Sequential(
         nn.Conv1d(inputs, outputs, size, stride, size // 2, bias=False), nn.BatchNorm1d(outputs), nn.ReLU()
     )
 
 
-def _block(inputs: int, outputs: int, stride: tuple[int, int] = (1, 1)) -> nn.Sequential:
+def _block(inputs: int, outputs: int, stride: tuple[int, int]) -> nn.Sequential:
     return nn.Sequential(
         nn.Conv2d(inputs, outputs, 3, stride, 1, bias=False), nn.BatchNorm2d(outputs), nn.ReLU(inplace=True)
     )

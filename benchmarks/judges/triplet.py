@@ -1,13 +1,17 @@
-"""The MFCC triplet network of Cífka et al. (2021): clips of one instrument get embeddings that point the same way."""
+"""The triplet network on MFCCs, after Cífka et al. (2021): clips that sound alike get embeddings that point the same way."""
 
 import math
+from typing import Literal
 
 import torch
 from lightning.pytorch.utilities.types import OptimizerLRScheduler
 from torch import Tensor, nn
 from torch.nn.functional import normalize
 
+from benchmarks.judges.pooled import PooledNetwork, floored_mel_db
 from timbrekit.batches import Needs, Pairs
+from timbrekit.errors import unknown_name
+from timbrekit.level import INAUDIBLE_RMS, WORKING_RMS
 from timbrekit.spectra import mfcc
 from zoo.layers.schedule import one_cycle
 from zoo.model import Model
@@ -16,10 +20,11 @@ SAMPLE_RATE = 16_000
 _HOP = 500
 _SIZES = (4, 4, 4, 2)  # each block's kernel size and pooling size
 _SPAN = math.prod(_SIZES)  # number of frames that the pooling reduces to one: 4 s
+_DB_A_UNIT = 16.0  # the log-spectral distance that a distance of 1 between embeddings stands for
 
 
 class Triplet(Model):
-    """Four convolutional blocks on MFCCs 2 to 13, then the mean over time.
+    """A network that embeds a clip's MFCCs, trained to tell instruments apart and to say how far apart they are.
 
     Args:
         channels: Number of channels in each convolutional block, which is also the size of the embedding.
@@ -27,18 +32,28 @@ class Triplet(Model):
             to a negative.
         learning_rate: Peak learning rate of the one-cycle schedule.
         weight_decay: Weight decay of the AdamW optimiser. 0 turns it off.
+        network: Architecture. `published` is that of Cífka et al. (2021): four blocks on MFCCs 2 to 13, which pool 4
+            seconds into one. `pooled` reads more MFCCs, and averages over the frames that sound.
+        distance_weight: Weight of the loss that makes the distance between two tracks' embeddings predict the
+            log-spectral distance between their instruments on one note. It needs the Bach corpus. 0 turns it off.
     """
 
     def __init__(
-        self, channels: int = 64, margin: float = 0.1, learning_rate: float = 3e-3, weight_decay: float = 0.01
+        self,
+        channels: int = 64,
+        margin: float = 0.1,
+        learning_rate: float = 3e-3,
+        weight_decay: float = 0.01,
+        network: Literal["published", "pooled"] = "published",
+        distance_weight: float = 0.0,
     ) -> None:
         super().__init__()
+        if network not in ("published", "pooled"):
+            raise unknown_name("network", network, ["published", "pooled"])
         self.save_hyperparameters()
         self.margin, self.learning_rate, self.weight_decay = margin, learning_rate, weight_decay
-        inputs = (12, channels, channels, channels)
-        self.blocks = nn.Sequential(
-            *(_block(count, channels, size) for count, size in zip(inputs, _SIZES, strict=True))
-        )
+        self.distance_weight = distance_weight
+        self.blocks = _PublishedNetwork(channels) if network == "published" else PooledNetwork(channels)
 
     @property
     def name(self) -> str:
@@ -46,17 +61,11 @@ class Triplet(Model):
 
     @property
     def needs(self) -> Needs:
-        return Needs("pairs", SAMPLE_RATE)
+        return Needs("pairs", SAMPLE_RATE, opening=self.distance_weight > 0)
 
     def forward(self, audio: Tensor) -> Tensor:
         """Embeddings of unit length, shaped (batch, channels), of audio shaped (batch, samples)."""
-        features = mfcc(audio, SAMPLE_RATE, _HOP)[:, 1:]
-        # The pooling drops what does not fill a span, so the frames are repeated up to a whole number of spans.
-        # A remainder of a few frames, as from the centring of a 4 s clip, is dropped instead.
-        frames = features.shape[-1]
-        spans = max(1, math.ceil((frames - 4) / _SPAN))
-        features = features[..., torch.arange(spans * _SPAN, device=audio.device) % frames]
-        return normalize(self.blocks(features).float().mean(dim=-1), dim=-1)
+        return normalize(self.blocks(audio), dim=-1)
 
     def losses(self, batch: Pairs) -> dict[str, Tensor]:
         """The triplet loss. Each pair is an anchor and its positive; other instruments' positives are its negatives."""
@@ -66,10 +75,51 @@ class Triplet(Model):
         counted = batch.label[:, None] != batch.label
         count = counted.sum().clamp_min(1)
         self.log_metrics({"accuracy": ((lead > 0) & counted).sum() / count})
-        return {"triplet": ((self.margin - lead).relu() * counted).sum() / count}
+        losses = {"triplet": ((self.margin - lead).relu() * counted).sum() / count}
+        if batch.opening is not None:
+            losses["distance"] = self.distance_weight * self._distance_loss(anchors, positives, batch.opening)
+        return losses
+
+    def _distance_loss(self, anchors: Tensor, positives: Tensor, openings: Tensor) -> Tensor:
+        """How far the distances between embeddings are from the log-spectral distances between the tracks' openings.
+
+        The openings are all one note, so their spectra differ by timbre alone. Listeners agree with that distance far
+        better than with a network that has only learnt which instruments are the same.
+        """
+        levels = openings.std(dim=-1, keepdim=True)
+        openings = openings * WORKING_RMS / levels.clamp_min(INAUDIBLE_RMS)
+        spectra = floored_mel_db(openings).flatten(1)
+        wanted = _distances(spectra) / (math.sqrt(spectra.shape[-1]) * _DB_A_UNIT)
+        sounds = levels[:, 0] > 0.03 * WORKING_RMS  # a SoundFont's double bass may have no note so high
+        known = (sounds[:, None] & sounds).repeat(3, 3)
+        errors = _distances(torch.cat([anchors, positives, self(openings)])) - wanted.repeat(3, 3)
+        return (errors.square() * known).sum() / known.sum().clamp_min(1)
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
         return one_cycle(self, self.learning_rate, self.weight_decay)
+
+
+def _distances(vectors: Tensor) -> Tensor:
+    """The Euclidean distance between each two rows, with a finite gradient where it is 0."""
+    with torch.autocast(vectors.device.type, enabled=False):
+        products = vectors.float() @ vectors.float().T
+    squares = products.diagonal()
+    return (squares[:, None] + squares - 2 * products).clamp_min(1e-6).sqrt()
+
+
+class _PublishedNetwork(nn.Sequential):
+    def __init__(self, channels: int) -> None:
+        inputs = (12, channels, channels, channels)
+        super().__init__(*(_block(count, channels, size) for count, size in zip(inputs, _SIZES, strict=True)))
+
+    def forward(self, audio: Tensor) -> Tensor:
+        features = mfcc(audio, SAMPLE_RATE, _HOP)[:, 1:]
+        # The pooling drops what does not fill a span, so the frames are repeated up to a whole number of spans.
+        # A remainder of a few frames, as from the centring of a 4 s clip, is dropped instead.
+        frames = features.shape[-1]
+        spans = max(1, math.ceil((frames - 4) / _SPAN))
+        features = features[..., torch.arange(spans * _SPAN, device=audio.device) % frames]
+        return super().forward(features).float().mean(dim=-1)
 
 
 def _block(inputs: int, outputs: int, size: int) -> nn.Sequential:

@@ -144,7 +144,7 @@ def _solo_notes(player: Instrument, piece: Piece, seconds: float, rng: np.random
 def _solo(
     player: Instrument, piece: Piece, number: int, options: RenderOptions, rng: np.random.Generator
 ) -> Rendering | Singing:
-    notes = _solo_notes(player, piece, options.seconds, rng)
+    notes = _solo_notes(replace(player, high=player.high + options.headroom), piece, options.seconds, rng)
     if options.double_stops and player.name in BOWED and rng.random() < options.double_stops:
         notes = double_stops(notes, player, rng)
     if options.staccato and rng.random() < options.staccato:

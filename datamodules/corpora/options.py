@@ -33,6 +33,8 @@ class RenderOptions:
             or chords, instead of two to four.
         staccato: Probability, from 0 to 1, that a solo track of the Bach corpus is played in short, detached notes.
         double_stops: Probability, from 0 to 1, that a violin, viola or cello track of the Bach corpus has double stops.
+        headroom: Number of semitones, from 0 to 12, by which a solo track of the Bach corpus may go above its
+            instrument's usual range.
     """
 
     soundfonts: list[str] = field(default_factory=lambda: [DEFAULT])
@@ -45,6 +47,7 @@ class RenderOptions:
     alone: float = 0.0
     staccato: float = 0.0
     double_stops: float = 0.0
+    headroom: int = 0
 
     def __post_init__(self) -> None:
         if not (self.soundfonts and 1 <= self.tracks <= MAX_RENDERED_TRACKS and 1 <= self.seconds <= MAX_CROP_SECONDS):
@@ -52,6 +55,8 @@ class RenderOptions:
                 f"render needs at least one SoundFont, from 1 to {MAX_RENDERED_TRACKS:,} tracks, "
                 f"and from 1 to {MAX_CROP_SECONDS} seconds."
             )
+        if not 0 <= self.headroom <= 12:
+            raise UserError(f"render.headroom is {self.headroom}. Give a number of semitones from 0 to 12.")
         for name in ("staccato", "double_stops"):
             if not 0 <= (probability := getattr(self, name)) <= 1:
                 raise UserError(f"render.{name} is {probability}, but it is a probability: give a number from 0 to 1.")

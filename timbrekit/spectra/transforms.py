@@ -112,8 +112,13 @@ def _overlap_add(frames: Tensor, hop: int, length: int) -> Tensor:
 
 def mel_db(audio: Tensor, sample_rate: int, n_fft: int = 2048, hop: int = 512, bands: int = 128) -> Tensor:
     """Power in area-normalised Slaney bands, in dB, floored 80 dB under each clip's own maximum."""
+    return power_to_mel_db(power_spectrogram(audio, n_fft, hop), sample_rate, bands)
+
+
+def power_to_mel_db(power: Tensor, sample_rate: int, bands: int) -> Tensor:
+    """`mel_db` of the audio that has this power spectrogram."""
     with torch.autocast("cpu", enabled=False), torch.autocast("cuda", enabled=False):
-        power = mel_filters(sample_rate, n_fft, bands).to(audio.device) @ power_spectrogram(audio, n_fft, hop)
+        power = mel_filters(sample_rate, 2 * (power.shape[-2] - 1), bands).to(power.device) @ power
     decibels = 10 * power.clamp_min(1e-10).log10()
     return torch.maximum(decibels, decibels.amax(dim=(-2, -1), keepdim=True) - 80)
 
