@@ -39,7 +39,7 @@ class Classifier(Model):
         embedding: Size of each network's last hidden layer. The probe for other instruments reads them all.
         learning_rate: Peak learning rate of the one-cycle schedule.
         weight_decay: Weight decay of the AdamW optimiser. 0 turns it off.
-        compact: Whether to build the shipped ensemble, which has three networks and costs half as much. Otherwise it has
+        compact: Whether to build the shipped ensemble, which has three networks and is the cheaper. Otherwise it has
             two, with a wider mel network and a shorter context.
     """
 
@@ -145,7 +145,7 @@ def _hide_bands(spectra: Tensor) -> Tensor:
 
 
 def _softer(power: Tensor) -> Tensor:
-    """Augmentation: a tilt of each clip's harmonics, mostly downwards. Sample libraries are nearly all played loudly."""
+    """Augmentation: a tilt of each clip's harmonics, mostly downwards. Most sampled notes are played loudly."""
     return _TILT_DB[0] + (_TILT_DB[1] - _TILT_DB[0]) * torch.rand(len(power), 1, 1, device=power.device)
 
 

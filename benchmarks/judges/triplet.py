@@ -1,4 +1,4 @@
-"""The triplet network on MFCCs, after Cífka et al. (2021): clips that sound alike get embeddings that point the same way."""
+"""The triplet network on MFCCs, after Cífka et al. (2021): clips that sound alike get embeddings that are near."""
 
 import math
 from typing import Literal

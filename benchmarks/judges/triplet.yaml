@@ -11,6 +11,7 @@ data:
     # Never generaluser or recorded-per-target, which the per-target methods train on.
     soundfonts: [timgm6mb, fluidr3, gmbank, musescore,
                  recorded-judges, recorded-judges, recorded-judges, recorded-judges]
+    leave_out: ['musescore:cello']  # it has GeneralUser's samples
     renderer: fluidsynth
     every_program: true
     expression: 0.8

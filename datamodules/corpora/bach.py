@@ -167,7 +167,7 @@ def _performed(plain: Rendering, player: Instrument, rng: np.random.Generator, s
 
 
 def _rendering(notes: Notes, player: Instrument, number: int, options: RenderOptions) -> Rendering:
-    fonts = soundfonts_for(player, [find_library(name) for name in options.soundfonts])
+    fonts = soundfonts_for(player, [find_library(name) for name in options.soundfonts_of(player.name)])
     turn, soundfont = divmod(number, len(fonts))
     program = player.programs[turn % len(player.programs) if options.every_program else 0]
     return Rendering(Part(notes, program), options.seconds, fonts[soundfont], options.renderer)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from timbrekit.errors import UserError
+from timbrekit.instruments import canonical_name, instrument
 from timbrekit.io.limits import MAX_CROP_SECONDS, MAX_RENDERED_TRACKS
 from timbrekit.io.soundfonts import DEFAULT
 from timbrekit.rendering.sampler import Renderer
@@ -35,6 +36,8 @@ class RenderOptions:
         double_stops: Probability, from 0 to 1, that a violin, viola or cello track of the Bach corpus has double stops.
         headroom: Number of semitones, from 0 to 12, by which a solo track of the Bach corpus may go above its
             instrument's usual range.
+        leave_out: Instruments that the Bach corpus never plays on one of the SoundFonts, each as `SOUNDFONT:INSTRUMENT`,
+            such as `musescore:cello`.
     """
 
     soundfonts: list[str] = field(default_factory=lambda: [DEFAULT])
@@ -48,6 +51,7 @@ class RenderOptions:
     staccato: float = 0.0
     double_stops: float = 0.0
     headroom: int = 0
+    leave_out: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         if not (self.soundfonts and 1 <= self.tracks <= MAX_RENDERED_TRACKS and 1 <= self.seconds <= MAX_CROP_SECONDS):
@@ -60,6 +64,19 @@ class RenderOptions:
         for name in ("staccato", "double_stops"):
             if not 0 <= (probability := getattr(self, name)) <= 1:
                 raise UserError(f"render.{name} is {probability}, but it is a probability: give a number from 0 to 1.")
+        for pair in self.leave_out:
+            font, _, name = pair.rpartition(":")
+            if font not in self.soundfonts or not self.soundfonts_of(instrument(name).name):
+                raise UserError(
+                    f"render.leave_out has '{pair}'. Give SOUNDFONT:INSTRUMENT, with one of render.soundfonts, "
+                    "and leave the instrument another."
+                )
+
+    def soundfonts_of(self, name: str) -> list[str]:
+        """The SoundFonts that may play an instrument."""
+        pairs = [pair.rpartition(":") for pair in self.leave_out]
+        barred = {font for font, _, other in pairs if canonical_name(other) == name}
+        return [font for font in self.soundfonts if font not in barred]
 
 
 @dataclass(frozen=True)
