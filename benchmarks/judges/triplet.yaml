@@ -29,4 +29,4 @@ data:
   steps_per_epoch: 200
   held_out_batches: 2
 trainer:
-  max_steps: 800
+  max_steps: 1200
