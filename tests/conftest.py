@@ -7,10 +7,14 @@ import numba
 import pytest
 from hypothesis import settings
 
+from tests.recorded_notes import write_notes
 from tests.runs import made_up_run
 from tests.signals import tune
 from tests.twins import TWINS
 from timbrekit.audio import Audio, write_audio
+from timbrekit.downloads.catalogue import data_folder, files_of
+
+USERS_DATA = data_folder()
 
 # The tests call librosa. Two processes that fill its numba cache at once leave one that crashes every reader.
 numba.config.CACHE_DIR = os.environ["NUMBA_CACHE_DIR"] = str(
@@ -35,6 +39,23 @@ def real_data():
     if not folder.is_dir():
         pytest.skip("no real recordings: TIMBREZOO_REAL_DATA names their folder")
     return folder
+
+
+@pytest.fixture
+def fetched(monkeypatch):
+    """Call it with the names of data sets to use the user's own copies, or to skip if one is not fetched."""
+
+    def use(*names):
+        monkeypatch.setenv("TIMBREZOO_DATA", str(USERS_DATA))
+        if missing := [name for name in names if not all(file.is_fetched for file in files_of(name))]:
+            pytest.skip(f"needs: timbrezoo data fetch {' '.join(missing)}")
+
+    return use
+
+
+@pytest.fixture(scope="session")
+def note_folder(tmp_path_factory):
+    return write_notes(tmp_path_factory.mktemp("notes"))
 
 
 @pytest.fixture

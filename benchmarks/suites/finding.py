@@ -16,6 +16,7 @@ from datamodules.corpora.reading import Place
 from datamodules.splits import Split
 from timbrekit.errors import UserError, unknown_name
 from timbrekit.io.soundfonts import DEFAULT, find_soundfont
+from timbrekit.rendering.note_library import find_library
 
 log = logging.getLogger(__name__)
 _FAMILIES = {"quick": SOLO, "solo": SOLO, "solo-foreign": SOLO, "poly": POLY, "unseen": UNSEEN}
@@ -45,7 +46,7 @@ def find_suite(name: str | Path, seed: int = 0) -> Suite:
                 name,
             )
         if plain == "solo" and colon:
-            font = find_soundfont(argument)
+            font = find_library(argument)
             label = re.sub(r"[^\w]+", "-", font.name.lower())
             return rendered_suite(f"solo-on-{label}{base.removeprefix(plain)}", SOLO, split, font)
         if plain in CORPUS_SUITES and (colon or not Path(name).exists()):

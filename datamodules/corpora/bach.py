@@ -1,5 +1,6 @@
 """The embedded corpus: Bach's chorales and fiddle tunes, arranged for each instrument or an ensemble, and rendered."""
 
+import logging
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, partial
@@ -15,6 +16,7 @@ from datamodules.sources import Deferred, Mix, Source
 from datamodules.splits import Split
 from datamodules.tracks import Listing, Mixture, Parts, Track, ensemble_name
 from timbrekit.batches import OPENING_SECONDS
+from timbrekit.errors import UserError
 from timbrekit.hashing import generator
 from timbrekit.instruments import (
     ENSEMBLE,
@@ -33,6 +35,7 @@ from timbrekit.rendering.sampler import Rendering
 from timbrekit.symbolic.midi_messages import CONTROL_RATE, Part
 from timbrekit.symbolic.notes import Note, Notes, delay, excerpt, transpose
 
+log = logging.getLogger(__name__)
 _PHRASE_SECONDS = 4.0
 _OPENING = Note(0.0, 0.8, 63)  # E flat above middle C, which nearly every instrument has
 _LONGEST_GAP = 0.08  # seconds between the notes of an ensemble
@@ -45,6 +48,11 @@ def read(request: CorpusQuery) -> Listing:
     soloists = asked if request.instruments else [row.name for row in INSTRUMENTS if row.name not in RESERVED]
     fonts = [find_library(name) for name in request.render.soundfonts] if soloists else []
     soloists, members = (_playable(names, fonts) for names in (soloists, asked or ENSEMBLE))
+    if lacking := ", ".join(name for name in asked if name not in soloists):
+        fault = f"{' and '.join(dict.fromkeys(font.name for font in fonts))} cannot play {lacking}"
+        if not soloists:
+            raise UserError(f"{fault}. Add a SoundFont to --data.render.soundfonts.")
+        log.warning("%s, so the Bach corpus has none. A SoundFont in --data.render.soundfonts would.", fault)
     listing = Listing()
     for split in get_args(Split) if soloists else ():
         listing.tracks += bach_tracks(soloists, split, request.render, request.written_for, request.opening)

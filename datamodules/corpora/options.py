@@ -36,8 +36,8 @@ class RenderOptions:
         double_stops: Probability, from 0 to 1, that a violin, viola or cello track of the Bach corpus has double stops.
         headroom: Number of semitones, from 0 to 12, by which a solo track of the Bach corpus may go above its
             instrument's usual range.
-        leave_out: Instruments that the Bach corpus never plays on one of the SoundFonts, each as `SOUNDFONT:INSTRUMENT`,
-            such as `musescore:cello`.
+        leave_out: Instruments that the Bach corpus never plays on one of the SoundFonts, each as
+            `SOUNDFONT:INSTRUMENT`, such as `musescore:cello`.
     """
 
     soundfonts: list[str] = field(default_factory=lambda: [DEFAULT])

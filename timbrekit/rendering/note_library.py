@@ -110,7 +110,7 @@ class NoteLibrary(SoundFont):
         row, name = instrument_of_program(program), name_of_program(program)
         if program not in self.samples_by_program:
             held = ", ".join(sorted({file.instrument.name for file in self.files}))
-            raise UserError(f"{self.name} has no {name}, only: {held}. Name a SoundFont too.")
+            raise UserError(f"{self.name} has no {name}, only: {held}. Name other notes, or a SoundFont.")
         if name not in self._players:
             self._players[name] = _measured([file for file in self.files if file.instrument == row], self.name)
         if not self._players[name]:
