@@ -1,8 +1,9 @@
 # Every target installs what it needs into .venv. None needs root, a system package or a login, except `results`.
-# Only `benchmark-real` and `results` download data. With FROM=DIR they copy it from a folder: see docs/data.md.
+# `benchmark-real` and `results` download data. With FROM=DIR they copy it from a folder: see docs/data.md.
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+EMBEDDINGS := .venv/embeddings
 DEVICES ?= 2
 FROM :=
 ENTRIES := all,timbretron+wavenet,duo-ae+rendered,unet-ae+rendered,oracle+griffin-lim,oracle+wavenet
@@ -10,7 +11,7 @@ SUITES := solo solo-foreign poly unseen ensemble real real-any
 # Test workers share the cores, so each takes one thread.
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: benchmark benchmark-real fetch-real test lint test-slow results install
+.PHONY: benchmark benchmark-real fetch-real test lint test-slow test-embeddings results install
 
 benchmark: $(INSTALLED)
 	$(BIN)/timbrezoo benchmark --suite quick
@@ -32,8 +33,12 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-test-slow: $(INSTALLED)
+test-slow: test-embeddings
 	$(PYTEST) -m slow
+
+# One of these tests downloads openai/whisper-tiny, and skips if it cannot.
+test-embeddings: $(EMBEDDINGS)/installed
+	OMP_NUM_THREADS=1 $(EMBEDDINGS)/bin/python -m pytest -m '' tests/benchmarks/metrics/test_hugging_face.py
 
 # solo-foreign and the rendered rows need the FluidR3 SoundFont: see docs/suites.md.
 results: fetch-real $(SUITES:%=results-%)
@@ -51,4 +56,12 @@ $(INSTALLED): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "timbrezoo needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+# The extra gets an environment of its own, which sees the packages of .venv. In .venv, it would slow every start.
+$(EMBEDDINGS)/installed: $(INSTALLED)
+	$(BIN)/python -m venv $(EMBEDDINGS)
+	$(BIN)/python -c 'import site; print(f"import site; site.addsitedir({site.getsitepackages()[0]!r})")' \
+		> "$$($(EMBEDDINGS)/bin/python -c 'import site; print(site.getsitepackages()[0])')/project.pth"
+	$(EMBEDDINGS)/bin/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[embeddings]'
 	touch $@

@@ -4,6 +4,7 @@ from argparse import ArgumentParser, ArgumentTypeError
 from pathlib import Path
 from typing import NoReturn
 
+from benchmarks.metrics.keys import DEFAULT_EMBEDDING
 from benchmarks.suites.names import CORPUS_SUITES, EMBEDDED, FETCHED
 from datamodules.corpora.names import CORPORA
 from timbrekit.downloads.catalogue import DATA_SETS
@@ -196,6 +197,7 @@ def _score(command: ArgumentParser) -> None:
     )
     command.add_argument("--to", metavar="INSTRUMENT", help="the target instrument, for the classifier's metrics")
     command.add_argument("--polyphonic", action="store_true", help="score the content as several voices")
+    command.add_argument("--align", action="store_true", help="take the output's lag out before scoring")
     command.add_argument("--json", action="store_true", help="print one JSON object")
 
 
@@ -220,6 +222,14 @@ def _benchmark(command: ArgumentParser) -> None:
     command.add_argument("--accelerator", default="cpu", help="where methods run: cpu (default), gpu or auto")
     command.add_argument(
         "--soundfont", metavar="FILE", help="the SoundFont for entries that render notes; never the suite's own"
+    )
+    command.add_argument("--align", action="store_true", help="take one latency out of each entry before scoring")
+    command.add_argument(
+        "--embedding",
+        default=DEFAULT_EMBEDDING,
+        metavar="NAME",
+        help=f"the embedding for fad and kad: {DEFAULT_EMBEDDING} (default), or a Hugging Face audio model's folder or "
+        "name, such as laion/clap-htsat-unfused",
     )
     command.add_argument("--wandb", metavar="PROJECT", help="also log the table, with audio, to Weights & Biases")
     command.add_argument(
@@ -310,8 +320,10 @@ def _data(command: ArgumentParser) -> None:
 
 def _audit(command: ArgumentParser) -> None:
     subjects = command.add_subparsers(dest="subject", metavar="SUBJECT", required=True)
-    metrics = subjects.add_parser("metrics", help="measure how each metric responds to known changes and cheats")
-    metrics.add_argument("--suite", default="solo", help="an embedded suite (default: solo)")
+    metrics = subjects.add_parser(
+        "metrics", help="measure how each metric responds to known changes, damage and cheats"
+    )
+    metrics.add_argument("--suite", default="solo", help=f"{_SUITE} (default: solo)")
     metrics.add_argument("--limit", type=_count, metavar="N", help="run only the first N cases")
     metrics.add_argument(
         "--out",

@@ -130,16 +130,15 @@ def _reconstruct(given: Namespace) -> None:
 def _score(given: Namespace) -> None:
     from benchmarks.reporting.tables import scores_table
 
-    scores = timbrezoo.score(given.output, given.content, given.reference, given.truth, given.to, given.polyphonic)
+    clips = given.output, given.content, given.reference, given.truth
+    scores = timbrezoo.score(*clips, given.to, given.polyphonic, given.align)
     print(json.dumps(scores, allow_nan=False) if given.json else scores_table(scores))
 
 
 def _benchmark(given: Namespace) -> None:
     entries, outputs = _by_name(given.entry, "--entry"), _by_name(given.outputs, "--outputs")
-    flags = {
-        key: getattr(given, key)
-        for key in ("limit", "out", "seed", "devices", "num_nodes", "accelerator", "wandb", "soundfont")
-    }
+    keys = ("limit", "out", "seed", "devices", "num_nodes", "accelerator", "wandb", "soundfont", "align", "embedding")
+    flags = {key: getattr(given, key) for key in keys}
     with listening():
         _import_for_good("benchmarks.runner.api")
         results = timbrezoo.benchmark(given.suite, given.methods, entries, outputs, **flags)

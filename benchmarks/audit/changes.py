@@ -154,8 +154,6 @@ def audit_metrics(
 
 def audit_table(results: Sequence[Result]) -> str:
     rows = [[result.method.name, *(format_value(result.summary[key].mean) for key in RANKING)] for result in results]
-    metrics = metric_table(
-        [NamedSummary(result.method.name, result.summary, result.counts["failed"]) for result in results]
-    )
+    metrics = metric_table([NamedSummary(result.label, result.summary, result.counts["failed"]) for result in results])
     parts = [text_table([["entry", *RANKING], *rows]), f"{metrics} {PROXY_NOTE}", ladder_table(results)]
     return "\n\n".join(filter(None, parts))

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
-from benchmarks.metrics.functional import Clip, lsd, timbre_triplet
+from benchmarks.metrics.functional import Clip, lsd, mrstft, timbre_triplet
 from timbrekit.audio import Audio, read_audio
 from timbrekit.downloads.catalogue import DataFile, files_of, require
 from timbrekit.errors import UserError, first_line, unknown_name
@@ -103,6 +103,7 @@ def _mean_mfcc(study: Study) -> np.ndarray:
 DISTANCES: dict[str, Distance] = {
     "timbre_triplet": by_metric(timbre_triplet),
     "lsd": by_metric(lsd),
+    "mrstft": by_metric(mrstft),
     "classifier_embedding": _classifier_embedding,
     "mean_mfcc": _mean_mfcc,
 }

@@ -6,12 +6,15 @@ from dataclasses import asdict
 import torch
 from lightning import Callback, LightningModule, Trainer
 
+from benchmarks.metrics.embeddings import Embedding, load_embedding
 from benchmarks.records.aggregation import summarise
+from benchmarks.records.distances import summarise_distances
 from benchmarks.records.row import Row
 from benchmarks.runner.distributed import gather
 from benchmarks.scoring.case_scorer import CaseScorer
 from benchmarks.scoring.piano_rolls import predict_notes, with_roll_metrics
 from benchmarks.scoring.suite_context import Contexts
+from benchmarks.scoring.target_sets import TargetSets, embed_real, packed, real_sounds
 from benchmarks.suites.case import Case
 from benchmarks.suites.finding import find_suite
 from benchmarks.suites.names import FETCHED, VALIDATION
@@ -26,7 +29,8 @@ class HarnessMetrics(Callback):
     """Logs `val/score`, `val/f0_accuracy` and the other metrics after each validation, and `test/...` after a test.
 
     Args:
-        cases: Number of benchmark cases to score after each validation or test. 0 scores none.
+        cases: Number of benchmark cases to score after each validation or test. 0 scores none. `fad` and `kad` need
+            four or more cases of one target.
         suite: Benchmark suite to score during validation, such as `real-val`. None means the first of `solo-val` and
             `poly-val` that has cases the method can run. A test uses the suite's test split, which is its name without
             `-val`.
@@ -35,6 +39,7 @@ class HarnessMetrics(Callback):
     def __init__(self, cases: int = 4, suite: str | None = None) -> None:
         self.cases, self.suite = cases, suite
         self._chosen: dict[str, tuple[list[Case], Contexts]] = {}
+        self._sets: dict[str, TargetSets] = {}
 
     def setup(self, trainer: Trainer, pl_module: LightningModule, stage: str) -> None:
         """Raise now, and not after the first epoch, if the suite's data has not been fetched."""
@@ -57,12 +62,17 @@ class HarnessMetrics(Callback):
         if stage not in self._chosen:
             self._chosen[stage] = self._choose(stage, targets, method.card.polyphonic)
         cases, contexts = self._chosen[stage]
-        own = [
-            asdict(_row(method, CaseScorer(case, contexts)))
-            for case in cases[trainer.global_rank :: trainer.world_size]
-        ]
-        rows = [Row(**stored) for stored in gather(own, method.device)]
-        metrics = {key: estimate.mean for key, estimate in summarise(rows).items() if estimate.mean is not None}
+        embedding = load_embedding()
+        if stage not in self._sets:
+            sounds = [sound for own in real_sounds(cases).values() for sound in own.values()]
+            self._sets[stage] = TargetSets(cases, embedding, embed_real(sounds, embedding))
+        shard = cases[trainer.global_rank :: trainer.world_size]
+        scored = (_score(method, CaseScorer(case, contexts), embedding) for case in shard)
+        gathered = gather([[asdict(row), embedded] for row, embedded in scored], method.device)
+        rows = [Row(**stored) for stored, _ in gathered]
+        distances = self._sets[stage].distances({stored["id"]: embedded for stored, embedded in gathered})
+        summary = summarise(rows) | summarise_distances(distances)
+        metrics = {key: estimate.mean for key, estimate in summary.items() if estimate.mean is not None}
         if rows:
             metrics["failed"] = sum(row.status == "failed" for row in rows)
             method.log_metrics(
@@ -79,11 +89,12 @@ class HarnessMetrics(Callback):
         return [], Contexts(suite)
 
 
-def _row(method: Method, scorer: CaseScorer) -> Row:
+def _score(method: Method, scorer: CaseScorer, embedding: Embedding) -> tuple[Row, str]:
+    """The case's row, and the output's packed samples for `fad` and `kad`."""
     try:
         output = scorer.normalize(scorer.run(method))
         predicted = predict_notes(method, scorer)
     except UserError as error:  # early in training, a model may well output silence
-        return Row(scorer.case.id, "failed", reason=str(error))
+        return Row(scorer.case.id, "failed", reason=str(error)), ""
     row = Row(scorer.case.id, "ok", scorer.metrics(output), landmarks=scorer.landmarks)
-    return with_roll_metrics(row, predicted, scorer)
+    return with_roll_metrics(row, predicted, scorer), packed(scorer.embed(output, embedding))

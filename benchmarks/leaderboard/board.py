@@ -13,6 +13,7 @@ from benchmarks.reporting.collection import Group
 from benchmarks.reporting.listening_findings import Findings
 from benchmarks.reporting.ranking import Standing, Standings, rank
 from benchmarks.reporting.recordings import credits_of, resampling_notes, scarce_targets, unhostable_cases
+from benchmarks.reporting.set_distances import distance_notes, floor_of
 from benchmarks.reporting.tables import Table, format_value, heading, sound_notes
 from benchmarks.suites.names import EMBEDDED, FETCHED
 from zoo.registry import cards
@@ -57,7 +58,12 @@ class Board:
     @property
     def notes(self) -> list[str]:
         resampling = resampling_notes(self.standings.common_rows)
-        return [*filter(None, [self.group.apart]), *resampling, *sound_notes(self.group.results)]
+        return [
+            *filter(None, [self.group.apart]),
+            *resampling,
+            *distance_notes(self.standings),
+            *sound_notes(self.group.results),
+        ]
 
     @property
     def about(self) -> str | None:
@@ -103,12 +109,26 @@ class Board:
             ["entry", *self.by_target],
             *(
                 [
-                    row.name,
+                    row.result.label,
                     *(format_value(own[row.name].mean) if row.name in own else "-" for own in self.by_target.values()),
                 ]
                 for row in self.entered
             ),
         ]
+
+    def distance_rows(self, key: str) -> Table:
+        """`fad` or `kad` by target, with a last row for the floor. Empty if no target has one, or too many do."""
+        shared = floor_of(self.standings)
+        floors = {target: getattr(own, f"{key}_floor") for target, own in shared.targets.items()} if shared else {}
+        floors = {target: floor for target, floor in floors.items() if floor is not None}
+        if not 0 < len(floors) <= _MOST_TARGETS:
+            return []
+        rows = [
+            [row.result.label, *(format_value(getattr(row.distances.targets.get(one), key, None)) for one in floors)]
+            for row in self.entered
+            if row.distances
+        ]
+        return [["entry", *floors], *rows, ["(floor: real against real)", *map(format_value, floors.values())]]
 
     def outdated(self, findings: Findings) -> list[str]:
         """A note, if the listeners heard other outputs than a row of the same name scored."""

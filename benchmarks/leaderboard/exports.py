@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple
+from itertools import zip_longest
 
 from benchmarks.leaderboard.board import PAPERS, SMALL_WEIGHTS, Board, paper_rows
 from benchmarks.leaderboard.escaping import in_latex, in_markdown
-from benchmarks.metrics.keys import HIGHER_IS_BETTER, PROXY_NOTE
+from benchmarks.metrics.keys import HIGHER_IS_BETTER, ON_SETS, PROXY_NOTE
 from benchmarks.reporting.listening_findings import NOTE
+from benchmarks.reporting.ranking import Standing
+from benchmarks.reporting.set_distances import distance_notes
 from benchmarks.reporting.tables import (
     DIRECTIONS,
     INTERVALS,
@@ -20,6 +23,10 @@ from benchmarks.reporting.tables import (
 from timbrekit.io.tables import text_table
 
 _RANKED_IN_LATEX = ("rank", "entry", "score", "tied with", "content", "timbre", "entered", "failed")
+_CSV_COLUMNS = (
+    *("suite", "rank", "entry", "cases", "failed", "metric", "mean", "low", "high", "n", "fingerprint", "table"),
+    *("latency_ms", "embedding", "floor"),
+)
 _METRICS_IN_LATEX = 3  # per table, so that it fits a page
 
 
@@ -30,6 +37,7 @@ def markdown(boards: Sequence[Board], left_out: Sequence[str]) -> str:
         parts.append(f"![Content against timbre](plots/{board.slug}.svg)")
         parts += map(markdown_table, metric_rows([row.named_summary for row in board.standings.rows]))
         parts += ["The score by target:", markdown_table(board.target_rows())] if board.by_target else []
+        parts += ["`kad` by target:", markdown_table(kad)] if (kad := board.distance_rows("kad")) else []
         parts.append(_list([*board.notes, *failure_notes(board.group.results)]))
         parts += ["The recordings are by:", _list([*map(str, board.credits)])] if board.credits else []
         for findings in board.group.findings:
@@ -53,7 +61,8 @@ def latex(boards: Sequence[Board]) -> str:
         )
         for rows in metric_rows([row.named_summary for row in board.standings.rows], _METRICS_IN_LATEX):
             proxies = [PROXY_NOTE] if any(cell.startswith("amt_") for cell in rows[0]) else []
-            parts.append(_latex_table(rows, [f"{board.suite.name}.", DIRECTIONS, *proxies]))
+            on_sets = distance_notes(board.standings) if any(cell.startswith(ON_SETS) for cell in rows[0]) else []
+            parts.append(_latex_table(rows, [f"{board.suite.name}.", DIRECTIONS, *proxies, *on_sets]))
         for findings in board.group.findings:
             title, rows = next(iter(findings.tables().items()), ("", []))
             for start in range(1, len(rows[0]) - 1 if rows else 0, 3):
@@ -64,22 +73,30 @@ def latex(boards: Sequence[Board]) -> str:
 
 def csv_rows(boards: Sequence[Board]) -> Iterator[list[str]]:
     """A row for each entry and metric. A listening test's rows have no rank, and the metric `listeners.<measure>`."""
-    yield ["suite", "rank", "entry", "cases", "failed", "metric", "mean", "low", "high", "n", "fingerprint", "table"]
+    yield list(_CSV_COLUMNS)
     for board in boards:
+        table = board.suite.fingerprint, board.slug
         records: list[tuple[object, ...]] = [
-            (row.rank, row.name, len(row.cases), row.failed, key, *astuple(row.summary[key]))
+            (row.rank, row.name, len(row.cases), row.failed, key, *astuple(row.summary[key]), *table, *_terms(row, key))
             for row in board.standings.rows
             for key in HIGHER_IS_BETTER
         ]
         records += [
-            (None, name, len(findings.heard.get(name, ())), None, f"listeners.{key}", *astuple(estimate))
+            (None, name, len(findings.heard.get(name, ())), None, f"listeners.{key}", *astuple(estimate), *table)
             for findings in board.group.findings
             for name, own in findings.figures.items()
             for key, estimate in own.items()
         ]
         for cells in records:
-            row = (board.suite.name, *cells, board.suite.fingerprint, board.slug)
-            yield ["" if cell is None else str(cell) for cell in row]
+            filled = zip_longest((board.suite.name, *cells), _CSV_COLUMNS)
+            yield ["" if cell is None else str(cell) for cell, _ in filled]
+
+
+def _terms(row: Standing, key: str) -> tuple[object, ...]:
+    """The row's latency and, for `fad` and `kad`, the embedding and the floor."""
+    if key in ON_SETS and row.distances:
+        return row.result.latency_ms, row.distances.embedding.name, row.distances.mean(f"{key}_floor").mean
+    return (row.result.latency_ms,)
 
 
 def _list(lines: Sequence[str]) -> str:

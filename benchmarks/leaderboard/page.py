@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from benchmarks.leaderboard import media
 from benchmarks.leaderboard.board import PAPERS, SMALL_WEIGHTS, Board, paper_rows
 from benchmarks.leaderboard.training_facts import facts_of
-from benchmarks.metrics.keys import HIGHER_IS_BETTER, MEANINGS, METRICS, PROXY_NOTE
+from benchmarks.metrics.keys import HIGHER_IS_BETTER, MEANINGS, METRICS, ON_SETS, PROXY_NOTE, QUALITY
 from benchmarks.records.aggregation import Estimate
 from benchmarks.reporting.listening_findings import NOTE
-from benchmarks.reporting.tables import INTERVALS, TIES, Table, as_ranges, format_value, kind_of
+from benchmarks.reporting.ranking import Standing
+from benchmarks.reporting.tables import BETTER, INTERVALS, TIES, Table, as_ranges, format_value, kind_of
 from benchmarks.reporting.templating import render
 from zoo.registry import cards
 
@@ -31,11 +32,19 @@ class Cell:
 
 @dataclass(frozen=True)
 class Column:
-    """A column's header. `higher` says whether higher is better, and is None if neither direction is."""
+    """A column's header. `higher` says whether higher is better, and is None if neither direction is.
+
+    A `signed` column is best at 0.
+    """
 
     name: str
     higher: bool | None = None
     meaning: str = ""
+    signed: bool = False
+
+    @property
+    def better(self) -> str:
+        return BETTER[self.higher] if self.signed or self.higher is not None else ""
 
 
 @dataclass(frozen=True)
@@ -57,6 +66,7 @@ def page(boards: Sequence[Board], scripts: Mapping[str, str], left_out: Sequence
             "ranking": _ranking(board),
             "metrics": _metrics(board),
             "targets": _targets(board),
+            "distances": {key: _distances(rows) for key in ON_SETS[::-1] if (rows := board.distance_rows(key))},
             "training": _training(board),
             "absent": board.absent,
             "listeners": [
@@ -91,32 +101,33 @@ def _label(board: Board, boards: Sequence[Board]) -> str:
 
 def _ranking(board: Board) -> Grid:
     columns = [Column("entry"), Column("rank"), _column("score"), Column("tied with", meaning=TIES)]
-    columns += [_column("content"), _column("timbre"), Column("kind"), Column("entered"), Column("failed", False)]
+    keys = ["content", "timbre", *_measured(board, QUALITY)]
+    columns += [*map(_column, keys), Column("failed", False), Column("entered"), Column("kind")]
     rows = []
     for row in board.entered:
         result, failed = row.result, row.result.counts["failed"]
         entered = len(result.cases) - result.counts["skipped"]
         rows.append(
             [
-                Cell(row.name),
+                _entry(row),
                 Cell(str(row.rank or "-"), row.rank),
                 _estimate(row.summary["score"], bar=True),
                 Cell(as_ranges(row.tied_with) or "-", min(row.tied_with, default=None)),
-                *(_estimate(row.summary[key]) for key in ("content", "timbre")),
-                Cell(kind_of(result.method)),
-                Cell(f"{entered}/{len(result.cases)}", entered),
+                *(_estimate(row.summary[key]) for key in keys),
                 Cell(str(failed), failed),
+                Cell(f"{entered}/{len(result.cases)}", entered),
+                Cell(kind_of(result.method)),
             ]
         )
     return Grid(columns, rows)
 
 
 def _metrics(board: Board) -> Grid:
-    keys = [key for key in METRICS if any(row.summary[key].n for row in board.entered)]
+    keys = _measured(board, (*METRICS, *ON_SETS))
     return Grid(
         [Column("entry"), *map(_column, keys), Column("failed", False)],
         [
-            [Cell(row.name), *(_estimate(row.summary[key]) for key in keys), Cell(str(row.failed), row.failed)]
+            [_entry(row), *(_metric(row, key) for key in keys), Cell(str(row.failed), row.failed)]
             for row in board.entered
         ],
     )
@@ -125,10 +136,14 @@ def _metrics(board: Board) -> Grid:
 def _targets(board: Board) -> Grid | None:
     scores = board.by_target
     rows = [
-        [Cell(name), *(_estimate(own[name], bar=True) if name in own else Cell("-") for own in scores.values())]
-        for name in (row.name for row in board.entered)
+        [_entry(row), *(_estimate(own[row.name], True) if row.name in own else Cell("-") for own in scores.values())]
+        for row in board.entered
     ]
     return Grid([Column("entry"), *(Column(target, True) for target in scores)], rows) if scores else None
+
+
+def _distances(rows: Table) -> Grid:
+    return Grid([Column("entry"), *(Column(target, False) for target in rows[0][1:])], _plain(rows).rows)
 
 
 def _training(board: Board) -> Grid:
@@ -142,7 +157,7 @@ def _training(board: Board) -> Grid:
         budget = f"{facts.steps:,} steps, {facts.devices}" if facts.steps else ""
         rows.append(
             [
-                Cell(row.name),
+                _entry(row),
                 Cell(f"{facts.parameters:,}" if facts.parameters else "-", facts.parameters, files),
                 Cell(facts.data or "-"),
                 Cell(f"{facts.minutes:,.0f} min" if facts.minutes else "-", facts.minutes, budget),
@@ -164,7 +179,21 @@ def _read(text: str) -> Cell:
 
 
 def _column(key: str) -> Column:
-    return Column(key, HIGHER_IS_BETTER[key], MEANINGS[key])
+    return Column(key, HIGHER_IS_BETTER[key], MEANINGS[key], signed=HIGHER_IS_BETTER[key] is None)
+
+
+def _measured(board: Board, keys: Sequence[str]) -> list[str]:
+    return [key for key in keys if any(row.summary[key].n for row in board.entered)]
+
+
+def _entry(row: Standing) -> Cell:
+    return Cell(row.name, below=row.result.alignment)
+
+
+def _metric(row: Standing, key: str) -> Cell:
+    """A signed metric sorts by its distance from 0."""
+    cell = _estimate(row.summary[key])
+    return replace(cell, value=abs(cell.value)) if cell.value and HIGHER_IS_BETTER[key] is None else cell
 
 
 def _estimate(estimate: Estimate, bar: bool = False) -> Cell:

@@ -1,5 +1,6 @@
 """Content against timbre, as SVG. Our own drawing keeps 50 labels apart, and gives the same file every time."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,8 @@ from benchmarks.reporting.ranking import ORACLE, Standing
 from benchmarks.reporting.templating import render
 from timbrekit.io.text import one_line
 
-_LEFT, _TOP, _SIDE, _BELOW = 66, 20, 340, 48  # pixels
+_LEFT, _TOP, _WIDTH, _SIDE, _BELOW = 66, 20, 480, 380, 48  # pixels
+_FINEST_LOSS = 0.02  # the axis of content is logarithmic in the content that is lost, down to about this much
 _LINE, _LONGEST_LABEL = 17, 26
 _COLOURS = ("#0b62a4", "#c2510a", "#17794a", "#a1307c", "#6a4bc4", "#8a6d00", "#007c89", "#b3261e")
 _GREY = "#5b6470"
@@ -46,7 +48,8 @@ def plot(board: Board) -> str:
     height = max(_SIDE, _LINE * (len(listed) - 1))
 
     def x(fraction: float) -> float:
-        return round(_LEFT + _SIDE * float(fraction), 1)
+        lost = math.log1p((1 - fraction) / _FINEST_LOSS) / math.log1p(1 / _FINEST_LOSS)
+        return round(_LEFT + _WIDTH * (1 - lost), 1)
 
     def y(fraction: float) -> float:
         return round(_TOP + height * (1 - float(fraction)), 1)
@@ -56,7 +59,9 @@ def plot(board: Board) -> str:
     tops = isotonic_regression([y(point.timbre[0]) for point in listed] - steps).x
     labels = (tops.clip(_TOP, _TOP + height - steps[-1]) + steps).round(1).tolist()
     curves = {
-        score: " ".join(f"{x(fraction)},{y(score / fraction)}" for fraction in np.linspace(score, 1, 24))
+        score: " ".join(
+            f"{x(fraction)},{y(score / fraction)}" for fraction in 1 - (1 - score) * np.linspace(1, 0, 24) ** 2
+        )
         for score in (0.25, 0.5, 0.75)
     }
     size = (x(1) + 48 + round(7.8 * max(len(point.label) for point in points)), y(0) + _BELOW)

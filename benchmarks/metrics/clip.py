@@ -11,12 +11,12 @@ from torch import Tensor
 from benchmarks.judges import shipped
 from benchmarks.judges.classifier import FRAME_HOP
 from benchmarks.metrics.onsets import detect_onsets, semitone_power
+from benchmarks.metrics.salience import melodia_table
 from timbrekit.audio import fit_length, resample
 from timbrekit.compat import with_former_names
 from timbrekit.errors import UserError
 from timbrekit.level import at_working_level, is_silent, sounding_frames, without_offset
 from timbrekit.pitch import SAMPLE_RATE, PitchCurve
-from timbrekit.pitch.melodia import track_melodia
 from timbrekit.pitch.yin import track_yin
 from timbrekit.spectra import as_tensor, chroma, mel_db
 from timbrekit.spectra.loudness import loudness_db
@@ -89,9 +89,14 @@ class Clip:
         return detect_onsets(self.semitone_power, self.f0)
 
     @cached_property
+    def pitch_table(self) -> np.ndarray | None:
+        """The pitches that Melodia detects, in Hz: a row for each frame, padded with NaN. None without Essentia."""
+        return melodia_table(self.samples)
+
+    @cached_property
     def pitches_hz(self) -> list[np.ndarray] | None:
         """The pitches that Melodia detects in each of its frames. None without Essentia."""
-        return track_melodia(self.samples)
+        return None if self.pitch_table is None else [frame[frame > 0] for frame in self.pitch_table]
 
     @cached_property
     def timbre(self) -> np.ndarray:

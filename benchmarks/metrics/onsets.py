@@ -13,9 +13,9 @@ from timbrekit.pitch import SAMPLE_RATE, PitchCurve
 from timbrekit.spectra import as_tensor, power_spectrogram
 from timbrekit.symbolic.notes import midi_to_hz
 
-HOP, _FFT = 128, 512
+HOP, FFT = 128, 512
 PERIOD = HOP / SAMPLE_RATE
-_LEAD = 8  # frames of silence put in front, so that a note at time 0 has an onset
+LEAD = 8  # frames of silence put in front, so that a note at time 0 has an onset
 _KEYS = np.arange(36, 120)  # 65 Hz to 7.9 kHz
 
 _FLOOR_DB = 45.0
@@ -35,8 +35,8 @@ def semitone_power(samples: np.ndarray) -> np.ndarray:
 
     Frame `i` is centred on sample `(i - 8) * HOP`. No frame reaches past the clip's end, where a cut would be a change.
     """
-    power = power_spectrogram(as_tensor(np.pad(samples, (_LEAD * HOP, 0))), _FFT, HOP)
-    return (_semitone_filters() @ power[:, : -_FFT // HOP // 2]).numpy()
+    power = power_spectrogram(as_tensor(np.pad(samples, (LEAD * HOP, 0))), FFT, HOP)
+    return (semitone_filters() @ power[:, : -FFT // HOP // 2]).numpy()
 
 
 def floored_db(power: np.ndarray, floor_db: float) -> np.ndarray:
@@ -59,7 +59,7 @@ def _attacks(power: np.ndarray) -> np.ndarray:
     before = np.maximum.reduce([before[:, back : back + levels.shape[1]] for back in range(_SPAN)])
     flux = np.maximum(levels[:, _SPAN:] - before[:, :-_SPAN], 0).mean(axis=0)
     peaks, _ = find_peaks(flux - median_filter(flux, _USUAL_FRAMES), height=_LEAST_RISE_DB, distance=_LEAST_GAP)
-    return np.maximum(peaks + _SPAN - 1 - _LEAD, 0) * PERIOD
+    return np.maximum(peaks + _SPAN - 1 - LEAD, 0) * PERIOD
 
 
 def _pitch_steps(f0: PitchCurve) -> np.ndarray:
@@ -79,8 +79,8 @@ def _pitch_steps(f0: PitchCurve) -> np.ndarray:
 
 
 @cache
-def _semitone_filters() -> Tensor:
+def semitone_filters() -> Tensor:
     """Triangles that reach to the next semitone, or to the next bin where that is further."""
-    bins, centres = np.fft.rfftfreq(_FFT, 1 / SAMPLE_RATE), midi_to_hz(_KEYS)[:, None]
+    bins, centres = np.fft.rfftfreq(FFT, 1 / SAMPLE_RATE), midi_to_hz(_KEYS)[:, None]
     widths = np.maximum(centres * (2 ** (1 / 12) - 1), bins[1])
-    return as_tensor(np.maximum(1 - np.abs(bins - centres) / widths, 0) / (0.1 * (WORKING_RMS * _FFT) ** 2))
+    return as_tensor(np.maximum(1 - np.abs(bins - centres) / widths, 0) / (0.1 * (WORKING_RMS * FFT) ** 2))

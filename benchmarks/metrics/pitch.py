@@ -7,6 +7,7 @@ import numpy as np
 from mir_eval import melody, multipitch
 
 from benchmarks.metrics.clip import Clip, Sound, as_clip
+from benchmarks.metrics.salience import by_frame
 from timbrekit.pitch import SAMPLE_RATE, melodia
 from timbrekit.symbolic.notes import Note, Notes, melody_hz, sounding_hz
 
@@ -26,8 +27,8 @@ def pitch_jaccard(output: Sound, wanted: Sound, *, sample_rate: int = SAMPLE_RAT
         The distance, from 0 to 1. Lower is better. None if Essentia is not installed.
     """
     wanted = as_clip(wanted, sample_rate)
-    estimated, expected = as_clip(output, sample_rate).fitted_to(wanted).pitches_hz, wanted.pitches_hz
-    return None if estimated is None or expected is None else jaccard_distance(estimated, expected)
+    estimated, expected = as_clip(output, sample_rate).fitted_to(wanted).pitch_table, wanted.pitch_table
+    return None if estimated is None or expected is None else _jaccard(estimated, expected)
 
 
 def f0_accuracy(
@@ -96,13 +97,13 @@ def multipitch_f1(
         The F-measure, from 0 to 1. Higher is better. None if Essentia is not installed, or if `wanted` has no pitches.
     """
     output, wanted = _aligned(output, wanted, sample_rate)
-    estimated = output.pitches_hz
+    estimated = output.pitch_table
     if estimated is None:
         return None
-    expected = wanted.pitches_hz if isinstance(wanted, Clip) else _played_hz(tuple(wanted), len(estimated))
-    if expected is None or not any(map(len, expected)):
+    expected = wanted.pitch_table if isinstance(wanted, Clip) else _played_hz(tuple(wanted), len(estimated))
+    if expected is None or not np.isfinite(expected).any():
         return None
-    sides = [69 + 12 * np.log2(_by_frame(side) / 440) for side in (expected, estimated)]
+    sides = [69 + 12 * np.log2(side / 440) for side in (expected, estimated)]
     first, second = (side % 12 for side in sides) if any_octave else sides
     return 2 * _matches(first, second, any_octave) / int(np.isfinite(first).sum() + np.isfinite(second).sum())
 
@@ -112,18 +113,14 @@ def jaccard_distance(first_hz: Sequence[np.ndarray], second_hz: Sequence[np.ndar
 
     Frequencies are rounded to MIDI notes, halves upward. Two empty frames have a distance of 0, and count in the mean.
     """
-    first, second = (_distinct_notes(_by_frame(side)) for side in (first_hz, second_hz))
+    return _jaccard(by_frame(first_hz), by_frame(second_hz))
+
+
+def _jaccard(first_hz: np.ndarray, second_hz: np.ndarray) -> float:
+    first, second = _distinct_notes(first_hz), _distinct_notes(second_hz)
     shared = (first[:, :, None] == second[:, None]).sum(axis=(1, 2))
     either = np.isfinite(first).sum(axis=1) + np.isfinite(second).sum(axis=1) - shared
     return float(np.mean((either - shared) / np.maximum(either, 1)))
-
-
-def _by_frame(frames: Sequence[np.ndarray]) -> np.ndarray:
-    """The frames' values as one array, shaped (frames, most values in a frame) and padded with NaN."""
-    counts = np.array([len(frame) for frame in frames])
-    table = np.full((len(frames), counts.max()), np.nan)
-    table[np.arange(counts.max()) < counts[:, None]] = np.concatenate(frames)
-    return table
 
 
 def _distinct_notes(hz: np.ndarray) -> np.ndarray:
@@ -147,9 +144,9 @@ def _matches(expected: np.ndarray, estimated: np.ndarray, any_octave: bool) -> i
 
 
 @lru_cache(maxsize=1)
-def _played_hz(notes: Notes, frames: int) -> list[np.ndarray]:
+def _played_hz(notes: Notes, frames: int) -> np.ndarray:
     """The notes' frequencies in each of Melodia's frames. Cached, since every output of a case needs the same."""
-    return sounding_hz(notes, np.arange(frames) * melodia.PERIOD)
+    return by_frame(sounding_hz(notes, np.arange(frames) * melodia.PERIOD))
 
 
 def _aligned(output: Sound, wanted: Wanted, sample_rate: int) -> tuple[Clip, Clip | Sequence[Note]]:

@@ -158,8 +158,9 @@ def amt_piece(
         return None
     query = as_clip(output, sample_rate).chroma[:_PIECE_FRAMES]
     pieces = (as_clip(piece, sample_rate).chroma[:_PIECE_FRAMES] for piece in (content, *others))
-    own, *rest = (warped_distance(query, piece, cosine=True) for piece in pieces)
-    return float(own < min(rest))
+    distances = (warped_distance(query, piece, cosine=True) for piece in pieces)
+    own = next(distances)
+    return float(all(own < other for other in distances))
 
 
 def curve_distance(first: np.ndarray, second: np.ndarray) -> float:

@@ -26,7 +26,8 @@ _LEAST_FIT = (
 _NEARLY_BEST = 0.6
 _SURE_FIT = 0.7  # the two clips are nearly the same sound
 _ATTACKS_DIFFER = 3  # frames by which a quicker attack can seem early
-_OCTAVES = (0, -1, 1, -2, 2)
+LAGS = np.arange(-_REACH, _REACH + 1)
+OCTAVES = (0, -1, 1, -2, 2)
 _STEADY_MS, _STEADY_SHARE = 15.0, 2 / 3
 
 
@@ -73,23 +74,26 @@ def lag_ms(output: Sound, wanted: Sound, *, sample_rate: int = SAMPLE_RATE) -> f
     if output.is_silent or wanted.is_silent:
         return None
     made, expected = _change_spectra(output), _change_spectra(wanted).conj()
-    lags = np.arange(-_REACH, _REACH + 1)
-    by_octave = np.stack([_correlations(made, expected, 12 * octaves)[:, lags] for octaves in _OCTAVES])
+    products = np.stack([np.multiply(*facing_bands(made, expected, octaves)).sum(axis=1) for octaves in OCTAVES])
+    return best_lag(fft.irfft(products)[..., LAGS], len(wanted.samples) / SAMPLE_RATE)
+
+
+def best_lag(by_octave: np.ndarray, seconds: float) -> float | None:
+    """`lag_ms`, from the cross-correlations of two clips' `change_maps`, shaped (`OCTAVES`, maps, `LAGS`)."""
     fits = by_octave[:, 1:].mean(axis=1)
     octave = fits.max(axis=1).argmax()
     exact, fit = by_octave[octave, 0], fits[octave]
-    seconds = len(wanted.samples) / SAMPLE_RATE
     if fit.max() < _LEAST_FIT * np.sqrt(4 / min(seconds, 16)):
         return None
     # The first sound out of silence dominates `exact`. It is the best mark of time, but any two clips have one, and an
     # early output has lost it. So it only chooses among the lags at which the rest of the music fits too.
-    curve = fit if fit.max() > _SURE_FIT or lags[fit.argmax()] < -_ATTACKS_DIFFER else exact
+    curve = fit if fit.max() > _SURE_FIT or LAGS[fit.argmax()] < -_ATTACKS_DIFFER else exact
     best = int(np.where(fit >= _NEARLY_BEST * fit.max(), curve, -np.inf).argmax())
-    if abs(lags[best]) == _REACH:
+    if abs(LAGS[best]) == _REACH:
         return None
     before, peak, after = curve[best - 1 : best + 2]
     between = np.clip((after - before) / max(2 * (2 * peak - before - after), 1e-9), -0.5, 0.5)
-    return round(float(lags[best] + between) * PERIOD * 1000, 1) + 0.0
+    return round(float(LAGS[best] + between) * PERIOD * 1000, 1) + 0.0
 
 
 def steady_latency(lags: Iterable[float | None]) -> float | None:
@@ -139,22 +143,25 @@ def _distinct(starts: Iterable[float]) -> np.ndarray:
     return np.array(kept)
 
 
-@lru_cache(maxsize=2)  # the wanted clip stays while a case's outputs pass
-def _change_spectra(clip: Clip) -> np.ndarray:
-    """The Fourier transforms over time of three maps of change, each of unit norm: (3, bands, frequencies)."""
-    deep, shallow = (
-        np.gradient(floored_db(clip.semitone_power, floor), axis=1) for floor in (_DEEP_FLOOR_DB, _SHALLOW_FLOOR_DB)
-    )
+def change_maps(power: np.ndarray) -> np.ndarray:
+    """Three maps of the changes in a clip's `semitone_power`, each of unit norm: (3, bands, frames)."""
+    deep, shallow = (np.gradient(floored_db(power, floor), axis=1) for floor in (_DEEP_FLOOR_DB, _SHALLOW_FLOOR_DB))
     maps = np.stack([deep, _capped(np.maximum(deep, 0)), _capped(shallow)])
     maps -= maps.mean(axis=2, keepdims=True)
     maps /= np.array([np.linalg.norm(one) + 1e-9 for one in maps], np.float32)[:, None, None]
+    return maps
+
+
+def facing_bands(made: np.ndarray, expected: np.ndarray, octaves: int) -> tuple[np.ndarray, np.ndarray]:
+    """The bands of two clips' maps that correspond, if the first is `octaves` higher."""
+    up, down, bands = max(12 * octaves, 0), max(-12 * octaves, 0), made.shape[1]
+    return made[:, up : bands - down], expected[:, down : bands - up]
+
+
+@lru_cache(maxsize=2)  # the wanted clip stays while a case's outputs pass
+def _change_spectra(clip: Clip) -> np.ndarray:
+    maps = change_maps(clip.semitone_power)
     return fft.rfft(maps, 2 * fft.next_fast_len(maps.shape[2] // 2 + _REACH + 1, real=True))
-
-
-def _correlations(made: np.ndarray, expected: np.ndarray, semitones: int) -> np.ndarray:
-    """Each map's circular cross-correlation, for an output that is `semitones` higher. `expected` is conjugated."""
-    up, down, bands = max(semitones, 0), max(-semitones, 0), made.shape[1]
-    return fft.irfft((made[:, up : bands - down] * expected[:, down : bands - up]).sum(axis=1))
 
 
 def _capped(changes: np.ndarray) -> np.ndarray:

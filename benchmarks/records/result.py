@@ -4,30 +4,22 @@ import json
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import benchmarks
 from benchmarks.records.aggregation import Estimate, summarise
-from benchmarks.records.row import Row, Status
+from benchmarks.records.checked import Checked
+from benchmarks.records.distances import Distances, summarise_distances
+from benchmarks.records.row import Row, Status, is_metric_value
 from timbrekit.errors import UserError, first_line
 from timbrekit.io.files import write_atomically
 from timbrekit.io.text import read_text
 
-FORMAT = 2  # format 1 has no `recordings` and no `credits`, and reads as if they were empty
+FORMAT = 2  # format 1 has no `recordings`, `credits`, `distances` or `latency_ms`, and reads as if they were empty
 PUBLISHED = Path(benchmarks.__file__).with_name("results")
-
-
-@dataclass(frozen=True)
-class Checked:
-    """A record of plain values that checks their types, since they may come from a file."""
-
-    def __post_init__(self) -> None:
-        for one in fields(self):
-            if not isinstance(getattr(self, one.name), one.type):  # type: ignore[arg-type]
-                raise ValueError(f"'{one.name}' has the wrong type")
 
 
 @dataclass(frozen=True)
@@ -79,16 +71,34 @@ class Credit(Checked):
 
 @dataclass(frozen=True)
 class Result:
+    """One entry on one suite.
+
+    `distances` has `fad` and `kad` for each target. `latency_ms` is the latency that was taken out of every output
+    before scoring, and is None unless the run was aligned.
+    """
+
     suite: SuiteStamp
     method: MethodStamp
     provenance: dict[str, Any]
     cases: tuple[Row, ...]
     credits: dict[str, Credit] = field(default_factory=dict)
+    distances: Distances | None = None
+    latency_ms: float | None = None
 
     @cached_property
     def summary(self) -> dict[str, Estimate]:
-        """An estimate of each metric. It is always computed from the rows, so that it cannot disagree with them."""
-        return summarise(self.cases)
+        """An estimate of each metric. It is computed from the rows and `distances`, so it cannot disagree with them."""
+        return summarise(self.cases) | summarise_distances(self.distances)
+
+    @property
+    def alignment(self) -> str:
+        """How every table marks an aligned run. It is empty for any other."""
+        return "" if self.latency_ms is None else f"aligned by {self.latency_ms:.0f} ms"
+
+    @property
+    def label(self) -> str:
+        """The entry's name in a table."""
+        return self.method.name + (f" ({self.alignment})" if self.alignment else "")
 
     @property
     def counts(self) -> Counter[Status]:
@@ -106,6 +116,8 @@ class Result:
             "method": asdict(self.method),
             "provenance": self.provenance,
             **({"credits": {key: asdict(credit) for key, credit in self.credits.items()}} if self.credits else {}),
+            "latency_ms": self.latency_ms,
+            "distances": asdict(self.distances) if self.distances else None,
         }
         cases = ",\n".join(f"  {_json(row.as_stored())}" for row in self.cases)
         summary = ",\n".join(f"  {_json(key)}: {_json(asdict(value))}" for key, value in self.summary.items())
@@ -132,7 +144,10 @@ def read_result(path: Path | str) -> Result:
         if not all(key in credits for row in rows for key in (row.credits or {}).values()):
             raise ValueError("a case names a credit that is missing")
         stamps = SuiteStamp(**stored["suite"]), MethodStamp(**stored["method"])
-        return Result(*stamps, dict(stored["provenance"]), rows, credits)
+        if not is_metric_value(latency := stored.get("latency_ms")):
+            raise ValueError("'latency_ms' is not a number")
+        distances = Distances.of(stored["distances"]) if stored.get("distances") else None
+        return Result(*stamps, dict(stored["provenance"]), rows, credits, distances, latency)
 
 
 @contextmanager

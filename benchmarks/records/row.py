@@ -17,6 +17,10 @@ Landmarks = dict[str, list[float | None]]  # for each score component, the metri
 Activity = dict[str, list[list[float]]]
 
 
+def is_metric_value(value: Any) -> bool:
+    return value is None or (isinstance(value, Real) and -value < _LARGEST and value < _LARGEST)
+
+
 @dataclass(frozen=True)
 class Row:
     """One entry's status and metrics on one case.
@@ -52,7 +56,7 @@ class Row:
             values += [zero, one]
         for probabilities, playing in (self.activity or {}).values():
             values += [value + 0 for pair in zip(probabilities, playing, strict=True) for value in pair]
-        if not all(value is None or (isinstance(value, Real) and abs(value) < _LARGEST) for value in values):
+        if not all(map(is_metric_value, values)):
             raise ValueError(f"case {self.id} has a metric value that is not a number")
 
     @property

@@ -1,8 +1,9 @@
 """Whether one result is better than another on the same suite."""
 
 from pathlib import Path
+from statistics import fmean
 
-from benchmarks.metrics.keys import HIGHER_IS_BETTER, METRICS, PROXY_NOTE, RANKING
+from benchmarks.metrics.keys import HIGHER_IS_BETTER, METRICS, ON_SETS, PROXY_NOTE, RANKING
 from benchmarks.records.aggregation import Estimate, differences
 from benchmarks.records.result import Result, read_result
 from benchmarks.reporting.ranking import check_comparable
@@ -24,24 +25,25 @@ def compare(first: Result | str | Path, second: Result | str | Path) -> dict[str
     Returns:
         For each metric, the difference in that metric's unit: its `mean`, the ends `low` and `high` of its paired 95 %
         bootstrap interval, and the number of cases `n`. A positive difference favours `first` where higher is better,
-        and `second` where lower is. A metric that the two do not share is left out.
+        and `second` where lower is. A metric that the two do not share is left out. `fad` and `kad` have no interval,
+        and need the same embedding.
     """
     one, other = _read(first), _read(second)
     check_comparable([one, other])
     found = differences(one.cases, other.cases)
     if not any(estimate.n for estimate in found.values()):
         raise UserError(f"{one.method.name} and {other.method.name} entered no case in common on {one.suite.name}.")
-    return {key: found[key] for key in (*RANKING[::-1], *METRICS) if found[key].n}
+    return {key: found[key] for key in (*RANKING[::-1], *METRICS) if found[key].n} | _distance_differences(one, other)
 
 
 def comparison_table(first: Result | str | Path, second: Result | str | Path) -> str:
     one, other = _read(first), _read(second)
-    names = (one.method.name, other.method.name)
+    names = (one.label, other.label)
     rows = [
         (
             key,
             with_interval(estimate),
-            _winner(estimate, names if HIGHER_IS_BETTER[key] else names[::-1]),
+            _winner(estimate, names, HIGHER_IS_BETTER[key]),
             str(estimate.n),
         )
         for key, estimate in compare(one, other).items()
@@ -51,9 +53,26 @@ def comparison_table(first: Result | str | Path, second: Result | str | Path) ->
     return "\n".join([text_table([("metric", " minus ".join(names), "better", "cases"), *rows]), "", *notes])
 
 
-def _winner(difference: Estimate, names: tuple[str, ...]) -> str:
-    """The first name if the whole interval lies above 0, and the second if below."""
-    return names[(difference.high or 0) < 0] if difference.excludes_zero else "-"
+def _distance_differences(first: Result, second: Result) -> dict[str, Estimate]:
+    """The differences in `fad` and `kad`, over the targets for which both results have them."""
+    one, other = first.distances, second.distances
+    if not one or not other or one.embedding.sha256 != other.embedding.sha256:
+        return {}
+    found = {}
+    for key in ON_SETS:
+        pairs = [(own, other.targets[target]) for target, own in one.targets.items() if target in other.targets]
+        if pairs := [pair for pair in pairs if all(getattr(own, key) is not None for own in pair)]:
+            mean = fmean(getattr(ours, key) - getattr(theirs, key) for ours, theirs in pairs)
+            outputs = sum(min(own.output_clips for own in pair) for pair in pairs)
+            found[key] = Estimate(round(mean, 6) + 0.0, None, None, outputs)
+    return found
+
+
+def _winner(difference: Estimate, names: tuple[str, ...], higher: bool | None) -> str:
+    """The name that the whole interval favours. A difference between signed values favours neither."""
+    if higher is None or not difference.excludes_zero:
+        return "-"
+    return names[((difference.high or 0) < 0) == higher]
 
 
 def _read(result: Result | str | Path) -> Result:

@@ -1,11 +1,13 @@
 """Ranking the results of one suite against each other, fairly."""
 
 import json
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from benchmarks.records.aggregation import Estimate, summarise, ties
+from benchmarks.records.distances import Distances, summarise_distances
 from benchmarks.records.result import Result
 from benchmarks.records.row import Row
 from timbrekit.errors import UserError
@@ -24,7 +26,7 @@ class Standing:
     """One row of a ranking. `summary` is over `cases`, which for ranked rows and oracles are the common ones.
 
     A row with no `rank` is an oracle, or shares too few cases. `tied_with` has the ranks of the rows that a paired test
-    cannot tell from this one.
+    cannot tell from this one. `distances` has the targets of `cases`, and is None unless its embedding is the table's.
     """
 
     result: Result
@@ -32,6 +34,7 @@ class Standing:
     summary: dict[str, Estimate]
     cases: tuple[Row, ...]
     tied_with: tuple[int, ...] = ()
+    distances: Distances | None = None
 
     @property
     def name(self) -> str:
@@ -43,7 +46,7 @@ class Standing:
 
     @property
     def named_summary(self) -> NamedSummary:
-        return NamedSummary(self.name, self.summary, self.failed)
+        return NamedSummary(self.result.label, self.summary, self.failed)
 
 
 @dataclass(frozen=True)
@@ -82,10 +85,13 @@ def rank(results: Sequence[Result]) -> Standings:
     rivals = {name: score for name, score in scores.items() if name in ranked and score is not None}
     ranks = {name: 1 + sum(other > score for other in rivals.values()) for name, score in rivals.items()}
     tied = ties({result.method.name: rows for result, _, rows in summaries if result.method.name in ranks})
-    standings = []
+    standings, embedding = [], _usual_embedding(results)
     for result, summary, cases in summaries:
         others = sorted({ranks[other] for other in tied.get(result.method.name, ())})
-        standings.append(Standing(result, ranks.get(result.method.name), summary, cases, tuple(others)))
+        own = result.distances
+        distances = own.of_cases(cases) if own and own.embedding.sha256 == embedding else None
+        summary |= summarise_distances(distances)
+        standings.append(Standing(result, ranks.get(result.method.name), summary, cases, tuple(others), distances))
     standings.sort(key=lambda row: (row.result.method.kind != ORACLE, row.rank is None, row.rank, row.name))
     return Standings(tuple(standings), common or frozenset())
 
@@ -118,6 +124,12 @@ def check_comparable(results: Sequence[Result]) -> None:
     for result in results[1:]:
         if reason := incomparable_reason(result, results[0]):
             raise UserError(reason)
+
+
+def _usual_embedding(results: Sequence[Result]) -> str | None:
+    """The hash of the embedding that most results have. A table shows `fad` and `kad` under that one alone."""
+    counts = Counter(result.distances.embedding.sha256 for result in results if result.distances)
+    return max(sorted(counts), key=counts.__getitem__, default=None)
 
 
 def _entered(result: Result) -> frozenset[str]:

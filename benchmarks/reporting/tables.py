@@ -3,18 +3,21 @@
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
 
-from benchmarks.metrics.keys import HIGHER_IS_BETTER, METRICS, PROXY_NOTE
+from benchmarks.metrics.keys import HIGHER_IS_BETTER, METRICS, ON_SETS, PROXY_NOTE
 from benchmarks.records.aggregation import Estimate
 from benchmarks.records.result import MethodStamp, Result
 from benchmarks.reporting.ranking import NamedSummary, Standing, Standings, rank
 from benchmarks.reporting.recordings import resampling_notes
+from benchmarks.reporting.set_distances import distance_notes
 from timbrekit.io.tables import text_table
 
 Table = list[list[str]]
-DIRECTIONS = "Higher is better where a metric has +, and lower where it has -."
+DIRECTIONS = "Higher is better where a metric has +, lower where it has -, and nearer 0 where it has 0."
 INTERVALS = "Brackets are 95 % bootstrap intervals. A failed case counts as 0 in content and timbre."
 TIES = "A row is tied with the ranks whose score a paired bootstrap test, at 95 %, cannot tell from its own."
 NOTES = (INTERVALS, TIES, PROXY_NOTE)
+_SIGNS = {True: "+", False: "-", None: "0"}
+BETTER = {True: "higher", False: "lower", None: "nearer 0"}
 _NAMED_FAILURES = 12
 _METRICS_A_TABLE = 7
 
@@ -31,7 +34,7 @@ def report(results: Sequence[Result]) -> str:
     """
     standings = rank(results)
     parts = [heading(standings), text_table(ranked_rows(standings.rows))]
-    notes = [*NOTES, *resampling_notes(standings.common_rows), *sound_notes(results)]
+    notes = [*NOTES, *resampling_notes(standings.common_rows), *distance_notes(standings), *sound_notes(results)]
     parts += [metric_table([row.named_summary for row in standings.rows]), "\n".join(notes)]
     return "\n\n".join(filter(None, [*parts, "\n".join(failure_notes(results))]))
 
@@ -73,7 +76,7 @@ def ranked_rows(standings: Sequence[Standing]) -> Table:
         rows.append(
             [
                 str(standing.rank or "-"),
-                method.name,
+                standing.result.label,
                 with_interval(standing.summary["score"]),
                 as_ranges(standing.tied_with) or "-",
                 format_value(standing.summary["content"].mean),
@@ -99,11 +102,11 @@ def as_ranges(numbers: Sequence[int]) -> str:
 
 def metric_rows(entries: Sequence[NamedSummary], width: int = _METRICS_A_TABLE) -> list[Table]:
     """Each entry's mean metrics and number of failures, in tables of `width` metrics so that they fit a terminal."""
-    keys = [key for key in METRICS if any(summary[key].n for _, summary, _ in entries)]
+    keys = [key for key in (*METRICS, *ON_SETS) if any(key in summary and summary[key].n for _, summary, _ in entries)]
     entered = [entry for entry in entries if entry.failed or any(entry.summary[key].n for key in keys)]
     return [
         [
-            ["entry", *(f"{key} {'+' if HIGHER_IS_BETTER[key] else '-'}" for key in shown), "failed"],
+            ["entry", *(f"{key} {_SIGNS[HIGHER_IS_BETTER[key]]}" for key in shown), "failed"],
             *(
                 [name, *(format_value(summary[key].mean) for key in shown), str(failed)]
                 for name, summary, failed in entered
@@ -120,7 +123,7 @@ def metric_table(entries: Sequence[NamedSummary]) -> str:
 
 def scores_table(scores: Mapping[str, float | str | None]) -> str:
     """A table of the metrics that `score` returned."""
-    better = {key: "higher" if higher else "lower" for key, higher in HIGHER_IS_BETTER.items()}
+    better = {key: BETTER[higher] for key, higher in HIGHER_IS_BETTER.items()}
     rows = [
         [key, value if isinstance(value, str) else format_value(value), better.get(key, "")]
         for key, value in scores.items()

@@ -36,20 +36,22 @@ def log_benchmark(project: str, results: Sequence[Result], folder: Path) -> None
     """
     import wandb
 
-    ranking = wandb.Table(columns=["rank", "entry", *HIGHER_IS_BETTER, "failed", "skipped"])
+    ranking = wandb.Table(columns=["rank", "entry", *HIGHER_IS_BETTER, "failed", "skipped", "latency_ms", "embedding"])
     for row in rank(results).rows:
         means = (row.summary[key].mean for key in HIGHER_IS_BETTER)
-        ranking.add_data(row.rank, row.result.method.name, *means, row.failed, row.result.counts["skipped"])
+        settings = row.result.latency_ms, row.distances.embedding.name if row.distances else None
+        ranking.add_data(row.rank, row.name, *means, row.failed, row.result.counts["skipped"], *settings)
     suite, withheld = results[0].suite, unhostable_cases(results)
     audible = [case.id for case in results[0].cases if case.id not in withheld][:_CASES_WITH_AUDIO]
     notes = "\n".join(map(str, credits_of(results, audible))) or None
     with wandb.init(
         project=project, name=suite.name, job_type="benchmark", dir=folder, config=vars(suite), notes=notes
     ) as run:
-        cases = wandb.Table(columns=["entry", "case", "status", "audio", *_OF_A_CASE])
+        cases = wandb.Table(columns=["entry", "case", "status", "audio", *_OF_A_CASE, "latency_ms"])
         for result in results:
             for case in result.cases:
                 path = folder / result.method.name / f"{case.id}.wav"
                 audio = wandb.Audio(str(path)) if case.id in audible and path.is_file() else None
-                cases.add_data(result.method.name, case.id, case.status, audio, *map(case.metrics.get, _OF_A_CASE))
+                values = map(case.metrics.get, _OF_A_CASE)
+                cases.add_data(result.method.name, case.id, case.status, audio, *values, result.latency_ms)
         run.log({"ranking": ranking, "cases": cases})

@@ -8,11 +8,14 @@ import torch
 from benchmarks.entries.base import Entry, FolderEntry, MethodEntry
 from benchmarks.entries.function import Function, FunctionEntry, function_at
 from benchmarks.entries.vocoder_oracle import VocoderOracle
+from benchmarks.metrics.embeddings import load_embedding
+from benchmarks.metrics.keys import DEFAULT_EMBEDDING
 from benchmarks.records.result import Result
 from benchmarks.reporting.ranking import ORACLE
 from benchmarks.reporting.wandb_logging import check_wandb, log_benchmark
 from benchmarks.runner.distributed import ProcessGroup
 from benchmarks.runner.loop import run_suite
+from benchmarks.scoring.latency import warn_of_latency
 from benchmarks.suites.case import Suite
 from benchmarks.suites.finding import find_suite
 from benchmarks.suites.listed import write_cases
@@ -36,6 +39,8 @@ def benchmark(
     accelerator: str = "cpu",
     wandb: str | None = None,
     soundfont: str | Path | None = None,
+    align: bool = False,
+    embedding: str | Path = DEFAULT_EMBEDDING,
 ) -> list[Result]:
     """Run entries on a suite, and write `out/<suite>/<entry>.json` with the output audio beside it.
 
@@ -62,6 +67,10 @@ def benchmark(
         wandb: Weights & Biases project to which the tables are also logged, with audio. None logs nothing.
         soundfont: SoundFont for entries that render their predicted notes. It must not be the suite's. None means the
             embedded one, or FluidR3 if the suite is rendered from the embedded one.
+        align: Whether to take one latency out of all of each entry's outputs before scoring. The result records it as
+            `latency_ms`. Without it, a steady lag over 30 ms gets a warning.
+        embedding: Embedding for `fad` and `kad`: `classifier`, a folder that holds a Hugging Face audio model, or such
+            a model's name on the Hub, which is then downloaded.
 
     Returns:
         One result for each entry, in the order of `methods`, `entries` and `outputs`. The oracle's comes last, if any
@@ -73,7 +82,10 @@ def benchmark(
     entered = _entries(methods, entries or {}, outputs or {}, group.device)
     asked = find_suite(suite, seed).first(limit)
     entered = [_with_fair_soundfont(entry, asked, soundfont) for entry in entered]
-    results = run_suite(asked, entered, Path(out), seed, group)
+    results = run_suite(asked, entered, Path(out), seed, group, align, load_embedding(embedding))
+    if not align and group.rank == 0:
+        for result in results:
+            warn_of_latency(result.method.name, [row.metrics["lag_ms"] for row in result.cases if row.status == "ok"])
     if wandb and group.rank == 0:
         log_benchmark(wandb, results, Path(out, results[0].suite.name))
     return results

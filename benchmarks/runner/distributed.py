@@ -5,7 +5,7 @@ import json
 import os
 import signal
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
 from typing import Any, TypeVar
@@ -21,6 +21,7 @@ from torchmetrics.utilities import dim_zero_cat
 
 from timbrekit.compat import with_former_names
 from timbrekit.errors import UserError, first_line
+from timbrekit.progress import progress
 from zoo.layers.distributed import has_process_group
 
 Item = TypeVar("Item")
@@ -99,6 +100,11 @@ class ProcessGroup:
     def shard(self, items: Sequence[Item]) -> Sequence[Item]:
         """This rank's items. Unlike a distributed sampler, it repeats no item to make the shards equally long."""
         return items[self.rank :: self.size]
+
+    def work_through(self, cases: Sequence[Item], label: str) -> Iterable[Item]:
+        """This rank's shard of the cases, with a progress bar on rank zero."""
+        label = label if self.size == 1 else f"{label}, 1 of {self.size} processes"
+        return progress(self.shard(cases), label, "case") if self.rank == 0 else self.shard(cases)
 
     def gather(self, records: Sequence[Any]) -> list[Any]:
         return gather(records, self.device) if self.size > 1 else list(records)

@@ -8,17 +8,21 @@ from functools import cache, partial
 from pathlib import Path
 
 from benchmarks.entries.base import Entry, Oracle
+from benchmarks.metrics.embeddings import Embedding, load_embedding
+from benchmarks.records.distances import Distances
 from benchmarks.records.resampling import shared_recordings
 from benchmarks.records.result import Credit, Result, SuiteStamp
 from benchmarks.records.row import HASH_LENGTH, Row, Status
 from benchmarks.records.stored_audio import INPUTS, OUTPUT, ROLES, StoredSounds
 from benchmarks.reporting.ranking import ORACLE
+from benchmarks.runner.alignment import UNALIGNED, Alignment, find_alignments
 from benchmarks.runner.distributed import ProcessGroup
 from benchmarks.runner.progress_log import CaseRecord, ProgressLog
-from benchmarks.runner.provenance import provenance, scorer_hash, toolchain
+from benchmarks.runner.provenance import output_hash, provenance, scorer_hash
 from benchmarks.scoring.case_scorer import CaseScorer
 from benchmarks.scoring.piano_rolls import with_roll_metrics
 from benchmarks.scoring.suite_context import Contexts
+from benchmarks.scoring.target_sets import TargetSets, embed_real, packed, real_sounds
 from benchmarks.suites.case import Case, Suite
 from benchmarks.suites.credits import fetched_sounds, write_credits
 from timbrekit.audio import read_audio, write_audio
@@ -27,48 +31,60 @@ from timbrekit.errors import UserError, first_line
 from timbrekit.hashing import digest, file_digest
 from timbrekit.io.cache import CacheError
 from timbrekit.io.files import check_file_name, check_writable, refuse_to_overwrite
-from timbrekit.progress import progress
 
 log = logging.getLogger(__name__)
 
 
 @with_former_names
 def run_suite(
-    suite: Suite, entries: Sequence[Entry], out: Path, seed: int = 0, group: ProcessGroup | None = None
+    suite: Suite,
+    entries: Sequence[Entry],
+    out: Path,
+    seed: int = 0,
+    group: ProcessGroup | None = None,
+    align: bool = False,
+    embedding: Embedding | None = None,
 ) -> list[Result]:
     """Write `out/<suite>/<entry>.json`, and the outputs under `out/<suite>/<entry>/`.
 
     The oracle is added if any case has a ground truth. Every rank of the process group returns the complete results,
-    and rank zero writes them.
+    and rank zero writes them. `align` takes one latency out of each entry. `embedding` is for `fad` and `kad`, and None
+    means the classifier's.
     """
     group, folder = group or ProcessGroup(1, 1), out / suite.name
     _check_names(entries)
     entries = [*entries, *([Oracle()] if any(case.truth for case in suite.chosen) else [])]
-    _check_files(suite, entries, folder)
+    _check_files(suite, entries, folder, align)
     for entry in entries:
         entry.prepare(suite.chosen)
+    embedding = embedding or load_embedding()
+    scored_by = digest(scorer_hash(), suite.identity, embedding.sha256)
     with group.launched():
         if group.rank == 0:
             write_credits(suite.cases, folder)
+        alignments = find_alignments(suite, entries, folder, group) if align else [None for _ in entries]
         runs = [
-            _Run(entry, ProgressLog(folder / entry.name, group.rank), digest(scorer_hash(), suite.identity))
-            for entry in entries
+            _Run(entry, ProgressLog(folder / entry.name, group.rank), scored_by, embedding, alignment)
+            for entry, alignment in zip(entries, alignments, strict=True)
         ]
-        contexts, own, records = Contexts(suite), group.shard(suite.chosen), []
-        label = suite.name if group.size == 1 else f"{suite.name}, 1 of {group.size} processes"
-        for case in progress(own, label, "case") if group.rank == 0 else own:
+        contexts, records = Contexts(suite), []
+        for case in group.work_through(suite.chosen, suite.name):
             load_case = cache(partial(_load_case, case, contexts))
             records.append([case.identity, [asdict(run.case(case, load_case)) for run in runs]])
         by_case = dict(group.gather(records))
-    if by_case.keys() != {case.identity for case in suite.chosen}:
-        raise UserError("the processes did not see the same suite. Give every node the same files and flags.")
+        if by_case.keys() != {case.identity for case in suite.chosen}:
+            raise UserError("the processes did not see the same suite. Give every node the same files and flags.")
+        by_entry = [[CaseRecord.of(by_case[case.identity][at]) for case in suite.chosen] for at in range(len(runs))]
+        distances = _distances(suite.chosen, by_entry, embedding, group)
     results = []
-    for place, run in enumerate(runs):
-        finished = [CaseRecord.of(by_case[case.identity][place]) for case in suite.chosen]
-        results.append(_result(suite, run.entry, finished, seed, group))
+    for run, finished, own in zip(runs, by_entry, distances, strict=True):
+        latency = run.alignment.latency_ms if run.alignment else None
+        results.append(replace(_result(suite, run.entry, finished, seed, group), distances=own, latency_ms=latency))
         if group.rank == 0:
             results[-1].write(folder / f"{run.entry.name}.json")
             run.progress_log.tidy(finished)
+            if run.alignment:
+                run.alignment.progress_log.tidy(run.alignment.records.values())
     return results
 
 
@@ -79,11 +95,13 @@ class _Run:
     entry: Entry
     progress_log: ProgressLog
     scored_by: str
+    embedding: Embedding
+    alignment: Alignment | None
 
     def case(self, case: Case, load_case: Callable[[], CaseScorer | str]) -> CaseRecord:
         if reason := self.entry.skip_reason(case):
             return self._without_output(case, "skipped", reason)
-        made_from = digest(toolchain(), self.entry.identity(case), case.identity)
+        made_from = digest(self.alignment.identity(case)) if self.alignment else output_hash(self.entry, case)
         record = self.progress_log.find(case.id, made_from, self.scored_by)
         stored = StoredSounds(self.progress_log.folder.parent, self.entry.name)
         if record and record.scored_by == self.scored_by and stored.has_inputs(record.row):
@@ -93,8 +111,9 @@ class _Run:
             return self._without_output(case, "skipped", scorer)
         try:
             started = time.perf_counter()
-            output = read_audio(path) if record else scorer.normalize(self.entry.predict(scorer))
-            seconds = record.seconds if record else time.perf_counter() - started
+            output = read_audio(path) if record else scorer.normalize((self.alignment or self.entry).predict(scorer))
+            earlier = self.alignment.records[case.id] if self.alignment else record
+            seconds = earlier.seconds if earlier else time.perf_counter() - started
             predicted = self.entry.notes(scorer)
         except Exception as error:  # whatever one entry does on one case, the run goes on
             log.debug("the traceback of %s on %s", self.entry.name, case.id, exc_info=True)
@@ -105,15 +124,27 @@ class _Run:
         sounds = {OUTPUT: written[:HASH_LENGTH], **stored.keep_inputs(dict(zip(ROLES, inputs, strict=True)))}
         metrics = scorer.metrics(output)
         row = Row(case.id, "ok", metrics, None, case.source, case.target, scorer.landmarks, sounds=sounds)
-        record = CaseRecord(
-            with_roll_metrics(row, predicted, scorer), made_from, written, self.scored_by, seconds, output.seconds
-        )
+        row, embedded = with_roll_metrics(row, predicted, scorer), packed(scorer.embed(output, self.embedding))
+        record = CaseRecord(row, made_from, written, self.scored_by, seconds, output.seconds, embedded)
         self.progress_log.add(record)
         return record
 
     def _without_output(self, case: Case, status: Status, reason: str) -> CaseRecord:
         self.progress_log.drop(case.id)
         return CaseRecord(Row(case.id, status, reason=reason, source=case.source, target=case.target))
+
+
+def _distances(
+    cases: Sequence[Case], by_entry: Sequence[Sequence[CaseRecord]], embedding: Embedding, group: ProcessGroup
+) -> list[Distances]:
+    """Each entry's `fad` and `kad`. The ranks share the real clips to embed, and then the entries."""
+    sounds = list({name: sound for own in real_sounds(cases).values() for name, sound in own.items()}.values())
+    real = dict(group.gather(list(embed_real(group.shard(sounds), embedding).items())))
+    sets, own = TargetSets(cases, embedding, real), []
+    for place, finished in group.shard(list(enumerate(by_entry))):
+        outputs = {record.row.id: record.embedded for record in finished if record.row.status != "skipped"}
+        own.append([place, asdict(sets.distances(outputs))])
+    return [Distances.of(stored) for _, stored in sorted(group.gather(own))]
 
 
 def _result(suite: Suite, entry: Entry, finished: Sequence[CaseRecord], seed: int, group: ProcessGroup) -> Result:
@@ -168,10 +199,11 @@ def _check_names(entries: Sequence[Entry]) -> None:
         taken.add(entry.name.casefold())
 
 
-def _check_files(suite: Suite, entries: Sequence[Entry], folder: Path) -> None:
+def _check_files(suite: Suite, entries: Sequence[Entry], folder: Path, align: bool) -> None:
     check_file_name(suite.name, "the suite's name")
     results = [folder / f"{entry.name}.json" for entry in entries]
-    outputs = [folder / entry.name / f"{case.id}.wav" for entry in entries for case in suite.chosen]
+    folders = [folder / entry.name / part for entry in entries for part in ("", UNALIGNED)[: 1 + align]]
+    outputs = [place / f"{case.id}.wav" for place in folders for case in suite.chosen]
     refuse_to_overwrite([*results, *outputs], [*suite.paths, *(path for entry in entries for path in entry.inputs)])
     for path in results:
         check_writable(path)

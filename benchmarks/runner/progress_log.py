@@ -25,6 +25,7 @@ class CaseRecord:
         scored_by: Hash of everything else that determined the metrics.
         seconds: Time taken to make the output, in seconds.
         audio_seconds: Length of the output, in seconds.
+        embedded: The output's samples for `fad` and `kad`, packed as text.
     """
 
     row: Row
@@ -33,6 +34,7 @@ class CaseRecord:
     scored_by: str = ""
     seconds: float = 0.0
     audio_seconds: float = 0.0
+    embedded: str = ""
 
     @classmethod
     def of(cls, stored: dict[str, Any]) -> "CaseRecord":

@@ -9,8 +9,10 @@ from typing import Any
 
 import benchmarks
 import timbrekit
+from benchmarks.entries.base import Entry
 from benchmarks.judges.shipped import FOLDER
 from benchmarks.records.resampling import RESAMPLES
+from benchmarks.suites.case import Case
 from checkpoints.shipped import manifest
 from timbrekit.hashing import digest, source_digest
 
@@ -35,6 +37,11 @@ def toolchain() -> str:
 def scorer_hash() -> str:
     """A hash of the judges and of the code and libraries that score."""
     return digest(toolchain(), manifest()[FOLDER], source_digest(Path(benchmarks.__file__).parent))
+
+
+def output_hash(entry: Entry, case: Case) -> str:
+    """A hash of everything that determines an entry's output for a case."""
+    return digest(toolchain(), entry.identity(case), case.identity)
 
 
 def provenance(seed: int) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import numpy as np
 from benchmarks.judges.probe import Probe
 from benchmarks.metrics import functional as metrics
 from benchmarks.metrics.clip import ORDINARY_OFFSET, Clip
+from benchmarks.metrics.embeddings import Embedding
 from benchmarks.metrics.keys import PER_CASE, MetricValues
 from benchmarks.records.aggregation import score_components
 from benchmarks.records.row import Landmarks
@@ -65,18 +66,23 @@ class CaseScorer:
         """
         return run_transfer(method, self.content, self.reference, 0 if self.truth else "auto")
 
+    def check(self, output: Audio, name: str = "the output", tail_seconds: float = 0.0) -> None:
+        """Raise `UserError` unless the output is finite, mono and about as long as the content, plus any of a tail."""
+        if output.samples.ndim != 1 or not np.isfinite(output.samples).all():
+            raise UserError(f"{name} is not finite mono audio.")
+        excess = output.seconds - self.content.seconds
+        if max(-excess, excess - tail_seconds) > LENGTH_TOLERANCE + 1e-9:
+            raise UserError(
+                f"{name} lasts {output.seconds:.2f} s and the content {self.content.seconds:.2f} s; "
+                f"they may differ by {LENGTH_TOLERANCE} s at most."
+            )
+
     def normalize(self, output: Audio, name: str = "the output") -> Audio:
         """The output at the content's length and level, exactly as it will be stored.
 
         Raises `UserError` if the output is unusable, which fails the case.
         """
-        if output.samples.ndim != 1 or not np.isfinite(output.samples).all():
-            raise UserError(f"{name} is not finite mono audio.")
-        if abs(output.seconds - self.content.seconds) > LENGTH_TOLERANCE + 1e-9:
-            raise UserError(
-                f"{name} lasts {output.seconds:.2f} s and the content {self.content.seconds:.2f} s; "
-                f"they may differ by {LENGTH_TOLERANCE} s at most."
-            )
+        self.check(output, name)
         length = max(1, round(self.content.seconds * output.sample_rate))
         samples = fit_length(without_offset(output.samples, ORDINARY_OFFSET), length)  # else padding makes a step
         if is_silent(samples):
@@ -103,8 +109,16 @@ class CaseScorer:
             "f0_cents": lambda: metrics.f0_cents(clip, pitches, any_octave=any_octave) if one_voice else None,
             "multipitch_f1": lambda: metrics.multipitch_f1(clip, pitches, any_octave=any_octave),
             "chroma_similarity": lambda: metrics.chroma_similarity(clip, content),
+            "mrstft": lambda: metrics.mrstft(clip, truth) if truth else None,
+            "onset_f1": lambda: metrics.onset_f1(clip, case.notes or content),
+            "dynamics_error": lambda: metrics.dynamics_error(clip, content),
+            "lag_ms": lambda: metrics.lag_ms(clip, truth or content),
         }
         return {key: rounded(formulas[key]()) for key in keys}
+
+    def embed(self, output: Audio, embedding: Embedding) -> np.ndarray:
+        """The samples for `fad` and `kad` of an output that `normalize` returned."""
+        return embedding(self._output_clip(output))
 
     @cached_property
     def landmarks(self) -> Landmarks:

@@ -9,6 +9,7 @@ from benchmarks.metrics.keys import METRICS, RANKING
 from benchmarks.records.aggregation import summarise
 from benchmarks.records.row import Row
 from benchmarks.scoring.case_scorer import CaseScorer, SilentOutput
+from benchmarks.scoring.latency import aligned, lag_of, latency_to_remove, warn_of_latency
 from benchmarks.suites.case import Case
 from benchmarks.suites.sounds import Recorded
 from timbrekit.audio import Audio, read_audio
@@ -37,6 +38,7 @@ def score(
     truth: Audio | str | Path | None = None,
     to: str | None = None,
     polyphonic: bool = False,
+    align: bool = False,
 ) -> dict[str, float | str | None]:
     """Score one output with every metric that applies to it.
 
@@ -46,18 +48,19 @@ def score(
         output: The audio to score. Its duration must be within 0.25 s of the content's.
         content: The music that the system was given.
         reference: Other music on the target instrument.
-        truth: The ground truth: the content's notes played on the target instrument. If None, `lsd` is undefined and
-            the other metrics compare with the content or the reference.
+        truth: The ground truth: the content's notes played on the target instrument. If None, `lsd` and `mrstft` are
+            undefined, and the other metrics compare with the content or the reference.
         to: Name of the target instrument. If None, or not one of the classifier's classes, `classifier_accuracy` and
             `amt_naming` are undefined.
         polyphonic: Whether the content has several voices. If so, the `content` score uses `multipitch_f1` instead of
             `f0_accuracy`, and the f0 accuracy and error are undefined.
+        align: Whether to take the output's lag out before scoring. Without it, a lag over 30 ms gets a warning.
 
     Returns:
         Each metric's value by its key, or None where it is undefined, as `amt_piece` and the piano-roll metrics always
         are here. `docs/metrics.md` gives their units and directions. `content`, `timbre` and `score` run from 0 to 1;
         higher is better, and a silent output gets 0. `heard_as` is the instrument that the classifier predicts for the
-        output.
+        output. With `align`, `latency_ms` is the lag that was taken out, and `lag_ms` is what remains.
     """
     target = canonical_name(to) if to else None
     if target and target not in shipped.classifier().classes:
@@ -68,16 +71,22 @@ def score(
     scorer = CaseScorer(
         Case("", _sound(content), _sound(reference), "", target, truth=ground_truth, polyphonic=polyphonic)
     )
+    alignment: dict[str, float] = {"latency_ms": 0.0} if align else {}
     try:
         audio, name = (output, "the output") if isinstance(output, Audio) else (read_audio(output), str(output))
+        if align:
+            alignment["latency_ms"] = latency_to_remove(name, [lag_of(audio, scorer, name)])
+            audio = aligned(audio, alignment["latency_ms"], scorer, name)
         normalized = scorer.normalize(audio, name)
     except SilentOutput as error:
         log.warning("%s It scores 0.", error)
-        return {**dict.fromkeys(METRICS), **dict.fromkeys(RANKING, 0.0), "heard_as": None}
+        return {**dict.fromkeys(METRICS), **dict.fromkeys(RANKING, 0.0), "heard_as": None, **alignment}
     row = Row("", "ok", scorer.metrics(normalized), landmarks=scorer.landmarks)
+    if not align:
+        warn_of_latency(name, [row.metrics["lag_ms"]])
     summary = summarise([row])
     values = dict.fromkeys(METRICS) | row.metrics | {key: summary[key].mean for key in RANKING}
-    return {**values, "heard_as": scorer.heard_as(normalized)}
+    return {**values, "heard_as": scorer.heard_as(normalized), **alignment}
 
 
 def _sound(given: Audio | str | Path) -> _Given | Recorded:

@@ -1,22 +1,27 @@
-"""The metrics as a user would write them for one output, on librosa, Essentia and mir_eval, for a one-voice case.
+"""The metrics as a user would write them for one output, on librosa, SciPy, Essentia and mir_eval, for one voice.
 
 It is careful but plain: within a call each clip gets each analysis once, and nothing is kept between calls. The judges,
-the working level and the gate on rests have no library, so they are ours.
+the working level and the gate on rests have no library, so they are ours. So are the rules that find onsets, dynamics
+and lag, which here read librosa's spectra and pitches.
 """
 
 from collections.abc import Sequence
+from statistics import fmean
 from typing import Any
 
 import librosa
 import mir_eval
 import numpy as np
+from scipy.signal import fftconvolve
 
 from benchmarks.metrics import functional as metrics
+from benchmarks.metrics import onsets, timing
 from benchmarks.metrics.clip import HOP, Clip
 from benchmarks.metrics.keys import MetricValues
+from benchmarks.metrics.spectral import MRSTFT_FLOOR_DB, MRSTFT_WINDOWS
 from timbrekit.level import sounding_frames
 from timbrekit.pitch import SAMPLE_RATE as RATE
-from timbrekit.pitch import melodia, yin
+from timbrekit.pitch import PitchCurve, melodia, yin
 from timbrekit.symbolic.notes import Notes, melody_hz, sounding_hz
 
 _YIN_FRAME = 1632
@@ -32,10 +37,15 @@ def plain_metrics(clips: Sequence[np.ndarray], others: Sequence[np.ndarray], not
     both = (wanted > 0) & (hz > 0)
     own, *pieces = (_chroma(one) for one in (samples, content.samples, *(Clip(one).samples for one in others)))
     nearness = [_dtw(1 - own.T @ piece) for piece in pieces]
+    loudness, content_loudness = _loudness_db(samples), _loudness_db(content.samples)
+    output.f0, output.loudness_db = PitchCurve(hz, voiced, yin.HOP / RATE), loudness
+    content.f0, content.loudness_db = PitchCurve(content_hz, content_voiced, yin.HOP / RATE), content_loudness
+    for clip in (output, content, truth):
+        clip.semitone_power = _semitone_power(clip.samples)
     values: MetricValues = {
         "lsd": np.sqrt(np.mean((_mel_db(samples) - _mel_db(truth.samples)) ** 2, axis=1)).mean(),
         "dtw_f0": _curve_dtw((hz * voiced)[:: HOP // yin.HOP], (content_hz * content_voiced)[:: HOP // yin.HOP]),
-        "dtw_loudness": _curve_dtw(_loudness_db(samples), _loudness_db(content.samples)),
+        "dtw_loudness": _curve_dtw(loudness, content_loudness),
         "f0_accuracy": mir_eval.melody.evaluate(times, wanted, times, hz)["Raw Pitch Accuracy"],
         "f0_cents": float(np.median(np.abs(1200 * np.log2(hz[both] / wanted[both])))) if both.any() else None,
         "chroma_similarity": (own * pieces[0]).sum(axis=0)[content.sounding].mean(),
@@ -44,6 +54,10 @@ def plain_metrics(clips: Sequence[np.ndarray], others: Sequence[np.ndarray], not
         "amt_instrument": metrics.amt_instrument(output, content, reference),
         "classifier_accuracy": metrics.classifier_accuracy(output, target, content),
         "amt_naming": metrics.amt_naming(output, target),
+        "mrstft": fmean(_fine_distance(samples, truth.samples, size) for size in MRSTFT_WINDOWS),
+        "onset_f1": metrics.onset_f1(output, notes),
+        "dynamics_error": metrics.dynamics_error(output, content),
+        "lag_ms": _lag_ms(output.semitone_power, truth.semitone_power, len(samples) / RATE),
         "pitch_jaccard": None,
         "multipitch_f1": None,
     }
@@ -62,6 +76,31 @@ def _mel_db(samples: np.ndarray) -> np.ndarray:
     return librosa.power_to_db(librosa.feature.melspectrogram(y=scaled, sr=RATE, pad_mode="reflect"))
 
 
+def _fine_distance(samples: np.ndarray, truth: np.ndarray, size: int) -> float:
+    floor = 0.375 * size * librosa.db_to_power(-MRSTFT_FLOOR_DB)
+    made, wanted = (
+        librosa.power_to_db(_power(one / np.sqrt(np.mean(one**2)), size, size // 2) + floor, top_db=None)
+        for one in (samples, truth)
+    )
+    return float(np.sqrt(np.mean((made - wanted) ** 2, axis=0)).mean())
+
+
+def _semitone_power(samples: np.ndarray) -> np.ndarray:
+    power = _power(np.pad(samples, (onsets.LEAD * onsets.HOP, 0)), onsets.FFT, onsets.HOP)
+    return onsets.semitone_filters().numpy() @ power[:, :-2]
+
+
+def _lag_ms(power: np.ndarray, true_power: np.ndarray, seconds: float) -> float | None:
+    made, wanted = timing.change_maps(power), timing.change_maps(true_power)
+    pairs = (timing.facing_bands(made, wanted, octaves) for octaves in timing.OCTAVES)
+    correlations = np.stack([fftconvolve(one, other[..., ::-1], axes=-1).sum(axis=1) for one, other in pairs])
+    return timing.best_lag(correlations[..., made.shape[-1] - 1 + timing.LAGS], seconds)
+
+
+def _power(samples: np.ndarray, size: int, hop: int) -> np.ndarray:
+    return np.abs(librosa.stft(samples, n_fft=size, hop_length=hop, pad_mode="reflect")) ** 2
+
+
 def _chroma(samples: np.ndarray) -> np.ndarray:
     magnitudes = np.abs(librosa.stft(samples, pad_mode="reflect"))
     classes = librosa.feature.chroma_stft(S=magnitudes, sr=RATE, norm=2, tuning=0, ctroct=4, octwidth=1.5)
@@ -69,9 +108,8 @@ def _chroma(samples: np.ndarray) -> np.ndarray:
 
 
 def _loudness_db(samples: np.ndarray) -> np.ndarray:
-    power = np.abs(librosa.stft(samples, n_fft=1024, hop_length=HOP, pad_mode="reflect")) ** 2
     weights = librosa.db_to_power(librosa.A_weighting(librosa.fft_frequencies(sr=RATE, n_fft=1024).clip(1)))
-    return librosa.power_to_db(weights @ power)
+    return librosa.power_to_db(weights @ _power(samples, 1024, HOP))
 
 
 def _yin(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

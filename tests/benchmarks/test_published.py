@@ -6,6 +6,7 @@ import pytest
 
 import timbrezoo
 from benchmarks.leaderboard.readme import README, SUITES_PAGE, updated_readme, updated_suites_page
+from benchmarks.metrics.keys import DEFAULT_EMBEDDING, ON_SETS, PER_CASE
 from benchmarks.records.result import PUBLISHED
 from benchmarks.reporting.ranking import rank
 from benchmarks.reporting.tables import ranked_rows
@@ -66,6 +67,18 @@ def test_the_pages_show_the_published_values(tmp_path):
     assert table in README.read_text("utf-8") == updated_readme()
     assert SUITES_PAGE.read_text("utf-8") == updated_suites_page()
     assert not list(PUBLISHED.glob("*/*.listening.json")), "we have no listeners"
+
+
+@pytest.mark.parametrize("suite", SUITES)
+def test_every_row_has_the_metrics_of_quality_and_none_is_aligned(suite):
+    for result in published(suite).values():
+        assert result.distances.embedding.name == DEFAULT_EMBEDDING and result.latency_ms is None
+        assert all(row.metrics.keys() >= {*PER_CASE} for row in result.cases if row.status == "ok")
+
+
+def test_real_clips_of_the_target_are_far_nearer_it_than_the_contents():
+    style, content = (published("real")[name].summary for name in ("copy-style", "copy-content"))
+    assert all(style[key].mean < content[key].mean / 2 for key in ON_SETS)
 
 
 def test_the_metrics_can_see_success():

@@ -10,7 +10,7 @@ import pytest
 import soundfile
 
 import timbrezoo
-from benchmarks.metrics.keys import HIGHER_IS_BETTER
+from benchmarks.metrics.keys import METRICS, RANKING
 from checkpoints.weights import read_header
 from tests.processes import finish
 from tests.signals import tune
@@ -68,7 +68,7 @@ def test_one_bad_input_does_not_sink_the_others(run):
 def test_score_prints_every_key(run):
     inputs = "--content content.wav --reference reference.wav --json"
     perfect = json.loads(run(f"score truth.wav {inputs} --truth truth.wav --to violin").out)
-    assert list(perfect) == [*HIGHER_IS_BETTER, "heard_as"]
+    assert list(perfect) == [*METRICS, *RANKING, "heard_as"]
     assert (perfect["lsd"], perfect["score"], perfect["amt_piece"]) == (0, 1, None)
     copied = json.loads(run(f"score content.wav {inputs}").out)
     assert (copied["lsd"], copied["classifier_accuracy"], copied["content"], copied["score"]) == (None, None, 1, 0)
@@ -140,7 +140,8 @@ def test_a_researcher_trains_resumes_tests_exports_and_enters(run):
     config = f"--config ddsp/small --data.instruments violin --data.steps_per_epoch 2 {TINY}"
     run(f"fit {config} --trainer.max_steps 2")
     with Path("runs/ddsp-violin/version_0/metrics.csv").open() as file:
-        assert float(list(csv.DictReader(file))[-1]["val/lsd"]) > 0
+        logged = list(csv.DictReader(file))[-1]
+    assert float(logged["val/lsd"]) > 0 and float(logged["val/mrstft"]) > 0
     run(f"fit {config} --trainer.max_steps 5 --ckpt_path runs/ddsp-violin/version_0/checkpoints/last.ckpt")
     (last,) = sorted(Path("runs").rglob("*.ckpt"))[-1:]
     assert "test/score" in run(f"test {config} --ckpt_path {last}").out

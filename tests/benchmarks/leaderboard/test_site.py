@@ -88,6 +88,17 @@ def test_a_table_sorts_with_the_best_first_and_gaps_last(tab, tmp_path):
     assert after_a_click_on("entry") == ["eighty", "nine", "none", "ten"]
 
 
+def test_quality_sorts_beside_the_score_and_a_lag_sorts_by_its_size(tab, tmp_path):
+    for name, (mrstft, lag) in {"early": (3.0, -90.0), "exact": (9.0, -2.0), "late": (6.0, 40.0)}.items():
+        own = row(0)
+        own = replace(own, metrics=own.metrics | {"mrstft": mrstft, "lag_ms": lag})
+        result(name, [own]).write(tmp_path / f"{name}.json")
+    tab.goto(timbrezoo.leaderboard(tmp_path, tmp_path / "site").as_uri())
+    for table, column, order in (("ranking", "mrstft", "early late exact"), ("metrics", "lag_ms", "exact late early")):
+        tab.locator(f"table.{table}").get_by_role("button", name=column).click()
+        assert tab.locator(f"table.{table} tbody th").all_inner_texts() == order.split()
+
+
 def test_a_moved_site_plays_its_clips_and_fits_a_phone(tab, small_run, tmp_path):
     result("<img src=x onerror=fault()>", [missing("</script>", "failed")]).write(tmp_path / "other.json")
     timbrezoo.leaderboard([small_run, tmp_path / "other.json"], tmp_path / "site")

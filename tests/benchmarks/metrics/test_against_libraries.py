@@ -13,6 +13,7 @@ from sklearn.metrics import jaccard_score
 from benchmarks.metrics import functional as metrics
 from benchmarks.metrics.clip import Clip
 from benchmarks.metrics.pitch import jaccard_distance
+from benchmarks.metrics.salience import by_frame
 from benchmarks.metrics.spectral import curve_distance
 from benchmarks.metrics.warping import warped_distance
 from benchmarks.suites.finding import find_suite
@@ -141,7 +142,7 @@ def test_multipitch_f1_of_crowded_frames(any_octave, prefix):
     rng, clips, times = np.random.default_rng(0), [Clip(noise()), Clip(noise())], np.arange(500) * 0.016
     for clip in clips:
         steps = [rng.integers(-8, 8, count) + 120 * rng.integers(2, size=count) for count in rng.integers(5, size=500)]
-        clip.pitches_hz = [220 * 2 ** (step / 120) for step in steps]
+        clip.pitch_table = by_frame([220 * 2 ** (step / 120) for step in steps])
     scores = mir_eval.multipitch.evaluate(times, clips[1].pitches_hz, times, clips[0].pitches_hz)
     expected = mir_eval.util.f_measure(scores[f"{prefix}Precision"], scores[f"{prefix}Recall"])
     assert metrics.multipitch_f1(*clips, any_octave=any_octave) == pytest.approx(expected)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import torch
 
+import timbrezoo
 from benchmarks.metrics.functional import fad, kad, load_embedding
 from tests.signals import RATE, tune
 from timbrekit.audio import resample
@@ -113,6 +114,13 @@ def test_without_transformers_the_error_names_the_extra(offline, monkeypatch):
     monkeypatch.setitem(sys.modules, "transformers", None)
     with pytest.raises(UserError, match=r"\[embeddings\]"):
         load_embedding("laion/clap-htsat-unfused")
+
+
+def test_a_benchmark_records_the_model_that_it_was_given(transformers, offline, tmp_path):
+    tiny(transformers, "wav2vec2", tmp_path / "mine")
+    result, _ = timbrezoo.benchmark("solo-val", "copy-content", limit=16, out=tmp_path, embedding=tmp_path / "mine")
+    assert vars(result.distances.embedding) == {"name": "mine", "sha256": load_embedding(tmp_path / "mine").sha256}
+    assert result.summary["fad"].mean > 0 and str(tmp_path) not in (tmp_path / "solo-val/oracle.json").read_text()
 
 
 @pytest.mark.slow

@@ -80,7 +80,7 @@ def test_a_suites_auc_and_its_resamples_are_scikit_learns():
         )
         for case in range(8)
     ]
-    for weights, area in zip(aggregation._weights(8)[:5], aggregation._auc(rows), strict=False):
+    for weights, area in zip(aggregation._weights(rows)[:5], aggregation._auc(rows), strict=False):
         each = [
             roc_auc_score(active[:, at].ravel(), probabilities[:, at].ravel(), sample_weight=weights.repeat(10))
             for at in (0, 1)

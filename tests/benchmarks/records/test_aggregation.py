@@ -106,7 +106,7 @@ def test_a_result_is_stored_in_the_designed_format_and_comes_back(tmp_path):
     written = result("one", [row(0), missing(1, "failed")])
     written.write(tmp_path / "one.json")
     stored = json.loads((tmp_path / "one.json").read_text())
-    assert list(stored) == ["format", "suite", "method", "provenance", "cases", "summary"]
+    assert list(stored) == ["format", "suite", "method", "provenance", "latency_ms", "distances", "cases", "summary"]
     assert stored["cases"][1] == {"id": "1", "status": "failed", "metrics": {}, "reason": "because"}
     assert stored["summary"]["lsd"] == {"mean": None, "low": None, "high": None, "n": 0}
     assert read_result(tmp_path / "one.json") == written
