@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import torch
@@ -10,6 +10,7 @@ from torch import Tensor
 
 from benchmarks.judges import shipped
 from benchmarks.judges.classifier import FRAME_HOP
+from benchmarks.metrics import spectra
 from benchmarks.metrics.onsets import detect_onsets, semitone_power
 from benchmarks.metrics.salience import melodia_table
 from timbrekit.audio import fit_length, resample
@@ -18,7 +19,7 @@ from timbrekit.errors import UserError
 from timbrekit.level import at_working_level, is_silent, sounding_frames, without_offset
 from timbrekit.pitch import SAMPLE_RATE, PitchCurve
 from timbrekit.pitch.yin import track_yin
-from timbrekit.spectra import as_tensor, chroma, mel_db
+from timbrekit.spectra import as_tensor
 from timbrekit.spectra.loudness import loudness_db
 
 HOP = 512
@@ -55,13 +56,12 @@ class Clip:
     @cached_property
     def mel_db(self) -> np.ndarray:
         """The mel spectrogram in dB, shaped (128, frames), of the clip scaled to an RMS of 1."""
-        return mel_db(as_tensor(self.samples / np.sqrt(np.mean(self.samples**2))), SAMPLE_RATE).numpy()
+        return spectra.mel_db(_magnitudes(self), float(1 / np.sqrt(np.mean(self.samples**2))))
 
     @cached_property
     def chroma(self) -> np.ndarray:
         """Chroma vectors of unit length, shaped (frames, 12). A frame in a rest is all zeros."""
-        with _exactly():
-            return chroma(as_tensor(self.samples), SAMPLE_RATE, hop=HOP).numpy().T * self.sounding[:, None]
+        return spectra.chroma(_magnitudes(self)) * self.sounding[:, None]
 
     @cached_property
     def sounding(self) -> np.ndarray:
@@ -80,8 +80,7 @@ class Clip:
     @cached_property
     def semitone_power(self) -> np.ndarray:
         """Power in semitone bands each 8 ms, shaped (84, frames)."""
-        with _exactly():
-            return semitone_power(self.samples)
+        return semitone_power(self.samples)
 
     @cached_property
     def onsets(self) -> np.ndarray:
@@ -127,6 +126,11 @@ Sound = Clip | np.ndarray | Tensor
 
 def as_clip(sound: Sound, sample_rate: int = SAMPLE_RATE) -> Clip:
     return sound if isinstance(sound, Clip) else Clip(sound, sample_rate)
+
+
+@lru_cache(maxsize=1)  # too large to keep with each clip, and a clip's metrics are computed together
+def _magnitudes(clip: Clip) -> np.ndarray:
+    return spectra.magnitudes(clip.samples, spectra.FFT, HOP)
 
 
 @contextmanager

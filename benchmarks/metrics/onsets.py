@@ -6,11 +6,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import median_filter
 from scipy.signal import find_peaks
-from torch import Tensor
 
+from benchmarks.metrics.spectra import magnitudes
 from timbrekit.level import WORKING_RMS
 from timbrekit.pitch import SAMPLE_RATE, PitchCurve
-from timbrekit.spectra import as_tensor, power_spectrogram
 from timbrekit.symbolic.notes import midi_to_hz
 
 HOP, FFT = 128, 512
@@ -35,8 +34,8 @@ def semitone_power(samples: np.ndarray) -> np.ndarray:
 
     Frame `i` is centred on sample `(i - 8) * HOP`. No frame reaches past the clip's end, where a cut would be a change.
     """
-    power = power_spectrogram(as_tensor(np.pad(samples, (LEAD * HOP, 0))), FFT, HOP)
-    return (semitone_filters() @ power[:, : -FFT // HOP // 2]).numpy()
+    power = np.square(magnitudes(np.pad(samples, (LEAD * HOP, 0)), FFT, HOP))
+    return semitone_filters() @ power[: -FFT // HOP // 2].T
 
 
 def floored_db(power: np.ndarray, floor_db: float) -> np.ndarray:
@@ -79,8 +78,8 @@ def _pitch_steps(f0: PitchCurve) -> np.ndarray:
 
 
 @cache
-def semitone_filters() -> Tensor:
+def semitone_filters() -> np.ndarray:
     """Triangles that reach to the next semitone, or to the next bin where that is further."""
     bins, centres = np.fft.rfftfreq(FFT, 1 / SAMPLE_RATE), midi_to_hz(_KEYS)[:, None]
     widths = np.maximum(centres * (2 ** (1 / 12) - 1), bins[1])
-    return as_tensor(np.maximum(1 - np.abs(bins - centres) / widths, 0) / (0.1 * (WORKING_RMS * FFT) ** 2))
+    return (np.maximum(1 - np.abs(bins - centres) / widths, 0) / (0.1 * (WORKING_RMS * FFT) ** 2)).astype(np.float32)

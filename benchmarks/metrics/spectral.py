@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from torch import Tensor
+from torch import Tensor, from_numpy
 
 from benchmarks.metrics.clip import HOP, Clip, Sound, as_clip
+from benchmarks.metrics.spectra import magnitudes
 from benchmarks.metrics.warping import warped_distance
 from timbrekit.pitch import SAMPLE_RATE, yin
-from timbrekit.spectra import as_tensor, power_spectrogram, stft
+from timbrekit.spectra import as_tensor, stft
 
 _PIECE_FRAMES = 30 * SAMPLE_RATE // HOP  # 30 s identifies a piece, and DTW takes quadratic time
 MRSTFT_WINDOWS = (4096, 8192, 16_384)  # 256 ms to 1 s
@@ -55,14 +56,14 @@ def mrstft(output: Sound, truth: Sound, *, sample_rate: int = SAMPLE_RATE) -> fl
     if output.is_silent or truth.is_silent:
         return None
     pairs = zip(_fine_spectra(output), _fine_spectra(truth), strict=True)
-    return float(np.mean([(made - wanted).square_().mean(0).sqrt().mean().item() for made, wanted in pairs]))
+    return float(np.mean([(made - wanted).square_().mean(1).sqrt().mean().item() for made, wanted in pairs]))
 
 
 @lru_cache(maxsize=2)  # the ground truth stays while a case's outputs pass. These are too large to keep with each clip
 def _fine_spectra(clip: Clip) -> list[Tensor]:
     """For each window, the power in dB over that of white noise at the floor. A Hann window's mean square is 3/8."""
-    audio = as_tensor(clip.samples * (10 ** (MRSTFT_FLOOR_DB / 20) / np.sqrt(np.mean(clip.samples**2))))
-    powers = (power_spectrogram(audio, size, size // 2).div_(0.375 * size) for size in MRSTFT_WINDOWS)
+    audio = clip.samples * (10 ** (MRSTFT_FLOOR_DB / 20) / np.sqrt(np.mean(clip.samples**2)))
+    powers = (from_numpy(magnitudes(audio, size, size // 2)).square_().div_(0.375 * size) for size in MRSTFT_WINDOWS)
     return [power.add_(1).log10_().mul_(10) for power in powers]
 
 

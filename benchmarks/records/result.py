@@ -93,7 +93,7 @@ class Result:
     @property
     def alignment(self) -> str:
         """How every table marks an aligned run. It is empty for any other."""
-        return "" if self.latency_ms is None else f"aligned by {self.latency_ms:.0f} ms"
+        return "" if self.latency_ms is None else f"aligned by {round(self.latency_ms)} ms"
 
     @property
     def label(self) -> str:

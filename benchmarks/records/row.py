@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any, Literal, get_args
+from typing import Any, Literal, cast, get_args
 
 from benchmarks.metrics.keys import MetricValues
 
@@ -18,7 +18,7 @@ Activity = dict[str, list[list[float]]]
 
 
 def is_metric_value(value: Any) -> bool:
-    return value is None or (isinstance(value, Real) and -value < _LARGEST and value < _LARGEST)
+    return value is None or (isinstance(value, Real) and abs(cast(float, value)) < _LARGEST)
 
 
 @dataclass(frozen=True)

@@ -87,7 +87,7 @@ def _fine_distance(samples: np.ndarray, truth: np.ndarray, size: int) -> float:
 
 def _semitone_power(samples: np.ndarray) -> np.ndarray:
     power = _power(np.pad(samples, (onsets.LEAD * onsets.HOP, 0)), onsets.FFT, onsets.HOP)
-    return onsets.semitone_filters().numpy() @ power[:, :-2]
+    return onsets.semitone_filters() @ power[:, :-2]
 
 
 def _lag_ms(power: np.ndarray, true_power: np.ndarray, seconds: float) -> float | None:
