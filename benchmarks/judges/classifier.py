@@ -84,7 +84,8 @@ class Classifier(Model):
         embeddings = [self._mel_embedding(spectra[:, None]), self.harmonic(tilted)]
         if self.joint is not None:
             embeddings.append(self.joint(torch.cat([profile, spectra[..., ::2]], dim=1)))
-        reach = 4 if self.compact else 2
+        # Trained on a long average, a network would lean on the one most telling frame of each crop.
+        reach = (1 if self.training else 4) if self.compact else 2
         return avg_pool1d(torch.cat(embeddings, dim=1), 2 * reach + 1, 1, padding=reach, count_include_pad=False)
 
     def _mel_embedding(self, spectra: Tensor) -> Tensor:

@@ -12,8 +12,7 @@ model:
 data:
   render:
     # Never generaluser or recorded-per-target, which the per-target methods train on.
-    soundfonts: [timgm6mb, fluidr3, gmbank, musescore,
-                 recorded-judges, recorded-judges, recorded-judges, recorded-judges, recorded-judges]
+    soundfonts: [timgm6mb, fluidr3, gmbank, musescore, recorded-judges, recorded-judges, recorded-judges]
     leave_out: ['musescore:cello']  # it has GeneralUser's samples
     renderer: fluidsynth
     every_program: true
@@ -21,19 +20,21 @@ data:
     singer: 0.6
     staccato: 0.3
     double_stops: 0.15
-    headroom: 5
-    tracks: 360
+    headroom: 3
+    tracks: 280
     seconds: 4.0  # one phrase, so that a player with a narrow range has tracks too
   effects:
     {speed: 0.5, dynamics: 0.45, overdrive: 0.03, equaliser: 0.7, resonances: 0.6, low_pass: 0.12, reverb: 0.15,
-     breath: 0.45, noise: 0.5, room: 0.5, microphone: 0.5, codec: 0.06}
+     breath: 0.35, noise: 0.5, room: 0.5, microphone: 0.5, codec: 0.06}
   gain_db: 10.0
   bleed: 0.08
   seconds: 1.0
   batch_size: 64
-  steps_per_epoch: 1000
+  steps_per_epoch: 650
   held_out_batches: 4
-  prepare_up_to: 7000
 trainer:
-  max_steps: 3000
+  max_steps: 2600
   precision: bf16-mixed
+  callbacks:
+    - class_path: lightning.pytorch.callbacks.EMAWeightAveraging
+      init_args: {decay: 0.999, update_starting_at_step: 600}
