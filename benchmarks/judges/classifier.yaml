@@ -1,6 +1,6 @@
 # The shipped frame classifier: timbrezoo fit --config judges/classifier
 # Needs FluidSynth, three SoundFonts beside the embedded one (docs/training.md) and `timbrezoo data fetch recorded`.
-seed_everything: 0
+seed_everything: 1
 model:
   class_path: benchmarks.judges.classifier.Classifier
   init_args:
@@ -8,7 +8,7 @@ model:
               piano, guitar, electric guitar, bass, voice]
     compact: true
     embedding: 96
-    learning_rate: 4.0e-3
+    learning_rate: 8.0e-3
 data:
   render:
     # Never generaluser or recorded-per-target, which the per-target methods train on.
@@ -32,9 +32,7 @@ data:
   batch_size: 64
   steps_per_epoch: 650
   held_out_batches: 4
+  seed: 1
 trainer:
-  max_steps: 2600
+  max_steps: 2300
   precision: bf16-mixed
-  callbacks:
-    - class_path: lightning.pytorch.callbacks.EMAWeightAveraging
-      init_args: {decay: 0.999, update_starting_at_step: 600}
