@@ -1,4 +1,4 @@
-"""How often the classifier and the triplet network are right, on held-out renders or on a user's recordings."""
+"""How often the classifier and the triplet network are right, on renders, on real performances or on a user's."""
 
 import logging
 from collections import Counter
@@ -12,18 +12,21 @@ import numpy as np
 from benchmarks.judges import shipped
 from benchmarks.metrics.functional import Clip, classifier_accuracy, heard_as
 from benchmarks.suites.folder import recordings_in
+from benchmarks.suites.real import real_clips
 from datamodules.corpora.bach import bach_tracks
 from datamodules.corpora.options import RenderOptions
 from datamodules.sources import cached_audio
 from timbrekit.audio import read_audio
+from timbrekit.downloads.catalogue import require
 from timbrekit.errors import UserError
 from timbrekit.instruments import instrument, is_borrowed
-from timbrekit.io.soundfonts import find_soundfont
 from timbrekit.io.tables import text_table
 from timbrekit.pitch import SAMPLE_RATE
 from timbrekit.progress import progress
+from timbrekit.rendering.note_library import FETCHED, find_library, is_missing
 
 log = logging.getLogger(__name__)
+_REAL = {"real": "test", "real-val": "val"}
 _SECONDS = 60  # how much of each recording is judged
 
 
@@ -61,8 +64,14 @@ class Audit:
     overall: Accuracy
     instruments: dict[str, Accuracy]
 
+    @property
+    def balanced(self) -> float | None:
+        """The fraction of clips that the classifier names, averaged over the instruments that have a class."""
+        rates = [one.named for one in self.instruments.values() if one.named is not None]
+        return float(np.mean(rates)) if rates else None
+
     def as_stored(self) -> dict[str, Any]:
-        return asdict(self)
+        return {**asdict(self), "balanced": self.balanced}
 
     def table(self) -> str:
         rows = [["instrument", "clips", "frames right", "clips named", "triplets ordered", "mistaken for"]]
@@ -70,12 +79,17 @@ class Audit:
             rates = ["-" if rate is None else f"{rate:.1%}" for rate in (one.frames, one.named, one.triplets)]
             wrong = [f"{other} {count}" for other, count in one.heard_as.items() if name not in (other, "all")]
             rows.append([name, str(one.clips), *rates, ", ".join(wrong)])
+        rows.append(["mean of instruments", "", "", "-" if self.balanced is None else f"{self.balanced:.1%}", "", ""])
         return text_table(rows)
 
 
 def audit_judges(folder: Path | None = None) -> Audit:
-    """Test the judges on `folder/<instrument>/*`, or else on test pieces rendered dry with the embedded SoundFont."""
-    verdicts = [_verdict(*named) for named in (_recorded(folder) if folder else _rendered())]
+    """Test the judges on `folder/<instrument>/*`, or else on test pieces rendered dry with the embedded SoundFont.
+
+    Unless a folder has that name, `real` and `real-val` stand for the clips of both real suites of that split, and the
+    name of a library of recorded notes for test pieces played on it.
+    """
+    verdicts = [_verdict(*named) for named in _clips(folder)]
     if not verdicts:
         raise UserError(f"{folder} holds no recordings. Lay them out as <instrument>/*.wav under it.")
     labels = np.array([verdict.instrument for verdict in verdicts])
@@ -118,9 +132,28 @@ def _accuracy(verdicts: Sequence[Verdict], ordered: int, triplets: int) -> Accur
     )
 
 
-def _rendered() -> Iterator[tuple[str, Clip]]:
-    distinct = [name for name in shipped.classifier().classes if not is_borrowed(instrument(name), find_soundfont())]
-    tracks = bach_tracks(distinct, "test", RenderOptions(tracks=48))
+def _clips(folder: Path | None) -> Iterator[tuple[str, Clip]]:
+    if folder is None:
+        return _rendered(RenderOptions(tracks=48))
+    name = str(folder)
+    if name in (*_REAL, *FETCHED):
+        if not folder.exists():
+            return _performed(name) if name in _REAL else _rendered(RenderOptions([name], tracks=240, seconds=4))
+        log.warning("the recordings are your own ./%s, not the fetched ones of that name", name)
+    return _recorded(folder)
+
+
+def _performed(name: str) -> Iterator[tuple[str, Clip]]:
+    clips = [clip for clip in real_clips() if clip.split == _REAL[name]]
+    require({clip.sound.file for clip in clips}, f"the audit on {name}")
+    for clip in progress(clips, "judging", "clip"):
+        yield clip.instrument, Clip(clip.sound.load().at(SAMPLE_RATE))
+
+
+def _rendered(options: RenderOptions) -> Iterator[tuple[str, Clip]]:
+    font, rows = find_library(options.soundfonts[0]), map(instrument, shipped.classifier().classes)
+    distinct = [row.name for row in rows if not (is_missing(row.programs[0], [font]) or is_borrowed(row, font))]
+    tracks = bach_tracks(distinct, "test", options)
     for track in progress(tracks, "judging", "track"):
         yield track.instrument, Clip(np.asarray(cached_audio(track.source, SAMPLE_RATE).whole()))
 

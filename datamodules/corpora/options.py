@@ -37,7 +37,7 @@ class RenderOptions:
         headroom: Number of semitones, from 0 to 12, by which a solo track of the Bach corpus may go above its
             instrument's usual range.
         leave_out: Instruments that the Bach corpus never plays on one of the SoundFonts, each as
-            `SOUNDFONT:INSTRUMENT`, such as `musescore:cello`.
+            `SOUNDFONT:INSTRUMENT`, such as `musescore:cello`. A SoundFont must be named as in `soundfonts`.
     """
 
     soundfonts: list[str] = field(default_factory=lambda: [DEFAULT])
@@ -66,10 +66,9 @@ class RenderOptions:
                 raise UserError(f"render.{name} is {probability}, but it is a probability: give a number from 0 to 1.")
         for pair in self.leave_out:
             font, _, name = pair.rpartition(":")
-            if font not in self.soundfonts or not self.soundfonts_of(instrument(name).name):
+            if not font or not self.soundfonts_of(instrument(name).name):
                 raise UserError(
-                    f"render.leave_out has '{pair}'. Give SOUNDFONT:INSTRUMENT, with one of render.soundfonts, "
-                    "and leave the instrument another."
+                    f"render.leave_out has '{pair}'. Give SOUNDFONT:INSTRUMENT, and leave the instrument a SoundFont."
                 )
 
     def soundfonts_of(self, name: str) -> list[str]:
