@@ -18,11 +18,13 @@ from timbrekit.rendering.note_pitch import RATE
 from timbrekit.symbolic.midi_messages import CONTROL_RATE, Part
 from timbrekit.symbolic.notes import Note, is_polyphonic
 
-VERSION = 1, note_analysis.VERSION  # part of the cache keys of rendered audio
+VERSION = 2, note_analysis.VERSION  # part of the cache keys of rendered audio
 _REACH = 3.5  # semitones that a take is transposed before another player's is preferred
 _WIDEST_GLIDE = 5  # semitones: a wider leap is only cross-faded
 _TOUCHING = 0.02  # seconds between two notes that can be slurred
 _OWN_VIBRATO = 0.08  # semitones RMS: a take with this much of its own gets none added
+# A held note's attack is cut to this share of the note, and faded in: the pitch of a slow one has yet to settle.
+_ATTACK_SHARE, _QUICK_ATTACK = 0.25, 0.015
 _BOWED = (40, 41, 42, 43, 110)  # programs whose strings ring on when the bow leaves them
 _STEP = 32  # samples between the values of a note's pitch and gain curves
 _LEVEL = 0.1 / note_analysis.SAMPLE_RMS
@@ -103,9 +105,12 @@ def _add_note(
     semitones = note.pitch - take.facts.pitch + _curve(part.bend, times, 0)
     semitones -= min(take.facts.vibrato / _OWN_VIBRATO, 1) * _curve(part.vibrato, times, 0)
     gain = _LEVEL * (note.velocity / 90) ** 1.5 * _curve(part.swell, times, 1)
+    skipped = take.facts.body if into else _skipped_attack(take, note)
     if into:
         gain *= _rising(times, into)
         semitones -= into.interval * expit((into.time - times) / into.glide) if into.glide else 0
+    elif skipped:
+        gain *= np.sin(np.pi / 2 * np.minimum(knots / (_QUICK_ATTACK * RATE), 1))
     if out_of:
         gain *= np.sqrt(1 - _rising(times, out_of) ** 2)
         semitones += out_of.interval * expit((times - out_of.time) / out_of.glide) if out_of.glide else 0
@@ -114,8 +119,13 @@ def _add_note(
         gain *= expit((note.end - times) / release) * np.clip((finish - times) / release, 0, 1)
     samples = np.arange(end - first)
     places = np.interp(samples, knots, np.r_[0, np.cumsum(_STEP * 2 ** (semitones[:-1] / 12))])
-    sound = read_at(take.file.sample(), places + (take.facts.body if into else 0), int(take.facts.loop_start))
+    sound = read_at(take.file.sample(), places + skipped, int(take.facts.loop_start))
     mix[first:end] += sound * np.interp(samples, knots, gain)
+
+
+def _skipped_attack(take: Take, note: Note) -> float:
+    """The number of samples to leave out at the start of a take that is attacked afresh. A struck note keeps all."""
+    return max(take.facts.body - _ATTACK_SHARE * (note.end - note.start) * RATE, 0) if take.facts.loop_start else 0
 
 
 def _rising(times: np.ndarray, slur: _Slur) -> np.ndarray:
