@@ -339,7 +339,8 @@ def _audit(command: ArgumentParser) -> None:
         nargs="?",
         type=Path,
         metavar="FOLDER",
-        help="recordings as <instrument>/* (default: held-out renders)",
+        help="recordings as <instrument>/*; real or real-val for the clips of the real suites; or recorded-per-target "
+        "for tunes on those notes (default: held-out renders)",
     )
     judges.add_argument("--json", action="store_true", help="print one JSON object")
     listeners = subjects.add_parser(

@@ -3,7 +3,7 @@
 Where a case has no ground truth, the content is perturbed in its place.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -138,15 +138,20 @@ class Changed(Entry):
 
 @with_former_names
 def audit_metrics(
-    suite: str = "solo", out: str | Path = "results/audit", limit: int | None = None, group: ProcessGroup | None = None
+    suite: str = "solo",
+    out: str | Path = "results/audit",
+    limit: int | None = None,
+    group: ProcessGroup | None = None,
+    changes: Mapping[str, Change] | None = None,
 ) -> list[Result]:
     """The oracle's result if the suite has a ground truth, then those of the changes, the cheats and the ladders.
 
-    The changes that are rendered afresh are left out unless the suite is rendered.
+    The changes that are rendered afresh are left out unless the suite is rendered. `changes`, such as `CHEATS`, runs
+    only those.
     """
     found = find_suite(suite).first(limit)
     rendered = all(isinstance(case.truth, Rendered) for case in found.cases)
-    changes = CHANGES | CHEATS | DAMAGE
+    changes = CHANGES | CHEATS | DAMAGE if changes is None else changes
     entries = [Changed(name, change) for name, change in changes.items() if rendered or name not in _BY_RENDERING]
     results = run_suite(found, entries, Path(out), group=group)
     return sorted(results, key=lambda result: result.method.name != ORACLE)

@@ -81,6 +81,13 @@ def test_real_clips_of_the_target_are_far_nearer_it_than_the_contents():
     assert all(style[key].mean < content[key].mean / 2 for key in ON_SETS)
 
 
+def test_the_classifier_names_real_references_and_rendered_ground_truths_and_no_copy_scores():
+    real = published("real")
+    assert real["copy-style"].summary["classifier_accuracy"].mean >= 0.8
+    assert published("solo")["oracle"].summary["classifier_accuracy"].mean >= 0.95
+    assert max(real[name].summary["score"].mean for name in ("copy-style", "copy-content")) < 0.1
+
+
 def test_the_metrics_can_see_success():
     oracle = published("solo")["oracle"].summary
     assert min(oracle["f0_accuracy"].mean, oracle["amt_piece"].mean) >= 0.9 and oracle["amt_instrument"].mean >= 0.85

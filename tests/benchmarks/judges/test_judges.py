@@ -1,21 +1,23 @@
 from pathlib import Path
 
+import librosa
 import numpy as np
 import pytest
 import torch
 
 import timbrezoo
-from benchmarks.audit.accuracy import audit_judges, count_ordered_triplets
-from benchmarks.audit.changes import audit_metrics, audit_table
+from benchmarks.audit.accuracy import Accuracy, Audit, audit_judges, count_ordered_triplets
+from benchmarks.audit.changes import CHEATS, audit_metrics, audit_table
 from benchmarks.judges import shipped
 from benchmarks.judges.triplet import Triplet
-from benchmarks.metrics.functional import heard_as
+from benchmarks.metrics.functional import heard_as, timbre_triplet
 from benchmarks.scoring import suite_context
 from benchmarks.suites.finding import find_suite
 from checkpoints.runs import read_run
-from tests.signals import RATE, tune
+from tests.signals import RATE, noise, tune
 from tests.zoo.test_contract import ONE_STEP
 from timbrekit.audio import Audio, write_audio
+from timbrekit.errors import UserError
 
 
 def test_the_triplet_network_has_the_published_size():
@@ -90,9 +92,63 @@ def test_the_audit_sees_what_each_change_harms(tmp_path):
 
 @pytest.mark.slow
 def test_no_cheat_pays_on_solo(tmp_path):
-    score = {result.method.name: result.summary["score"].mean for result in audit_metrics("solo", tmp_path)}
+    score = {one.method.name: one.summary["score"].mean for one in audit_metrics("solo", tmp_path, changes=CHEATS)}
     assert max(score[f"cheat-{name}"] for name in ("silence", "noise", "content", "reference")) <= 0.1
     assert score["cheat-mix"] <= 0.4
+
+
+@pytest.mark.slow
+def test_no_cheat_pays_on_real(tmp_path, fetched):
+    fetched("real")
+    score = {one.method.name: one.summary["score"].mean for one in audit_metrics("real", tmp_path, changes=CHEATS)}
+    print(score)
+    assert set(score) == set(CHEATS) and max(score.values()) <= 0.3
+
+
+@pytest.mark.slow
+def test_the_classifier_on_real_performances_and_on_notes_that_it_never_trained_on(fetched):
+    fetched("real", "recorded")
+    assert audit_judges(Path("real-val")).balanced >= 0.9
+    assert min(one.named for one in audit_judges(Path("recorded-per-target")).instruments.values()) >= 0.8
+
+
+@pytest.mark.slow
+def test_the_triplet_network_agrees_with_listeners(fetched):
+    fetched("ratings")
+    assert timbrezoo.audit_listeners().distances["timbre_triplet"].overall >= 0.7
+
+
+@pytest.mark.parametrize(("name", "data_set"), [("real", "real"), ("recorded-per-target", "recorded")])
+def test_an_audit_on_missing_data_names_the_fetch_unless_the_user_has_such_a_folder(
+    name, data_set, oddities, monkeypatch
+):
+    monkeypatch.chdir(oddities.parent)
+    with pytest.raises(UserError, match=f"data fetch {data_set}"):
+        audit_judges(Path(name))
+    oddities.rename(name)
+    assert list(audit_judges(Path(name)).instruments) == ["buzzer", "hummer"]
+
+
+def test_every_instrument_counts_alike_in_the_balanced_accuracy():
+    rare, common, unknown = (Accuracy(clips, None, named, None, {}) for clips, named in ((2, 0.5), (98, 1), (5, None)))
+    assert Audit(common, {"oboe": rare, "flute": common, "kazoo": unknown}).balanced == 0.75
+
+
+def test_the_distance_loss_is_the_gap_to_the_openings_log_spectral_distance():
+    judge = Triplet(network="pooled", distance_weight=1)
+    openings = torch.tensor(np.stack([noise(), np.cumsum(noise(seed=1)).astype(np.float32), 0 * noise()]))
+    openings = 0.1 * openings / openings.std(dim=1, keepdim=True).clamp_min(1e-9)
+    mels = [librosa.feature.melspectrogram(y=one.numpy(), sr=RATE, pad_mode="reflect") for one in openings[:2]]
+    apart = np.sqrt(np.mean(np.subtract(*(np.maximum(10 * np.log10(mel), -42) for mel in mels)) ** 2)) / 16
+    judge.forward = lambda audio: torch.ones(len(audio), 1)  # it says that all are alike
+    # Half of the pairs are of different tracks. The silent opening is in none.
+    assert judge._distance_loss(*torch.ones(2, 3, 1), openings).item() == pytest.approx(apart**2 / 2, rel=0.01)
+
+
+def test_rests_do_not_move_a_clips_embedding():
+    clip = tune([60, 64, 67, 62])
+    padded = np.pad(clip, (2048, 3 * RATE))
+    assert timbre_triplet(padded, clip) < 0.01 < 0.1 < timbre_triplet(tune([60, 64, 67, 62], rolloff=3), clip)
 
 
 @pytest.mark.slow
