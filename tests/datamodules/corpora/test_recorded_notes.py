@@ -134,5 +134,4 @@ def test_tunes_on_the_fetched_notes_are_within_20_cents_of_their_score(name, fet
         cents = np.abs([one for track in tracks for one in cents_off(track)])
         shares[row] = round(float(np.mean(cents < 20)), 3)
         assert len(cents) > 100
-    print(shares)
-    assert min(shares.values()) >= 0.95
+    assert min(shares.values()) >= 0.95, shares
