@@ -32,7 +32,8 @@ def published(suite):
 
 @pytest.mark.parametrize("suite", SUITES)
 def test_every_method_has_a_row_from_the_shipped_weights_and_judges(suite):
-    assert set(published(suite)) == {*cards(), *MORE}
+    without = {"oracle"} if suite in FETCHED else set()  # the real suites have no ground truth
+    assert set(published(suite)) == {*cards(), *MORE} - without
     for name, result in published(suite).items():
         assert result.provenance["judges"] == manifest()["judges"]
         used = {file["sha256"] for file in result.provenance.get("weights", {}).values()}
