@@ -36,9 +36,7 @@ class PooledNetwork(nn.Module):
         self.head = nn.Linear(width + _COEFFICIENTS, channels)
 
     def forward(self, audio: Tensor) -> Tensor:
-        return self.of_spectra(floored_mel_db(audio))
-
-    def of_spectra(self, spectra: Tensor) -> Tensor:
+        spectra = floored_mel_db(audio)
         levels = spectra.amax(dim=1, keepdim=True)
         weights = (levels - levels.amax(dim=-1, keepdim=True) + _GATE_DB).clamp(0, _GATE_DB / 2)
         mfccs = _cosines().to(spectra.device) @ spectra / 50

@@ -10,7 +10,7 @@ from torch.nn.functional import normalize
 
 from benchmarks.judges.pooled import PooledNetwork, floored_mel_db
 from timbrekit.batches import Needs, Pairs
-from timbrekit.errors import unknown_name
+from timbrekit.errors import UserError, unknown_name
 from timbrekit.level import INAUDIBLE_RMS, WORKING_RMS
 from timbrekit.spectra import mfcc
 from zoo.layers.schedule import one_cycle
@@ -20,6 +20,7 @@ SAMPLE_RATE = 16_000
 _HOP = 500
 _SIZES = (4, 4, 4, 2)  # each block's kernel size and pooling size
 _SPAN = math.prod(_SIZES)  # number of frames that the pooling reduces to one: 4 s
+_TEMPERATURE = 0.1
 _DB_A_UNIT = 16.0  # the log-spectral distance that a distance of 1 between embeddings stands for
 
 
@@ -36,6 +37,9 @@ class Triplet(Model):
             seconds into one. `pooled` reads more MFCCs, and averages over the frames that sound.
         distance_weight: Weight of the loss that makes the distance between two tracks' embeddings predict the
             log-spectral distance between their instruments on one note. It needs the Bach corpus. 0 turns it off.
+        contrastive_share: Share of the cosine distance, from 0 to below 1, that comes from a second network of the same
+            kind. It learns only to tell instruments apart, by a supervised contrastive loss, and doubles the size of
+            the embedding. 0 leaves it out.
     """
 
     def __init__(
@@ -46,14 +50,19 @@ class Triplet(Model):
         weight_decay: float = 0.01,
         network: Literal["published", "pooled"] = "published",
         distance_weight: float = 0.0,
+        contrastive_share: float = 0.0,
     ) -> None:
         super().__init__()
         if network not in ("published", "pooled"):
             raise unknown_name("network", network, ["published", "pooled"])
+        if not 0 <= contrastive_share < 1:
+            raise UserError(f"contrastive_share is {contrastive_share}. Give a number from 0 to below 1.")
         self.save_hyperparameters()
         self.margin, self.learning_rate, self.weight_decay = margin, learning_rate, weight_decay
-        self.distance_weight = distance_weight
-        self.blocks = _PublishedNetwork(channels) if network == "published" else PooledNetwork(channels)
+        self.distance_weight, self.contrastive_share = distance_weight, contrastive_share
+        build = _PublishedNetwork if network == "published" else PooledNetwork
+        self.blocks = build(channels)
+        self.contrastive = build(channels) if contrastive_share else None
 
     @property
     def name(self) -> str:
@@ -64,12 +73,16 @@ class Triplet(Model):
         return Needs("pairs", SAMPLE_RATE, opening=self.distance_weight > 0)
 
     def forward(self, audio: Tensor) -> Tensor:
-        """Embeddings of unit length, shaped (batch, channels), of audio shaped (batch, samples)."""
-        return normalize(self.blocks(audio), dim=-1)
+        """Embeddings of unit length, shaped (batch, size), of audio shaped (batch, samples)."""
+        first, share = _embed(self.blocks, audio), self.contrastive_share
+        if self.contrastive is None:
+            return first
+        return torch.cat([math.sqrt(1 - share) * first, math.sqrt(share) * _embed(self.contrastive, audio)], dim=-1)
 
     def losses(self, batch: Pairs) -> dict[str, Tensor]:
         """The triplet loss. Each pair is an anchor and its positive; other instruments' positives are its negatives."""
-        anchors, positives = self(torch.cat([batch.first, batch.second])).chunk(2)
+        crops = torch.cat([batch.first, batch.second])
+        anchors, positives = _embed(self.blocks, crops).chunk(2)
         cosines = anchors @ positives.T
         lead = cosines.diagonal()[:, None] - cosines
         counted = batch.label[:, None] != batch.label
@@ -78,6 +91,8 @@ class Triplet(Model):
         losses = {"triplet": ((self.margin - lead).relu() * counted).sum() / count}
         if batch.opening is not None:
             losses["distance"] = self.distance_weight * self._distance_loss(anchors, positives, batch.opening)
+        if self.contrastive is not None:
+            losses["contrastive"] = _contrastive_loss(_embed(self.contrastive, crops), ~counted)
         return losses
 
     def _distance_loss(self, anchors: Tensor, positives: Tensor, openings: Tensor) -> Tensor:
@@ -92,11 +107,22 @@ class Triplet(Model):
         wanted = _distances(spectra) / (math.sqrt(spectra.shape[-1]) * _DB_A_UNIT)
         sounds = levels[:, 0] > 0.03 * WORKING_RMS  # a SoundFont's double bass may have no note so high
         known = (sounds[:, None] & sounds).repeat(3, 3)
-        errors = _distances(torch.cat([anchors, positives, self(openings)])) - wanted.repeat(3, 3)
+        errors = _distances(torch.cat([anchors, positives, _embed(self.blocks, openings)])) - wanted.repeat(3, 3)
         return (errors.square() * known).sum() / known.sum().clamp_min(1)
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
         return one_cycle(self, self.learning_rate, self.weight_decay)
+
+
+def _embed(network: nn.Module, audio: Tensor) -> Tensor:
+    return normalize(network(audio), dim=-1)
+
+
+def _contrastive_loss(embeddings: Tensor, same: Tensor) -> Tensor:
+    """The loss of Khosla et al. (2020) on anchors, then positives. `same` marks the pairs of one instrument."""
+    anchors, positives = embeddings.chunk(2)
+    log_probabilities = ((anchors @ positives.T).float() / _TEMPERATURE).log_softmax(1)
+    return -((log_probabilities * same).sum(1) / same.sum(1)).mean()
 
 
 def _distances(vectors: Tensor) -> Tensor:

@@ -6,6 +6,7 @@ model:
   init_args:
     network: pooled
     distance_weight: 20.0
+    contrastive_share: 0.25
 data:
   render:
     # Never generaluser or recorded-per-target, which the per-target methods train on.
