@@ -62,6 +62,8 @@ class SSVQVAE(Method):
         learning_rate: Learning rate of the Adam optimiser, or its peak with the `one_cycle` schedule.
         schedule: Learning-rate schedule. `constant` keeps `learning_rate` throughout. `one_cycle` warms up to it over
             the first twentieth of the run, then decays along a cosine to almost zero.
+        head_width: Number of units in the last GRU of the `bins` network, whose output is then projected to the bins.
+            None gives it a unit for each bin, as in the paper, which is most of a narrow network's cost.
     """
 
     card = CARD
@@ -86,6 +88,7 @@ class SSVQVAE(Method):
         steady_phases: bool = False,
         learning_rate: float = 4e-4,
         schedule: Schedule = "constant",
+        head_width: int | None = None,
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
@@ -94,13 +97,13 @@ class SSVQVAE(Method):
         self.refinements, self.sharpening = refinements, sharpening
         self.rounds, self.steady_phases = rounds, steady_phases
         self.learning_rate, self.schedule = learning_rate, schedule
-        if not 1 <= voices <= _MOST_VOICES or width < 2:
+        if not 1 <= voices <= _MOST_VOICES or min(width, 2 if head_width is None else head_width) < 2:
             raise UserError(f"ss-vq-vae needs from 1 to {_MOST_VOICES} voices, and a width of 2 or more.")
         if refinements and network != "harmonic":
             raise UserError("refinements need network: harmonic. Change one of them.")
         quantiser = Quantiser(codes, code_size, restart_after, start_from_data=restart_after > 0)
         self.network: Network = (
-            BinNetwork(width, quantiser) if network == "bins" else HarmonicNetwork(width, quantiser, voices)
+            BinNetwork(width, quantiser, head_width) if network == "bins" else HarmonicNetwork(width, quantiser, voices)
         )
 
     def losses(self, batch: Pairs) -> dict[str, Tensor]:

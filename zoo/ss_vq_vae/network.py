@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import torch
 from torch import Tensor, nn
+from torch.nn.functional import linear, pad
 
 from timbrekit.errors import UserError
 from zoo.layers.quantiser import Quantised, Quantiser
@@ -43,11 +44,14 @@ class Network(nn.Module):
 
 
 class BinNetwork(Network):
-    """The paper's network: one-dimensional convolutions and GRUs, with `width` hidden channels."""
+    """The paper's network: one-dimensional convolutions and GRUs, with `width` hidden channels.
+
+    The last GRU has a unit for each bin, or `head_width` units whose output is projected to the bins.
+    """
 
     frames_a_code = 4
 
-    def __init__(self, width: int, quantiser: Quantiser) -> None:
+    def __init__(self, width: int, quantiser: Quantiser, head_width: int | None = None) -> None:
         super().__init__()
         self.quantiser = quantiser
         size = quantiser.codebook.shape[1]
@@ -64,7 +68,9 @@ class BinNetwork(Network):
         )
         self.decoder = nn.ModuleList([_doubling(size + width, width), _doubling(2 * width, width)])
         self.head = nn.Sequential(
-            _activated(width, nn.ConvTranspose1d(width, BINS, 1)), _Residual(_activated(BINS, _GRU(BINS))), nn.ReLU()
+            _activated(width, _Pointwise(width, BINS)),
+            _Residual(_activated(BINS, _GRU(BINS, head_width))),
+            nn.ReLU(),
         )
 
     def encode(self, magnitudes: Tensor) -> Content:
@@ -91,10 +97,34 @@ def _activated(channels: int, layer: nn.Module) -> nn.Module:
 
 def _doubling(channels: int, width: int) -> nn.Module:
     return nn.Sequential(
-        _activated(channels, nn.ConvTranspose1d(channels, width, 1)),
+        _activated(channels, _Pointwise(channels, width)),
         _Residual(_activated(width, _GRU(width))),
-        _activated(width, nn.ConvTranspose1d(width, width, 4, 2, 2, output_padding=1)),
+        _activated(width, _Upsampling(width)),
     )
+
+
+class _Pointwise(nn.ConvTranspose1d):
+    """A transposed convolution of size 1, as a matrix product: torch's own is several times slower on a CPU."""
+
+    def __init__(self, inputs: int, outputs: int) -> None:
+        super().__init__(inputs, outputs, 1)
+
+    def forward(self, maps: Tensor, output_size: list[int] | None = None) -> Tensor:
+        return linear(maps.mT, self.weight[..., 0].T, self.bias).mT
+
+
+class _Upsampling(nn.ConvTranspose1d):
+    """A transposed convolution that turns n frames into 2n - 1, as one matrix product for the same reason."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__(width, width, 4, 2, 2, output_padding=1)
+
+    def forward(self, maps: Tensor, output_size: list[int] | None = None) -> Tensor:
+        assert self.bias is not None
+        frames = maps.mT
+        with_next = torch.cat([frames, pad(frames[:, 1:], (0, 0, 0, 1))], dim=-1)
+        weight = torch.cat([self.weight[..., 2:], self.weight[..., :2]]).mT.flatten(1)
+        return linear(with_next, weight.T, self.bias.repeat(2)).unflatten(-1, (2, -1)).flatten(1, 2)[:, :-1].mT
 
 
 class _Residual(nn.Module):
@@ -109,9 +139,10 @@ class _Residual(nn.Module):
 class _GRU(nn.Module):
     """A GRU over (batch, channels, frames), the layout that the convolutions use."""
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, units: int | None = None) -> None:
         super().__init__()
-        self.gru = nn.GRU(width, width, batch_first=True)
+        self.gru = nn.GRU(width, units or width, batch_first=True)
+        self.projection = nn.Linear(units, width) if units else nn.Identity()
 
     def forward(self, maps: Tensor) -> Tensor:
-        return self.gru(maps.mT)[0].mT
+        return self.projection(self.gru(maps.mT)[0]).mT

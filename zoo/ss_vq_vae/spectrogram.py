@@ -12,7 +12,8 @@ BINS = FFT // 2 + 1
 
 
 def magnitudes_of(audio: Tensor) -> Tensor:
-    return stft(audio, FFT, HOP, _window(audio.device)).abs().mT
+    spectra = stft(audio, FFT, HOP, _window(audio.device)).mT
+    return spectra.real.square().addcmul_(spectra.imag, spectra.imag).sqrt_()  # `abs` takes several times as long
 
 
 def audio_of(magnitudes: Tensor, samples: int, rounds: int, steady: bool) -> Tensor:
