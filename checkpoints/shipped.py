@@ -27,6 +27,11 @@ def shipped_names(folder: str) -> list[str]:
     return list(manifest().get(folder, {}))
 
 
+def shipped_editions(method: str) -> list[str]:
+    """The method's further sets of weights, such as `published`. Each has a folder named `METHOD+EDITION`."""
+    return [folder.partition("+")[2] for folder in manifest() if folder.startswith(f"{method}+")]
+
+
 def shipped_targets(folder: str) -> dict[str, str]:
     """For a per-target method, the stem of each target's file. A bidirectional model is named like `guitar+piano`."""
     return dict(sorted((target, name) for name in shipped_names(folder) for target in name.split("+")))

@@ -44,6 +44,11 @@ class Header:
         return instruments[0] if len(instruments) == 1 else None
 
     @property
+    def imported(self) -> bool:
+        """Whether these are the weights that a paper's authors released, converted by `timbrezoo import`."""
+        return "imported" in self.recipe
+
+    @property
     def soundfont_hashes(self) -> frozenset[str] | None:
         """The SHA-256 of each SoundFont that the model was trained on, or None if the recipe does not say."""
         soundfonts = self.recipe.get("data", {}).get("soundfonts")

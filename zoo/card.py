@@ -1,11 +1,20 @@
 """A method's card: what it needs and can do, as data. Nothing here imports torch."""
 
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 from timbrekit.batches import Shape
 
 Kind = Literal["per-target", "reference-driven"]
+NetworkKind = Literal["published", "adapted", "ours", "baseline"]
+PUBLISHED: NetworkKind = "published"
+NETWORKS: dict[NetworkKind, str] = {
+    "published": "the paper's inputs, layers, losses and inference, at any size",
+    "adapted": "the paper's idea, with other layers, losses or inference",
+    "ours": "a trained method that is none of the papers'",
+    "baseline": "needs no training",
+}
 
 
 @dataclass(frozen=True)
@@ -16,11 +25,14 @@ class Variant:
         name: The variant's name, which follows the plus.
         helper: Name of a second model whose weights the variant needs, such as a vocoder.
         renders: Whether the variant renders its notes with a SoundFont.
+        chosen_by: Name of a constructor argument. Weights that have the variant's name there run as this variant,
+            unless another is asked for.
     """
 
     name: str
     helper: str | None = None
     renders: bool = False
+    chosen_by: str | None = None
 
 
 @dataclass(frozen=True)
@@ -63,6 +75,9 @@ class Card:
         variants: Other ways to run a trained method's weights. An untrained method's variants are its configs.
         transcribes: Whether the method is a `zoo.transcriber.Transcriber`, which can return the notes.
         reported: The results that the paper reports on its own data.
+        as_published: The constructor arguments that make the network the paper's own, whatever its size, optimiser
+            and data. Empty if the method is not a reproduction of a paper's.
+        importer: Dotted path of the function that converts the authors' released checkpoints, if there is one.
     """
 
     name: str
@@ -85,6 +100,8 @@ class Card:
     variants: tuple[Variant, ...] = ()
     transcribes: bool = False
     reported: tuple[Reported, ...] = ()
+    as_published: dict[str, Any] = field(default_factory=dict, hash=False)
+    importer: str | None = None
 
     @property
     def is_trained(self) -> bool:
@@ -93,3 +110,16 @@ class Card:
     @property
     def takes_reference(self) -> bool:
         return self.kind == "reference-driven" and self.uses_reference
+
+    def departures(self, arguments: Mapping[str, Any]) -> list[str]:
+        """The names of the constructor arguments in which a model differs from its paper's."""
+        plain = {name: list(value) if isinstance(value, tuple) else value for name, value in arguments.items()}
+        return [name for name, value in self.as_published.items() if name not in plain or plain[name] != value]
+
+    def network_of(self, arguments: Mapping[str, Any], imported: bool = False) -> NetworkKind:
+        """Which of `NETWORKS` a model with these constructor arguments is. The authors' own weights are `imported`."""
+        if not self.is_trained:
+            return "baseline"
+        if not self.as_published:
+            return "ours"
+        return "adapted" if self.departures(arguments) and not imported else PUBLISHED

@@ -9,14 +9,14 @@ from typing import Any
 import torch
 import yaml
 
-from checkpoints.shipped import shipped_file, shipped_names, shipped_targets
+from checkpoints.shipped import shipped_editions, shipped_file, shipped_names, shipped_targets
 from checkpoints.weights import SUFFIX, Header, read_header, restore
 from timbrekit.errors import UserError, unknown_name
 from timbrekit.instruments import canonical_name
 from timbrekit.io.soundfonts import SoundFont
 from timbrekit.io.yaml_text import read_yaml_text
 from timbrekit.rendering.note_library import find_library
-from zoo.card import Card, Variant
+from zoo.card import PUBLISHED, Card, NetworkKind, Variant
 from zoo.method import Method
 from zoo.registry import cards, configs_of, find_card, import_method
 
@@ -33,6 +33,8 @@ class MethodSpec:
         shipped: Whether the weights are the package's own.
         helpers: File of the second model that the variant needs, by that model's name.
         soundfont: SoundFont that the variant renders with, if it renders.
+        edition: Name of the set of weights, such as `published`, if the user chose another than the method's default.
+        default_variant: The variant that the weights themselves ask for, which runs if the user chose none.
     """
 
     card: Card
@@ -42,10 +44,19 @@ class MethodSpec:
     shipped: bool = True
     helpers: Mapping[str, Path] = field(default_factory=dict)
     soundfont: SoundFont | None = None
+    edition: str | None = None
+    default_variant: str | None = None
 
     @property
     def name(self) -> str:
-        return f"{self.card.name}+{self.variant}" if self.variant else self.card.name
+        return "+".join(filter(None, [self.card.name, self.edition, self.variant]))
+
+    @property
+    def network(self) -> NetworkKind:
+        """What the weights themselves say, whatever the entry is called: `published` only if every file is."""
+        headers = [read_header(path) for path in set(self.weights.values())]
+        found = {self.card.network_of(header.arguments, header.imported) for header in headers}
+        return min(found, default=self.card.network_of(self.arguments))  # `adapted` sorts before `published`
 
     @property
     def targets(self) -> list[str] | None:
@@ -66,7 +77,8 @@ class MethodSpec:
             raise UserError(f"{self.name} has a model for each instrument. Name one with --to ({have}).")
         target = canonical_name(target or self.targets[0])
         if target not in self.weights:
-            raise UserError(f"{self.name} has no weights for '{target}' ({have}).\n{_how_to_train(self.card, target)}")
+            cure = _how_to_train(self.card, target, self.edition)
+            raise UserError(f"{self.name} has no weights for '{target}' ({have}).\n{cure}")
         return self.weights[target]
 
     def load(self, target: str | None = None, device: str = "cpu") -> Method:
@@ -74,9 +86,9 @@ class MethodSpec:
         method = build(**self.arguments) if path is None else restore(build, self.card.name, path)
         if path and target and canonical_name(target) == read_header(path).source:
             method.turn_round()
-        if self.variant and self.card.is_trained:
+        if (variant := self.variant or self.default_variant) and self.card.is_trained:
             helper = self.soundfont.path if self.soundfont else next(iter(self.helpers.values()), None)
-            method.adapt(self.variant, helper)
+            method.adapt(variant, helper)
         return method.eval().to(device)
 
     def rendering_with(self, soundfont: str | Path | None) -> "MethodSpec":
@@ -116,20 +128,17 @@ def load(
 
 
 def resolve_method(name: str, weights: Path | None = None, device: str = "cpu") -> MethodSpec:
-    """`name` is a method, `method+variant` or a class path. `weights` is a file, or a folder with one per target."""
+    """`name` is `method[+edition][+variant]` or a class path. `weights` is a file, or a folder with one per target."""
     base, _, variant = name.partition("+")
     card = find_card(base)
-    if variant and card.is_trained:
-        return _as_variant(resolve_method(base, weights, device), _find_variant(card, variant), weights)
+    if card.is_trained:
+        first, _, rest = variant.partition("+")
+        edition, variant = (first, rest) if first in _editions(card) else (None, variant)
+        chosen = _find_variant(card, variant) if variant else None
+        spec = _shipped(card, edition) if weights is None else _own(weights, card, edition)
+        return _as_variant(spec, chosen, weights)
     if weights is not None:
         return resolve_weights(weights, card)
-    if card.is_trained:
-        files = {target: shipped_file(card.name, name) for target, name in shipped_targets(card.name).items()}
-        if not files:
-            raise UserError(f"{card.name} ships no weights; give your own.\n{_how_to_train(card, 'violin')}")
-        return MethodSpec(
-            card, weights={key if card.kind == "per-target" else None: path for key, path in files.items()}
-        )
     configs = configs_of(card) if card.name in cards() or variant else {}
     if variant and variant not in configs:
         raise unknown_name(f"config of {card.name}", variant, configs)
@@ -140,6 +149,23 @@ def resolve_method(name: str, weights: Path | None = None, device: str = "cpu") 
 
 def resolve_weights(place: Path, card: Card | None = None) -> MethodSpec:
     """A user's exported weights. Without a `card`, the files name the method, which must be registered."""
+    return _as_variant(_own(place, card), None, place)
+
+
+def _editions(card: Card) -> list[str]:
+    return list(dict.fromkeys([PUBLISHED] * bool(card.as_published) + shipped_editions(card.name)))
+
+
+def _shipped(card: Card, edition: str | None) -> MethodSpec:
+    folder = f"{card.name}+{edition}" if edition else card.name
+    files = {target: shipped_file(folder, name) for target, name in shipped_targets(folder).items()}
+    if not files:
+        raise UserError(f"{folder} ships no weights; give your own.\n{_how_to_train(card, 'violin', edition)}")
+    weights = {key if card.kind == "per-target" else None: path for key, path in files.items()}
+    return MethodSpec(card, weights=weights, edition=edition)
+
+
+def _own(place: Path, card: Card | None, edition: str | None = None) -> MethodSpec:
     headers = _headers_in(place)
     if not headers:
         raise UserError(f"{place} holds no {SUFFIX} file. Make one with: timbrezoo export")
@@ -157,34 +183,49 @@ def resolve_weights(place: Path, card: Card | None = None) -> MethodSpec:
             raise UserError(f"{path} does not say which instrument it was trained on. Export it again from its run.")
         if target in weights:
             raise UserError(f"{weights[target]} and {path} are both for {target or 'every target'}. Keep one.")
+        if edition == PUBLISHED and card.network_of(header.arguments, header.imported) != PUBLISHED:
+            changed = ", ".join(card.departures(header.arguments))
+            raise UserError(f"{path} differs from the paper's network in {changed}. Drop '+{PUBLISHED}'.")
         weights[target] = path
     assert card is not None
     for path, header in headers.items():
         if header.source and card.kind == "per-target":
             weights.setdefault(header.source, path)
-    return MethodSpec(card, weights=weights, shipped=False)
+    return MethodSpec(card, weights=weights, shipped=False, edition=edition)
 
 
 def _find_variant(card: Card, name: str) -> Variant:
     variants = {variant.name: variant for variant in card.variants}
     if not variants:
-        raise UserError(f"{card.name} takes its settings from its weights, so '+{name}' has no meaning. Drop it.")
+        cure = "".join(f" Or ask for {card.name}+{edition}." for edition in _editions(card))
+        raise UserError(f"{card.name} takes its settings from its weights, so '+{name}' has no meaning. Drop it.{cure}")
     if name not in variants:
-        raise unknown_name(f"variant of {card.name}", name, variants)
+        raise unknown_name(f"variant of {card.name}", name, [*variants, *_editions(card)])
     return variants[name]
 
 
-def _as_variant(spec: MethodSpec, variant: Variant, place: Path | None) -> MethodSpec:
-    """A helper among the user's weights goes before the shipped one."""
+def _default_variant(spec: MethodSpec) -> Variant | None:
+    headers = [read_header(path) for path in spec.weights.values()]
+    able = (one for one in spec.card.variants if one.chosen_by)
+    return next(
+        (one for one in able if all(own.arguments.get(str(one.chosen_by)) == one.name for own in headers)), None
+    )
+
+
+def _as_variant(spec: MethodSpec, chosen: Variant | None, place: Path | None) -> MethodSpec:
+    """With none `chosen`, the weights may ask for one. A helper among the user's weights beats the shipped one."""
+    if (variant := chosen or _default_variant(spec)) is None:
+        return spec
+    spec = replace(spec, variant=variant.name) if chosen else replace(spec, default_variant=variant.name)
     if variant.helper is None:
-        return replace(spec, variant=variant.name, soundfont=find_library() if variant.renders else None)
+        return replace(spec, soundfont=find_library() if variant.renders else None)
     own = [path for path, header in (_headers_in(place) if place else {}).items() if header.method == variant.helper]
     if len(own) > 1:
         raise UserError(f"{own[0]} and {own[1]} are both a {variant.helper}. Keep one.")
     if not own and not shipped_names(variant.helper):
-        raise UserError(f"{spec.name}+{variant.name} needs a {variant.helper}. Put one in the folder of its weights.")
+        raise UserError(f"{spec.name} needs a {variant.helper}. Put one in the folder of its weights.")
     path = own[0] if own else shipped_file(variant.helper, "any")
-    return replace(spec, variant=variant.name, helpers={variant.helper: path})
+    return replace(spec, helpers={variant.helper: path})
 
 
 def _headers_in(place: Path) -> dict[Path, Header]:
@@ -195,6 +236,6 @@ def _headers_in(place: Path) -> dict[Path, Header]:
     return {path: read_header(path) for path in files if not path.name.startswith(".")}
 
 
-def _how_to_train(card: Card, target: str) -> str:
+def _how_to_train(card: Card, target: str, edition: str | None) -> str:
     instruments = f" --data.instruments {quote(target)}" if card.kind == "per-target" else ""
-    return f"Train some: timbrezoo fit --config {card.name}/small{instruments}"
+    return f"Train some: timbrezoo fit --config {card.name}/{edition or 'small'}{instruments}"

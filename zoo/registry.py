@@ -9,8 +9,9 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from checkpoints.shipped import shipped_names
 from timbrekit.errors import UserError, first_line, unknown_name
-from zoo.card import Card
+from zoo.card import PUBLISHED, Card
 
 if TYPE_CHECKING:
     from zoo.method import Method
@@ -36,6 +37,12 @@ def cards() -> dict[str, Card]:
         else:
             found[card.name] = card
     return found
+
+
+def ready_names() -> list[str]:
+    """What `all` stands for: each method that needs no training or ships weights, and each shipped `+published`."""
+    names = [name for card in cards().values() for name in (card.name, f"{card.name}+{PUBLISHED}")]
+    return [name for name in names if shipped_names(name) or (name in cards() and not cards()[name].is_trained)]
 
 
 def names_of_those(able: Callable[[Card], object]) -> str:

@@ -77,7 +77,8 @@ class MethodEntry(Entry):
         fonts = [header.soundfont_hashes for header in self._headers.values()]
         trained_on = any(suite.soundfont in hashes for hashes in fonts if hashes)
         known = suite.soundfont is not None and (trained_on or None not in fonts)
-        return MethodStamp(self.name, self.spec.card.kind, self.spec.card.name, False, trained_on if known else None)
+        card = self.spec.card
+        return MethodStamp(self.name, card.kind, card.name, False, trained_on if known else None, self.spec.network)
 
     def skip_reason(self, case: Case) -> str | None:
         return case.skip_reason(self.spec.targets, self.spec.card.polyphonic)
@@ -176,7 +177,7 @@ class Oracle(Entry):
         super().__init__(ORACLE)
 
     def stamp(self, suite: Suite) -> MethodStamp:
-        return MethodStamp(self.name, ORACLE)
+        return MethodStamp(self.name, ORACLE, network="baseline")
 
     def skip_reason(self, case: Case) -> str | None:
         return None if case.truth else "the case has no ground truth"

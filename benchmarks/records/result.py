@@ -17,8 +17,12 @@ from benchmarks.records.row import Row, Status, is_metric_value
 from timbrekit.errors import UserError, first_line
 from timbrekit.io.files import write_atomically
 from timbrekit.io.text import read_text
+from zoo.card import NETWORKS
+from zoo.registry import cards
 
-FORMAT = 2  # format 1 has no `recordings`, `credits`, `distances` or `latency_ms`, and reads as if they were empty
+# Format 1 has no `recordings`, `credits`, `distances` or `latency_ms`, and reads as if they were empty. Formats 1 and 2
+# have no `network`, which is worked out from the stored arguments.
+FORMAT = 3
 PUBLISHED = Path(benchmarks.__file__).with_name("results")
 
 
@@ -40,6 +44,8 @@ class MethodStamp(Checked):
         self_reported: Whether the outputs were made elsewhere and only scored here.
         heard_soundfont: Whether the model was trained on audio from the suite's SoundFont. None if that is not known or
             does not apply.
+        network: Whose network the entry has: `published`, `adapted`, `ours` or `baseline`. None for a function or a
+            folder of outputs, whose network is not known.
     """
 
     name: str
@@ -47,6 +53,12 @@ class MethodStamp(Checked):
     method: str | None = None
     self_reported: bool = False
     heard_soundfont: bool | None = None
+    network: str | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.network not in (None, *NETWORKS):
+            raise ValueError(f"'network' is not one of {', '.join(NETWORKS)}")
 
 
 @dataclass(frozen=True)
@@ -143,11 +155,20 @@ def read_result(path: Path | str) -> Result:
         credits = {key: Credit(**credit) for key, credit in stored.get("credits", {}).items()}
         if not all(key in credits for row in rows for key in (row.credits or {}).values()):
             raise ValueError("a case names a credit that is missing")
-        stamps = SuiteStamp(**stored["suite"]), MethodStamp(**stored["method"])
+        method = stored["method"] if stored["format"] > 2 else {"network": _network_in(stored), **stored["method"]}
+        stamps = SuiteStamp(**stored["suite"]), MethodStamp(**method)
         if not is_metric_value(latency := stored.get("latency_ms")):
             raise ValueError("'latency_ms' is not a number")
         distances = Distances.of(stored["distances"]) if stored.get("distances") else None
         return Result(*stamps, dict(stored["provenance"]), rows, credits, distances, latency)
+
+
+def _network_in(stored: Any) -> str | None:
+    """The network of a result that is older than that field."""
+    if stored["method"].get("kind") == "oracle":
+        return "baseline"
+    card, arguments = cards().get(stored["method"].get("method")), dict(stored["provenance"]).get("arguments")
+    return card.network_of(arguments if isinstance(arguments, dict) else {}) if card else None
 
 
 @contextmanager

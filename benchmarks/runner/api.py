@@ -20,10 +20,9 @@ from benchmarks.suites.case import Suite
 from benchmarks.suites.finding import find_suite
 from benchmarks.suites.listed import write_cases
 from benchmarks.suites.names import FOREIGN_SOUNDFONT
-from checkpoints.shipped import shipped_names
 from timbrekit.errors import UserError
 from zoo.loading import resolve_method, resolve_weights
-from zoo.registry import cards
+from zoo.registry import cards, ready_names
 
 
 def benchmark(
@@ -97,7 +96,7 @@ def method_names(methods: str | Sequence[str]) -> list[str]:
         methods = [name.strip() for name in methods.split(",") if name.strip()]
     if not all(isinstance(name, str) for name in methods):
         raise UserError("methods takes names. Enter a function under a name of its own: entries={'mine': function}")
-    ready = [card.name for card in cards().values() if not card.is_trained or shipped_names(card.name)]
+    ready = ready_names()
     return list(dict.fromkeys(name for given in methods for name in (ready if given == "all" else [given])))
 
 

@@ -11,4 +11,15 @@ CARD = Card(
     moves_octave=True,
     runs_on_meta=False,  # the pitch tracker's Viterbi pass
     curves=("f0",),
+    as_published={
+        "harmonics": 60,
+        "noise_bands": 65,
+        "reverb_taps": 48_000,
+        "hop": 64,
+        "crepe_hop": 64,
+        "loudness": "mean_bin",
+        "follow_loudness": False,
+        "pitch_waves": 0,
+        "log_floor": 1e-5,
+    },
 )

@@ -14,4 +14,5 @@ CARD = Card(
         Reported("Pitch accuracy of a crossover to piano", "0.660", "not adversarial 0.595"),
         Reported("Histogram intersection of a crossover to piano", "0.990", "not adversarial 0.990"),
     ),
+    as_published={"network": "published"},
 )

@@ -14,4 +14,17 @@ CARD = Card(
         Reported("Timbre dissimilarity on rendered MIDI (lower is better)", "0.2063", "musaicing 0.2933"),
         Reported("Pitch distance on rendered MIDI (lower is better)", "0.5500", "a copy of the content 0.5365"),
     ),
+    as_published={
+        "network": "bins",
+        "commitment": 0.5,
+        "band_weight": 0.0,
+        "note_cost": 0.0,
+        "colour_db": 0.0,
+        "level_db": 0.0,
+        "both_ways": False,
+        "refinements": 0,
+        "sharpening": 1.0,
+        "rounds": 32,
+        "steady_phases": False,
+    },
 )

@@ -16,4 +16,5 @@ CARD = Card(
         Reported("Opinion score for the target's timbre, from 1 to 5", "3.96", "DDSP 3.63"),
         Reported("Opinion score for the melody, from 1 to 5", "4.06", "DDSP 4.00"),
     ),
+    as_published={"overtones": False},
 )

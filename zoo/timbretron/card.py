@@ -17,4 +17,5 @@ CARD = Card(
         Reported("Listeners who found the piece nearly identical or very similar", "67.5 %"),
         Reported("Listeners who chose the CQT model as closer to the target", "54.5 %", "22.0 % chose the STFT model"),
     ),
+    as_published={"generator": "resnet"},
 )

@@ -14,4 +14,5 @@ CARD = Card(
         Reported("Pitch accuracy of a crossover to piano", "0.691", "not adversarial 0.563"),
         Reported("Histogram intersection of a crossover to piano", "0.893", "not adversarial 0.869"),
     ),
+    as_published={"network": "published"},
 )

@@ -19,4 +19,5 @@ CARD = Card(
             "no quantiser or gain head 0.4233",
         ),
     ),
+    as_published={"front_end": "waveform"},
 )
