@@ -1,4 +1,4 @@
-"""Adam optimisers and their learning-rate schedules."""
+"""Optimisers and their learning-rate schedules."""
 
 from typing import Literal
 
@@ -6,7 +6,19 @@ import torch
 from lightning import LightningModule
 from lightning.pytorch.utilities.types import OptimizerLRScheduler
 
+from zoo.layers.muon import Muon
+
 Schedule = Literal["constant", "one_cycle"]
+OptimizerName = Literal["adam", "muon"]
+MUON_DECAY = 0.05  # Muon's steps do not shrink with the gradient, so without weight decay the weights only grow
+
+
+def scheduled(model: LightningModule, name: OptimizerName, rate: float, schedule: Schedule) -> OptimizerLRScheduler:
+    """Adam or Muon, at the constant learning rate `rate` or with `rate` as the peak of `one_cycle`."""
+    if name == "adam":
+        return adam(model, rate, schedule)
+    optimizer = Muon(model, rate, weight_decay=MUON_DECAY)
+    return _in_one_cycle(model, optimizer, rate) if schedule == "one_cycle" else optimizer
 
 
 def adam(model: LightningModule, rate: float, schedule: Schedule) -> OptimizerLRScheduler:
@@ -16,7 +28,10 @@ def adam(model: LightningModule, rate: float, schedule: Schedule) -> OptimizerLR
 
 def one_cycle(model: LightningModule, peak_rate: float, weight_decay: float) -> OptimizerLRScheduler:
     """AdamW, warming up for a twentieth of the run and then falling along a cosine."""
-    optimizer = torch.optim.AdamW(model.parameters(), peak_rate, weight_decay=weight_decay)
+    return _in_one_cycle(model, torch.optim.AdamW(model.parameters(), peak_rate, weight_decay=weight_decay), peak_rate)
+
+
+def _in_one_cycle(model: LightningModule, optimizer: torch.optim.Optimizer, peak_rate: float) -> OptimizerLRScheduler:
     steps = max(int(model.trainer.estimated_stepping_batches), 100)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, peak_rate, steps, pct_start=0.05, cycle_momentum=False)
     return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}

@@ -12,7 +12,7 @@ from timbrekit.errors import UserError
 from timbrekit.pitch.salience import midi_of_step, step_of_midi
 from zoo.layers.augmentation import random_eq_and_gain
 from zoo.layers.quantiser import Quantiser
-from zoo.layers.schedule import Schedule, adam
+from zoo.layers.schedule import OptimizerName, Schedule, scheduled
 from zoo.layers.spectral_loss import band_loss
 from zoo.method import Method, Request
 from zoo.ss_vq_vae.card import CARD
@@ -59,11 +59,12 @@ class SSVQVAE(Method):
         rounds: Number of Griffin-Lim iterations.
         steady_phases: Whether Griffin-Lim starts from the phases of stationary sinusoids at the spectral peaks, which
             needs fewer iterations. If false, it starts from random phases.
-        learning_rate: Learning rate of the Adam optimiser, or its peak with the `one_cycle` schedule.
+        learning_rate: Learning rate of the optimiser, or its peak with the `one_cycle` schedule.
         schedule: Learning-rate schedule. `constant` keeps `learning_rate` throughout. `one_cycle` warms up to it over
             the first twentieth of the run, then decays along a cosine to almost zero.
         head_width: Number of units in the last GRU of the `bins` network, whose output is then projected to the bins.
             None gives it a unit for each bin, as in the paper, which is most of a narrow network's cost.
+        optimizer: The optimiser: `adam`, as in the paper, or `muon`, which learns more in a short run.
     """
 
     card = CARD
@@ -89,6 +90,7 @@ class SSVQVAE(Method):
         learning_rate: float = 4e-4,
         schedule: Schedule = "constant",
         head_width: int | None = None,
+        optimizer: OptimizerName = "adam",
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
@@ -162,7 +164,7 @@ class SSVQVAE(Method):
         return audio_of(rebuilt[0].expm1() ** self.sharpening, samples, self.rounds, self.steady_phases)
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
-        return adam(self, self.learning_rate, self.schedule)
+        return scheduled(self, self.hparams["optimizer"], self.learning_rate, self.schedule)
 
     def _misfit(self, rebuilt: Tensor, wanted: Tensor) -> dict[str, Tensor]:
         terms = {"reconstruction": mse_loss(rebuilt, wanted.log1p())}
