@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 
 from timbrekit.pitch import SAMPLE_RATE
 from timbrekit.spectra import mel_filters
-from timbrekit.spectra.transforms import _chroma_filters
+from timbrekit.spectra.transforms import chroma_filters
 
 FFT = 2048  # of the magnitudes that `mel_db` and `chroma` take
 _BANDS, _RANGE_DB = 128, 80
@@ -34,7 +34,7 @@ def mel_db(spectra: np.ndarray, gain: float) -> np.ndarray:
 
 def chroma(spectra: np.ndarray) -> np.ndarray:
     """Magnitudes by pitch class, (frames, 12), with each frame at unit length or else all zeros."""
-    classes = spectra @ _chroma_filters(SAMPLE_RATE, FFT).numpy().T
+    classes = spectra @ chroma_filters(SAMPLE_RATE, FFT).numpy().T
     return classes / np.maximum(np.linalg.norm(classes, axis=1, keepdims=True), 1e-12)
 
 

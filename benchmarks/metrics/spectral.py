@@ -30,11 +30,9 @@ def lsd(output: Sound, truth: Sound, *, sample_rate: int = SAMPLE_RATE) -> float
     Returns:
         The distance in dB, 0 or more. Lower is better. None if either clip is silent.
     """
-    truth = as_clip(truth, sample_rate)
-    output = as_clip(output, sample_rate).fitted_to(truth)
-    if output.is_silent or truth.is_silent:
+    if (clips := _sounding(output, truth, sample_rate)) is None:
         return None
-    return float(np.sqrt(np.mean((output.mel_db - truth.mel_db) ** 2, axis=1)).mean())
+    return float(np.sqrt(np.mean((clips[0].mel_db - clips[1].mel_db) ** 2, axis=1)).mean())
 
 
 def mrstft(output: Sound, truth: Sound, *, sample_rate: int = SAMPLE_RATE) -> float | None:
@@ -51,12 +49,17 @@ def mrstft(output: Sound, truth: Sound, *, sample_rate: int = SAMPLE_RATE) -> fl
     Returns:
         The distance in dB, 0 or more. Lower is better. None if either clip is silent.
     """
-    truth = as_clip(truth, sample_rate)
-    output = as_clip(output, sample_rate).fitted_to(truth)
-    if output.is_silent or truth.is_silent:
+    if (clips := _sounding(output, truth, sample_rate)) is None:
         return None
-    pairs = zip(_fine_spectra(output), _fine_spectra(truth), strict=True)
+    pairs = zip(*map(_fine_spectra, clips), strict=True)
     return float(np.mean([(made - wanted).square_().mean(1).sqrt().mean().item() for made, wanted in pairs]))
+
+
+def _sounding(output: Sound, wanted: Sound, sample_rate: int) -> tuple[Clip, Clip] | None:
+    """Both as clips, with the output cut or padded to the other's length. None if either is silent."""
+    wanted = as_clip(wanted, sample_rate)
+    output = as_clip(output, sample_rate).fitted_to(wanted)
+    return None if output.is_silent or wanted.is_silent else (output, wanted)
 
 
 @lru_cache(maxsize=2)  # the ground truth stays while a case's outputs pass. These are too large to keep with each clip
@@ -81,11 +84,9 @@ def reconstruction_lsd(output: Sound, original: Sound, *, sample_rate: int = SAM
         The distance in log10 magnitude, 0 or more, which is not on the scale of `lsd`. Lower is better. None if either
         clip is silent.
     """
-    original = as_clip(original, sample_rate)
-    output = as_clip(output, sample_rate).fitted_to(original)
-    if output.is_silent or original.is_silent:
+    if (clips := _sounding(output, original, sample_rate)) is None:
         return None
-    made, wanted = ((stft(as_tensor(clip.samples), 2048, HOP).abs() + 1e-5).log10() for clip in (output, original))
+    made, wanted = ((stft(as_tensor(clip.samples), 2048, HOP).abs() + 1e-5).log10() for clip in clips)
     return float((made - wanted).square().mean(0).sqrt().mean())
 
 

@@ -13,7 +13,7 @@ FETCHED = {
     "real-any": "112 clips of real players, chords too, to each of 14 instruments",
 }
 # Of every suite, a user's own too, since all share the judges and the formulas. Results of two versions never mix.
-VERSION = 2
+VERSION = 3
 VALIDATION = "-val"  # the suffix that names a suite's validation split, which all tuning uses
 FOREIGN_SOUNDFONT = "fluidr3"
 CORPUS_SUITES = ("urmp", "vocalset", "lakh", "musescore")

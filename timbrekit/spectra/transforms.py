@@ -134,7 +134,7 @@ def chroma(audio: Tensor, sample_rate: int, n_fft: int = 2048, hop: int = 512) -
 
     The octaves about 440 Hz count most. On power, or higher up, a strong third harmonic would pass for a fifth.
     """
-    classes = _chroma_filters(sample_rate, n_fft).to(audio.device) @ power_spectrogram(audio, n_fft, hop).sqrt()
+    classes = chroma_filters(sample_rate, n_fft).to(audio.device) @ power_spectrogram(audio, n_fft, hop).sqrt()
     return torch.nn.functional.normalize(classes, dim=-2)
 
 
@@ -147,7 +147,7 @@ def mel_filters(sample_rate: int, n_fft: int, bands: int) -> Tensor:
 
 
 @lru_cache
-def _chroma_filters(sample_rate: int, n_fft: int) -> Tensor:
+def chroma_filters(sample_rate: int, n_fft: int) -> Tensor:
     """Each bin is spread over the pitch classes by a Gaussian of half its width or half a semitone, as in librosa."""
     semitones = 12 * np.log2(np.r_[2**-1.5, 1 : n_fft // 2 + 2] * sample_rate / n_fft / 440)  # 0 Hz gets a stand-in
     widths, semitones = np.maximum(np.diff(semitones), 1) / 2, semitones[:-1]
