@@ -9,6 +9,7 @@ model:
     codes: 512
     code_size: 128
     restart_after: 100
+    optimizer: muon
     learning_rate: 1.5e-3
     schedule: one_cycle
 data:
@@ -27,7 +28,7 @@ data:
   steps_per_epoch: 1000
   held_out_batches: 6
 trainer:
-  max_steps: 32000
+  max_steps: 27000
   precision: bf16-mixed
   gradient_clip_val: 1.0
 harness:
