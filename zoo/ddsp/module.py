@@ -7,10 +7,12 @@ from lightning.pytorch.utilities.types import OptimizerLRScheduler
 from torch import Tensor, nn
 
 from timbrekit.batches import Clips
+from timbrekit.errors import UserError
 from zoo.bases.pitch_driven import PitchDriven
 from zoo.ddsp.card import CARD
 from zoo.ddsp.network import Decoder
 from zoo.layers.precision import full_precision
+from zoo.layers.schedule import OptimizerName, optimizer_for
 from zoo.layers.spectral_loss import spectral_loss
 from zoo.layers.synthesis import Reverb, filtered_noise, harmonics
 
@@ -35,9 +37,10 @@ class DDSP(PitchDriven):
         pitch_waves: Number of sine and cosine pairs in a positional encoding of the pitch, which the decoder receives
             with the MIDI number. 0 gives it the MIDI number alone.
         log_floor: Constant added to the STFT magnitudes before the spectral loss takes their logarithm.
-        learning_rate: Initial learning rate of the Adam optimiser.
+        learning_rate: Initial learning rate of the optimiser.
         decay: Factor by which the learning rate is multiplied over every `decay_steps` steps. 1 keeps it constant.
         decay_steps: Number of training steps over which the learning rate decays exponentially by the factor `decay`.
+        optimizer: The optimiser: `adam`, as in the paper, or `muon`, which learns more in a short run.
     """
 
     card = CARD
@@ -58,9 +61,12 @@ class DDSP(PitchDriven):
         learning_rate: float = 3e-4,
         decay: float = 0.98,
         decay_steps: int = 10_000,
+        optimizer: OptimizerName = "adam",
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
+        if min(width, harmonics, decay_steps) < 1 or noise_bands < 2:
+            raise UserError("width, harmonics and decay_steps must be 1 or more, and noise_bands 2 or more.")
         self.set_conditioning(hop, crepe, crepe_hop, loudness, follow_loudness)
         self.hop, self.follow_loudness, self.log_floor = hop, follow_loudness, log_floor
         self.learning_rate, self.decay_a_step = learning_rate, decay ** (1 / decay_steps)
@@ -79,6 +85,6 @@ class DDSP(PitchDriven):
             return self.reverb(tone + filtered_noise(gain * controls.noise, self.hop, same_noise))[:, :samples]
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
-        optimizer = torch.optim.Adam(self.parameters(), self.learning_rate)
+        optimizer = optimizer_for(self, self.hparams["optimizer"], self.learning_rate)
         schedule = torch.optim.lr_scheduler.ExponentialLR(optimizer, self.decay_a_step)
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}

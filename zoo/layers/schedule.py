@@ -10,14 +10,23 @@ from zoo.layers.muon import Muon
 
 Schedule = Literal["constant", "one_cycle"]
 OptimizerName = Literal["adam", "muon"]
-MUON_DECAY = 0.05  # Muon's steps do not shrink with the gradient, so without weight decay the weights only grow
+_MUON_DECAY = 0.05  # Muon's steps do not shrink with the gradient, so without weight decay the weights only grow
+
+
+def optimizer_for(
+    module: torch.nn.Module, name: OptimizerName, rate: float = 1e-3, betas: tuple[float, float] = (0.9, 0.999)
+) -> torch.optim.Optimizer:
+    """Adam with no weight decay, or Muon, whose vectors and thin layers take Adam's steps with the same `betas`."""
+    return (
+        Muon(module, rate, betas, _MUON_DECAY) if name == "muon" else torch.optim.Adam(module.parameters(), rate, betas)
+    )
 
 
 def scheduled(model: LightningModule, name: OptimizerName, rate: float, schedule: Schedule) -> OptimizerLRScheduler:
     """Adam or Muon, at the constant learning rate `rate` or with `rate` as the peak of `one_cycle`."""
     if name == "adam":
         return adam(model, rate, schedule)
-    optimizer = Muon(model, rate, weight_decay=MUON_DECAY)
+    optimizer = optimizer_for(model, name, rate, (0.9, 0.99))
     return _in_one_cycle(model, optimizer, rate) if schedule == "one_cycle" else optimizer
 
 

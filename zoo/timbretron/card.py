@@ -9,7 +9,11 @@ CARD = Card(
     paper="Huang, Li, Anil, Bao, Oore and Grosse, TimbreTron: A WaveNet(CycleGAN(CQT(Audio))) Pipeline for Musical "
     "Timbre Transfer, ICLR 2019",
     chunk_seconds=120.0,
-    variants=(Variant("griffin-lim"), Variant("wavenet", "wavenet"), Variant("beam-search", "wavenet")),
+    variants=(
+        Variant("griffin-lim"),
+        Variant("wavenet", "wavenet", chosen_by="vocoder"),
+        Variant("beam-search", "wavenet"),
+    ),
     reported=(
         Reported(
             "Listeners who found the instrument similar or very similar to the target", "71.7 %", "44.0 % to the source"
@@ -17,5 +21,20 @@ CARD = Card(
         Reported("Listeners who found the piece nearly identical or very similar", "67.5 %"),
         Reported("Listeners who chose the CQT model as closer to the target", "54.5 %", "22.0 % chose the STFT model"),
     ),
-    as_published={"generator": "resnet"},
+    as_published={
+        "transform": "cqt",
+        "cqt_bins": 336,
+        "floor": 1e-5,
+        "generator": "resnet",
+        "upsampling": "resize",
+        "critic": "full",
+        "least_peak": 0.1,
+        "gan_loss": "logistic",
+        "penalty_weight": 10.0,
+        "cycle_weight": 10.0,
+        "identity_weight": 5.0,
+        "rounds": 100,
+        "vocoder": "wavenet",
+        "gate": False,
+    },
 )

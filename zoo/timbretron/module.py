@@ -12,6 +12,7 @@ from torch.nn.functional import l1_loss
 from timbrekit.batches import Domains
 from timbrekit.errors import UserError
 from zoo.layers.adversarial import descend, frozen
+from zoo.layers.schedule import OptimizerName, optimizer_for
 from zoo.method import Method
 from zoo.timbretron.card import CARD
 from zoo.timbretron.cyclegan.compact import ColumnCritic, FilterGenerator
@@ -25,7 +26,9 @@ SOURCE, TARGET = DOMAINS = (0, 1)
 
 
 class TimbreTron(Method):
-    """A CycleGAN on log spectrograms, followed by a vocoder. The defaults are the paper's.
+    """A CycleGAN on log spectrograms, followed by a vocoder.
+
+    The defaults are the paper's, but for `vocoder` and `gate`.
 
     Each of the two domains has a generator that translates into it, a critic (discriminator), and its own mean and
     standard deviation.
@@ -57,7 +60,7 @@ class TimbreTron(Method):
             the other domain and back.
         identity_weight: Initial weight of the identity loss: the L1 change that a generator makes to a spectrogram
             already in its output domain. 0 turns it off.
-        learning_rate: Peak learning rate of the generators' Adam optimiser.
+        learning_rate: Peak learning rate of the generators' optimiser.
         critic_rate: Peak learning rate of the discriminators' Adam optimiser.
         momentum: First-moment decay (beta1) of both Adam optimisers.
         warm_up: Number of steps over which the learning rates rise exponentially from a hundredth of their peak. 0
@@ -66,6 +69,10 @@ class TimbreTron(Method):
         steps: Number of training steps, after which the learning rates and the identity loss's weight have decayed to
             0. The run ends there, unless `trainer.max_steps` is given.
         rounds: Number of Griffin-Lim iterations, when Griffin-Lim is the vocoder.
+        vocoder: The vocoder that the exported weights use, unless a variant names another. Examples and validation
+            scores in training always use Griffin-Lim.
+        gate: Whether a noise gate lowers the WaveNet's output in the input's long rests.
+        optimizer: The generators' optimiser: `adam`, as in the paper, or `muon`, which learns more in a short run.
     """
 
     card = CARD
@@ -94,6 +101,9 @@ class TimbreTron(Method):
         hold: int = 100_000,
         steps: int = 1_500_000,
         rounds: int = 100,
+        vocoder: Literal["griffin-lim", "wavenet"] = "griffin-lim",
+        gate: bool = True,
+        optimizer: OptimizerName = "adam",
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
@@ -122,7 +132,8 @@ class TimbreTron(Method):
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
         betas = (float(self.hparams["momentum"]), 0.9)
-        return [torch.optim.Adam(part.parameters(), betas=betas) for part in (self.generators, self.critics)]
+        generators = optimizer_for(self.generators, self.hparams["optimizer"], betas=betas)
+        return [generators, optimizer_for(self.critics, "adam", betas=betas)]
 
     def on_fit_start(self) -> None:
         if self.trainer.max_steps == -1:
@@ -156,7 +167,7 @@ class TimbreTron(Method):
         sound = self.vocoder(
             features if self.towards is None else self.translate(features, self.towards), len(content)
         )[0]
-        return sound if self.vocoder.wavenet is None else gated(sound, content.cpu().numpy())
+        return gated(sound, content.cpu().numpy()) if self.vocoder.wavenet and self.hparams["gate"] else sound
 
     def turn_round(self) -> None:
         self.towards = SOURCE

@@ -3,6 +3,9 @@
 seed_everything: 0
 model:
   class_path: zoo.timbretron.module.TimbreTron
+  init_args:
+    vocoder: wavenet
+    gate: false
 data:
   render: {tracks: 3000}  # 10 hours of each
   seconds: 4.0

@@ -19,7 +19,7 @@ from timbrekit.level import WORKING_RMS
 from timbrekit.spectra import as_tensor
 from zoo.layers.pitch_range import Register, survey
 from zoo.layers.quantiser import Quantised, Quantiser
-from zoo.layers.schedule import Schedule, adam
+from zoo.layers.schedule import OptimizerName, Schedule, scheduled
 from zoo.layers.spectral_loss import spectral_loss
 from zoo.method import Method, Request
 from zoo.vq_timbre import frames as framing
@@ -48,7 +48,7 @@ class Encoding:
 class VQTimbre(Method):
     """A vector-quantised auto-encoder of one instrument's timbre, which synthesises by filtering noise.
 
-    The defaults are the published size and recipe.
+    The defaults are the published size and recipe, but for `codes_from_data`, `auto_octave` and `hold_filters`.
 
     Args:
         front_end: The encoder's input for each frame. `waveform` is the windowed audio, as in the paper. `salience` is
@@ -72,9 +72,16 @@ class VQTimbre(Method):
         perceptual_file: Path to the weights of the perceptual loss's deep-feature network, as safetensors or a torch
             state dict. None trains without the perceptual loss.
         perceptual_weight: Weight of the perceptual loss. It has no effect without `perceptual_file`.
-        learning_rate: Learning rate of the Adam optimiser, or its peak with the `one_cycle` schedule.
+        learning_rate: Learning rate of the optimiser, or its peak with the `one_cycle` schedule.
         schedule: Learning-rate schedule. `constant` keeps `learning_rate` throughout. `one_cycle` warms up to it over
             the first twentieth of the run, then decays along a cosine to almost zero.
+        codes_from_data: Whether the codebook starts from the encoder's outputs for the first batch. If false, the codes
+            start small and random.
+        auto_octave: Whether an octave of `auto` moves the tune into the register of the training data. If false, the
+            input is encoded as it is, unless a number of octaves is given.
+        hold_filters: Whether descriptor-driven synthesis gives each code its steady-state filter, which avoids an
+            attack at each change of code. If false, it decodes the sequence of codes, as in the paper.
+        optimizer: The optimiser: `adam`, as in the paper, or `muon`, which learns more in a short run.
     """
 
     card = CARD
@@ -99,6 +106,10 @@ class VQTimbre(Method):
         perceptual_weight: float = 0.2,
         learning_rate: float = 2e-4,
         schedule: Schedule = "constant",
+        codes_from_data: bool = True,
+        auto_octave: bool = True,
+        hold_filters: bool = True,
+        optimizer: OptimizerName = "adam",
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
@@ -111,7 +122,7 @@ class VQTimbre(Method):
         self._tables: dict[tuple[str, int], Table] = {}
         self.encoder = FrameEncoder(framing.SALIENCE_POINTS if self.by_salience else framing.WINDOW, channels)
         self.latent_head = nn.Linear(self.encoder.size, code_size)
-        self.quantiser = Quantiser(codes, code_size, restart_after, start_from_data=True) if quantise else None
+        self.quantiser = Quantiser(codes, code_size, restart_after, codes_from_data) if quantise else None
         self.gain_head = gain_head(self.encoder.size, code_size) if quantise else None
         # Salience carries no level, so without a gain head the level must enter the latent some other way.
         self.level_head = nn.Linear(1, code_size) if self.by_salience and not quantise else None
@@ -151,7 +162,7 @@ class VQTimbre(Method):
         return framing.shape_noise(filters if gains is None else gains * filters, samples, same_noise)
 
     def losses(self, batch: Clips) -> dict[str, Tensor]:
-        if self.training:
+        if self.training and self.hparams["auto_octave"]:
             self.pitch_range.observe(framing.salient_hz(framing.waveform_frames(batch.audio)[:, ::8]))
         encoding = self.encode(batch.audio)
         rebuilt = self.synthesize(encoding.vectors, encoding.gains, batch.audio.shape[-1])
@@ -165,6 +176,8 @@ class VQTimbre(Method):
         return terms
 
     def plan(self, content: Tensor, reference: Tensor | None, request: Request) -> dict[str, Any]:
+        if request.octave == "auto" and not self.hparams["auto_octave"]:
+            return {"octave": 0}
         if request.octave == "auto":
             surveyed = framing.waveform_frames(survey(content, framing.SAMPLE_RATE)[None])
             return {"octave": self.pitch_range.best_octave(framing.salient_hz(surveyed).cpu())}
@@ -186,11 +199,13 @@ class VQTimbre(Method):
         """Synthesise (batch, samples) of audio from `codes` and optional `gains`, each (batch, 1 + samples // 512)."""
         return self.synthesize(self._codebook.vectors_of(codes), None if gains is None else gains[..., None], samples)
 
-    def _play_held(self, codes: Tensor, samples: int, gains: Tensor | None = None) -> Tensor:
-        """Like `play_codes`, but each code has its steady-state filter, whatever came before it.
+    def _play(self, codes: Tensor, samples: int, gains: Tensor | None = None) -> Tensor:
+        """Like `play_codes`. With `hold_filters`, each code has its steady-state filter, whatever came before it.
 
-        The decoder would render a change of code as an attack, which is brighter than either note.
+        The decoder renders a change of code as an attack, which is brighter than either note.
         """
+        if not self.hparams["hold_filters"]:
+            return self.play_codes(codes, samples, gains)
         used, places = codes.unique(return_inverse=True)
         filters = self.decoder(self._codebook.vectors_of(used[:, None].expand(-1, _HELD)))[:, _ATTACK:].mean(1)
         return self._sound(filters[places], None if gains is None else gains[..., None], samples)
@@ -203,7 +218,7 @@ class VQTimbre(Method):
             if not self._codebook.in_use.any():
                 raise UserError("these weights have used no code yet. Train them first.")
             usage, codes = self._codebook.usage.sort(descending=True, stable=True)
-            self._tables[key] = measure(quality, codes[usage >= _COMMON * usage.mean()], self._play_held)
+            self._tables[key] = measure(quality, codes[usage >= _COMMON * usage.mean()], self._play)
         return self._tables[key]
 
     def reach(self, quality: str) -> tuple[float, float]:
@@ -214,7 +229,7 @@ class VQTimbre(Method):
         hz, decibels = curves.at(np.arange(0, samples + 1, framing.HOP) / framing.SAMPLE_RATE)
         rows = table.nearest(hz)
         gains = as_tensor(10 ** ((decibels - table.loudness_db[rows]) / 20)).to(self.device)
-        return self._play_held(torch.tensor(table.codes[rows], device=self.device)[None], samples, gains[None])[0]
+        return self._play(torch.tensor(table.codes[rows], device=self.device)[None], samples, gains[None])[0]
 
     @property
     def _codebook(self) -> Quantiser:
@@ -223,4 +238,4 @@ class VQTimbre(Method):
         return self.quantiser
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
-        return adam(self, self.learning_rate, self.schedule)
+        return scheduled(self, self.hparams["optimizer"], self.learning_rate, self.schedule)

@@ -10,7 +10,7 @@ from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
 from timbrekit.batches import Clips, Needs
 from timbrekit.errors import UserError
-from zoo.layers.schedule import Schedule, adam
+from zoo.layers.schedule import OptimizerName, Schedule, scheduled
 from zoo.model import Model
 from zoo.timbretron.spectrogram import HOP, SAMPLE_RATE, FrontEnd, Moments, Transform, at_random_peaks
 from zoo.timbretron.wavenet.compiled import sampler_for
@@ -22,7 +22,9 @@ MOST_BEAMS = 64
 
 
 class WaveNet(Model):
-    """A vocoder that predicts each sample from earlier ones and a log spectrogram. The defaults are the paper's.
+    """A vocoder that predicts each sample from earlier ones and a log spectrogram.
+
+    The defaults are the paper's, but for `shift`.
 
     Args:
         transform: Spectrogram that conditions the WaveNet: the paper's constant-Q transform (`cqt`), or the `stft` that
@@ -40,9 +42,12 @@ class WaveNet(Model):
             between this value and 1. 0 turns the augmentation off.
         average: Decay per step of the exponential moving average of the weights, from 0 (no averaging) to below 1.
             Validation and generation use the averaged weights.
-        learning_rate: Learning rate of the Adam optimiser, or its peak with `schedule: one_cycle`.
+        learning_rate: Learning rate of the optimiser, or its peak with `schedule: one_cycle`.
         schedule: Learning-rate schedule. `constant` keeps `learning_rate` throughout; `one_cycle` warms up to it, then
             decays along a cosine to almost 0 at the end of the run.
+        shift: Constant added to the log spectrogram that conditions the network, which is 2 in the paper. None
+            subtracts the mean of the training data instead.
+        optimizer: The optimiser: `adam`, as in the paper, or `muon`, which learns more in a short run.
     """
 
     def __init__(
@@ -59,13 +64,15 @@ class WaveNet(Model):
         average: float = 0.999,
         learning_rate: float = 1e-4,
         schedule: Schedule = "constant",
+        shift: float | None = None,
+        optimizer: OptimizerName = "adam",
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
         if min(width, layers, cycle, crop) < 1 or not (0 <= average < 1 and 0 <= least_peak <= 1):
             raise UserError("width, layers, cycle and crop must be 1 or more; average and least_peak from 0 to 1.")
         self.front_end, self.moments = FrontEnd(transform, cqt_bins, floor), Moments()
-        self.reverse, self.crop, self.least_peak = reverse, crop, least_peak
+        self.reverse, self.crop, self.least_peak, self.shift = reverse, crop, least_peak, shift
         self.learning_rate, self.schedule = learning_rate, schedule
         self.network = Network(self.front_end.bins, width, layers, cycle)
         self.averaged = AveragedModel(self.network, multi_avg_fn=get_ema_multi_avg_fn(average)).requires_grad_(False)
@@ -103,7 +110,7 @@ class WaveNet(Model):
         return search.run(beams)[:, :samples]
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
-        return adam(self, self.learning_rate, self.schedule)
+        return scheduled(self, self.hparams["optimizer"], self.learning_rate, self.schedule)
 
     def optimizer_step(self, *arguments: Any, **options: Any) -> None:
         """Update the moving average here, because a checkpoint may already be written by the end of the batch."""
@@ -111,8 +118,7 @@ class WaveNet(Model):
         self.averaged.update_parameters(self.network)
 
     def _centred(self, spectrogram: Tensor) -> Tensor:
-        """Subtract the training mean. The paper adds 2 instead, which is about minus the mean of its data."""
-        return spectrogram - self.moments.mean
+        return spectrogram - self.moments.mean if self.shift is None else spectrogram + self.shift
 
 
 def check_beams(beams: int) -> None:

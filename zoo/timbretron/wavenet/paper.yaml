@@ -4,6 +4,8 @@
 seed_everything: 0
 model:
   class_path: zoo.timbretron.wavenet.module.WaveNet
+  init_args:
+    shift: 2.0
 data:
   render: {tracks: 120}
   seconds: 2.2  # the crop, and half of the CQT's longest filter on each side
