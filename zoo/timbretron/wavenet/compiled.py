@@ -1,6 +1,5 @@
 """The sampler for the CPU, compiled by numba. One sample needs too little arithmetic to repay torch's call overhead."""
 
-import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -121,7 +120,19 @@ def _gate(values: np.ndarray, added: np.ndarray, out: np.ndarray) -> None:
     one, width = np.float32(1), len(out)
     for at in range(width):
         signal, opening = values[at] + added[at], values[width + at] + added[width + at]
-        out[at] = (one - (one + one) / (one + math.exp(signal + signal))) / (one + math.exp(-opening))
+        out[at] = (one - (one + one) / (one + _exp(signal + signal))) / (one + _exp(-opening))
+
+
+@njit(cache=True, fastmath=_FAST, inline="always")
+def _exp(value: np.float32) -> np.float32:
+    """exp to about five digits, for values cut to 30 either way. Unlike libm's, it is compiled to vector instructions."""
+    small, one = min(max(value, np.float32(-30)), np.float32(30)) * np.float32(1 / 64), np.float32(1)
+    power = one
+    for term in range(7, 0, -1):
+        power = one + power * small * np.float32(1 / term)
+    for _ in range(6):
+        power *= power
+    return power
 
 
 @njit(cache=True, inline="always")
@@ -135,6 +146,8 @@ def _rectified(values: np.ndarray) -> np.ndarray:
 def _choose(scores: np.ndarray, uniform: float) -> int:
     top, total = scores.max(), np.float32(0)
     for level in range(LEVELS):
-        total += math.exp(scores[level] - top)
+        scores[level] = _exp(scores[level] - top)
+    for level in range(LEVELS):
+        total += scores[level]
         scores[level] = total
     return min(int(np.searchsorted(scores, uniform * total, "right")), LEVELS - 1)
