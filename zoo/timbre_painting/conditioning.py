@@ -1,43 +1,56 @@
-"""The loudness that conditions the generators: (batch, frames) for each scale, with a hop of 32 of its samples."""
+"""The loudness that conditions the generators: (batch, frames) for each scale, with a hop of 32 of its samples.
+
+A frame's window is `centred` on those 32 samples, or else starts at the first of them, as in the authors' code.
+"""
 
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
 from timbrekit.spectra.loudness import mean_bin_loudness_db
-from zoo.timbre_painting.scales import FRAME, RATES, TOP, frame_places, read_curve, rescale, whole_blocks
+from zoo.timbre_painting.scales import FRAME, RATES, TOP, band_limited, frame_places, read_curve, rescale, whole_blocks
 
 Moments = list[tuple[Tensor, Tensor]]  # each scale's mean and standard deviation
 _FFT = 2048  # at 16 kHz; each scale's window has the same duration
 _PIECE = 2**17
 
 
-def from_curve(loudness_db: Tensor, hop: int, samples: int, standardise: bool) -> list[Tensor]:
+def from_curve(loudness_db: Tensor, hop: int, samples: int, standardise: bool, centred: bool = True) -> list[Tensor]:
     """One curve for all scales: standardised over the clip, or else on a fixed scale with the working level at 0."""
     mean, deviation = _moments([loudness_db])[0] if standardise else (-22, 16)
     scaled = ((loudness_db if standardise else loudness_db.clamp_min(-70)) - mean) / deviation
-    return [read_curve(scaled, hop, frame_places(samples, scale, scaled.device)) for scale in range(len(RATES))]
+    middles = [frame_places(samples, scale, scaled.device) for scale in range(len(RATES))]
+    return [read_curve(scaled, hop, places if centred else places - places[0] + _FFT // 2) for places in middles]
 
 
-def from_audio(audio: Tensor, sharp: bool, moments: Moments | None = None) -> list[Tensor]:
+def from_audio(audio: Tensor, sharp: bool, moments: Moments | None = None, centred: bool = True) -> list[Tensor]:
     """Each scale's own loudness, as in the paper: standardised over the clip, or by a longer clip's `moments`."""
-    curves = _by_scale(audio, sharp)
+    curves = _by_scale(audio, sharp, centred)
     return [
         (curve - mean) / deviation for curve, (mean, deviation) in zip(curves, moments or _moments(curves), strict=True)
     ]
 
 
-def moments_of(audio: Tensor, sharp: bool) -> Moments:
+def moments_of(audio: Tensor, sharp: bool, centred: bool = True) -> Moments:
     """Each scale's loudness statistics, measured in pieces so that long audio needs little memory."""
-    pieces = [_by_scale(piece, sharp) for piece in audio.split(_PIECE, dim=-1)]
+    pieces, overhang = [], 0 if centred else _FFT
+    for start in range(0, audio.shape[-1], _PIECE):
+        found = _by_scale(audio[:, start : start + _PIECE + overhang], sharp, centred)
+        pieces.append([one[:, : _PIECE * rate // RATES[TOP] // FRAME] for one, rate in zip(found, RATES, strict=True)])
     return _moments([torch.cat(curves, dim=-1) for curves in zip(*pieces, strict=True)])
 
 
-def _by_scale(audio: Tensor, sharp: bool) -> list[Tensor]:
+def _by_scale(audio: Tensor, sharp: bool, centred: bool) -> list[Tensor]:
     audio, curves = pad(audio, (0, whole_blocks(audio.shape[-1]) - audio.shape[-1])), []
     for scale, rate in enumerate(RATES):
-        from_middle = rescale(audio, TOP, scale, sharp)[:, FRAME // 2 :]
-        curves.append(mean_bin_loudness_db(from_middle, rate, FRAME, _FFT * rate // RATES[TOP]))
+        fft = _FFT * rate // RATES[TOP]
+        if centred:
+            from_middle = rescale(audio, TOP, scale, sharp)[:, FRAME // 2 :]
+            curves.append(mean_bin_loudness_db(from_middle, rate, FRAME, fft))
+        else:
+            sound = band_limited(audio, scale)  # a mean of decibels would count the aliases of a shorter filter
+            curve = mean_bin_loudness_db(pad(sound, (0, fft)), rate, FRAME, fft)
+            curves.append(curve.narrow(1, fft // 2 // FRAME, sound.shape[-1] // FRAME))
     return curves
 
 

@@ -36,7 +36,9 @@ log = logging.getLogger(__name__)
 
 
 class TimbrePainting(PitchDriven):
-    """Four generators, trained one after the other in one run. The defaults are the published size and recipe.
+    """Four generators, trained one after the other in one run.
+
+    The defaults are the published size and recipe, except for `centred_loudness`, which `paper.yaml` turns off.
 
     Args:
         width: Number of residual and skip channels in each generator.
@@ -79,6 +81,9 @@ class TimbrePainting(PitchDriven):
         clip: Largest gradient norm, above which gradients are scaled down. 0 turns gradient clipping off.
         start_from: Model to fine-tune: a path to exported weights, or a shipped target's name. Each scale starts from
             that model's same scale. With None, the first scale starts at random and each other from the one below.
+        centred_loudness: Whether each window of the `mean_bin` loudness is centred on the samples that it conditions.
+            If false, loudness is measured as in the authors' code: with their resampling filter, and in windows that
+            start at those samples, so that the curve is about 60 ms ahead of the audio.
     """
 
     card = CARD
@@ -116,6 +121,7 @@ class TimbrePainting(PitchDriven):
         decay: Decay = "halve",
         clip: float = 0.0,
         start_from: str | None = None,
+        centred_loudness: bool = True,
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
@@ -123,6 +129,7 @@ class TimbrePainting(PitchDriven):
         if len(steps) != len(RATES) or len(clips) != len(RATES) or min(*steps, *clips) < 1 or hop < 8 or hop % 8:
             raise UserError("steps and clips each need four numbers from 1 up, and hop must be a multiple of 8.")
         self.automatic_optimization = False
+        self._centred = centred_loudness or loudness != "mean_bin"
         self.painter = Painter(
             hop, width, conditioning, layers, cycle, pitch_waves, overtones, residual, follow_loudness, sharp_resampling
         )
@@ -171,7 +178,7 @@ class TimbrePainting(PitchDriven):
         return self._distances(*self._attempt(batch, int(self.reached)), int(self.reached))
 
     def plan(self, content: Tensor, reference: Tensor | None, request: Request) -> dict[str, Any]:
-        moments = moments_of(content[None], self.painter.sharp) if self._by_scale else None
+        moments = moments_of(content[None], self.painter.sharp, self._centred) if self._by_scale else None
         return super().plan(content, reference, request) | {"scale": request.scale, "moments": moments}
 
     def transfer(
@@ -199,7 +206,7 @@ class TimbrePainting(PitchDriven):
         return self._play(controls, samples, request.scale)[0]
 
     def synthesize(self, f0_hz: Tensor, loudness_db: Tensor, samples: int) -> Tensor:
-        conditioning = from_curve(loudness_db, self.painter.hop, whole_blocks(samples), self._by_scale)
+        conditioning = from_curve(loudness_db, self.painter.hop, whole_blocks(samples), self._by_scale, self._centred)
         return self._play(Controls(whole_blocks(samples), f0_hz, loudness_db, conditioning), samples, None)
 
     @property
@@ -209,7 +216,7 @@ class TimbrePainting(PitchDriven):
     def _controls(self, f0_hz: Tensor, loudness_db: Tensor, audio: Tensor, moments: Moments | None = None) -> Controls:
         samples = whole_blocks(audio.shape[-1])
         if self._by_scale:
-            return Controls(samples, f0_hz, loudness_db, from_audio(audio, self.painter.sharp, moments))
+            return Controls(samples, f0_hz, loudness_db, from_audio(audio, self.painter.sharp, moments, self._centred))
         return Controls(samples, f0_hz, loudness_db, from_curve(loudness_db, self.painter.hop, samples, False))
 
     def _play(self, controls: Controls, samples: int, rate: int | None) -> Tensor:

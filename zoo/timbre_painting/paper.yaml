@@ -3,6 +3,8 @@
 seed_everything: 0
 model:
   class_path: zoo.timbre_painting.module.TimbrePainting
+  init_args:
+    centred_loudness: false
 data:
   render: {tracks: 120}
   cleaning: {remove_silence: true, least_confidence: 0.85}

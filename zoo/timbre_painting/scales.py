@@ -24,6 +24,14 @@ def rescale(audio: Tensor, scale: int, to: int, sharp: bool) -> Tensor:
     return audio
 
 
+def band_limited(audio: Tensor, scale: int) -> Tensor:
+    """Audio at 16 kHz, resampled to `scale` in one step by the filter that the authors' data had: `kaiser_best`."""
+    with full_precision():
+        return torchaudio.functional.resample(
+            audio.float(), RATES[TOP], RATES[scale], 64, 0.9475937, "sinc_interp_kaiser", 14.769656
+        )
+
+
 def read_curve(curve: Tensor, hop: int, places: Tensor) -> Tensor:
     """Interpolate (batch, frames), whose frame `i` is at sample `i * hop`, at the sample positions `places`."""
     frames = (places / hop).clamp_max(curve.shape[-1] - 1)

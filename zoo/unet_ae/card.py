@@ -1,3 +1,4 @@
+from zoo.bases.disentangling.paper import AS_PUBLISHED
 from zoo.card import Card, Reported, Variant
 
 CARD = Card(
@@ -7,12 +8,12 @@ CARD = Card(
     kind="reference-driven",
     batch_shape="aligned",
     paper="Hung, Chen and Yang, Learning Disentangled Representations for Timber and Pitch in Music Audio, 2018",
-    variants=(Variant("rendered", renders=True),),
+    variants=(Variant("rendered", renders=True, chosen_by="playback"),),
     transcribes=True,
     reported=(
         Reported("Transcription accuracy on MuseScore", "0.431", "baseline 0.314"),
         Reported("Pitch accuracy of a crossover to piano", "0.691", "not adversarial 0.563"),
         Reported("Histogram intersection of a crossover to piano", "0.893", "not adversarial 0.869"),
     ),
-    as_published={"network": "published"},
+    as_published=AS_PUBLISHED | {"freeze_pitch_classifier": True},
 )

@@ -8,13 +8,17 @@ from pathlib import Path
 import torch
 from safetensors.torch import load
 from torch import Tensor
-from torch.nn.functional import conv1d, leaky_relu
+from torch.nn.functional import conv1d, leaky_relu, tanhshrink
 
+from checkpoints.foreign import load_plain
 from timbrekit.errors import UserError
+from timbrekit.hashing import file_digest
 
 LAYERS = 14
 _MOST_BYTES = 200_000_000
 _NORM = ("weight", "bias", "running_mean", "running_var")
+# One published file was trained with tanhshrink on its distance. Its tensors do not say so: its name and SHA-256 do.
+_SHRINKING_NAME, _SHRINKING_SHA256 = "tshrink", "cc3d05c610619bd80e704fc68005a1d3e72d077327d893542c04a2963b444305"
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,7 @@ class DeepFeatures:
                 f"{path} does not hold the perceptual network: {LAYERS} convolutions of kernel 3, each with a batch "
                 "norm and a weight for each channel. Name another file with --model.perceptual_file."
             ) from error
+        self._shrinks = _SHRINKING_NAME in path.name or file_digest(path) == _SHRINKING_SHA256
 
     def distance(self, output: Tensor, target: Tensor) -> Tensor:
         """The mean weighted L1 distance between the features of two (batch, samples) signals, summed over layers."""
@@ -44,8 +49,9 @@ class DeepFeatures:
         for number, layer in enumerate(self._layers, 1):
             weight, bias, importance = (part.to(output.device) for part in vars(layer).values())
             maps = [leaky_relu(conv1d(one, weight, bias, 1 if number == LAYERS else 2, 1)) for one in maps]
-            terms.append((importance[:, None] * (maps[0] - maps[1])).abs().mean())
-        return torch.stack(terms).sum()
+            terms.append((importance[:, None] * (maps[0] - maps[1])).abs().mean((1, 2)))
+        distances = torch.stack(terms).sum(0)
+        return (tanhshrink(distances) if self._shrinks else distances).mean()
 
 
 def _tensors_in(path: Path) -> dict[str, Tensor]:
@@ -54,13 +60,14 @@ def _tensors_in(path: Path) -> dict[str, Tensor]:
         raise UserError(f"--model.perceptual_file: there is no file {path} of up to {_MOST_BYTES // 10**6} MB.")
     try:
         is_safetensors = (data := path.read_bytes())[8:9] == b"{"
-        return _flattened(load(data) if is_safetensors else torch.load(path, "cpu", weights_only=True))
+        return _flattened(load(data) if is_safetensors else load_plain(data, _MOST_BYTES))
     except Exception as error:  # an unpickler fed other bytes can raise almost anything
         raise UserError(f"{path} is cut short, or is neither safetensors nor a torch file of plain tensors.") from error
 
 
 def _flattened(stored: object, name: str = "") -> dict[str, Tensor]:
-    if isinstance(stored, Mapping):
+    """Every tensor but an optimiser's, whose moments have the shapes of the weights and would pass for them."""
+    if isinstance(stored, Mapping) and "param_groups" not in stored:
         return {key: one for part, inner in stored.items() for key, one in _flattened(inner, f"{name}.{part}").items()}
     return {name: stored.detach().float()} if isinstance(stored, Tensor) else {}
 

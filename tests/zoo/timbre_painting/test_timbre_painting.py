@@ -5,6 +5,7 @@ import librosa
 import numpy as np
 import pytest
 import torch
+import yaml
 from scipy.signal import get_window, welch
 
 import timbrezoo
@@ -18,7 +19,8 @@ from timbrekit.batches import Clips
 from timbrekit.errors import UserError
 from timbrekit.pitch.conditioning import loudness_of
 from timbrekit.spectra import as_tensor
-from zoo.timbre_painting.conditioning import from_audio, moments_of
+from zoo.registry import configs_of
+from zoo.timbre_painting.conditioning import from_audio, from_curve, moments_of
 from zoo.timbre_painting.excitation import voiced_frames
 from zoo.timbre_painting.module import TimbrePainting
 from zoo.timbre_painting.network import Generator, _Layer, _Stretch
@@ -101,6 +103,37 @@ def test_a_chunk_is_conditioned_as_it_would_be_within_the_whole():
     whole, chunk = from_audio(audio, False), from_audio(audio[:, 16_384:], False, moments_of(audio, False))
     for all_of_it, half in zip(whole, chunk, strict=True):
         assert abs(half.median() - all_of_it[:, half.shape[1] :].median()) < 0.02 and half.median() < -0.5
+
+
+def test_uncentred_loudness_is_that_of_librosas_uncentred_frames():
+    sound = np.r_[np.zeros(4096), np.random.default_rng(0).normal(0, 0.1, 4096)].astype(np.float32)
+    spectra = np.abs(librosa.stft(np.r_[sound, np.zeros(2048 - 32)], n_fft=2048, hop_length=32, center=False))
+    weighting = librosa.A_weighting(librosa.fft_frequencies(sr=RATE).clip(1e-3))[:, None]
+    wanted = (20 * np.log10(spectra.clip(1e-20)) + weighting - 20.7).clip(-120).mean(0)
+    curves = from_audio(as_tensor(sound)[None], False, centred=False)
+    np.testing.assert_allclose(curves[-1][0], (wanted - wanted.mean()) / wanted.std(), atol=0.01)
+    assert [curve.shape[1] for curve in curves] == [32, 64, 128, 256]
+
+
+def test_an_uncentred_curve_is_half_a_window_ahead():
+    ramp = torch.arange(257.0)[None] * 32 / 1000 - 22  # a dB every 1,000 samples, scaled by 1 / 16
+    assert [16_000 * curve[0, 0] for curve in from_curve(ramp, 32, 8192, False, False)] == pytest.approx(
+        [1024] * 4, 1e-3
+    )
+
+
+def test_uncentred_statistics_in_pieces_are_those_of_the_whole():
+    audio = torch.randn(1, 140_000, generator=torch.Generator().manual_seed(0)) * torch.linspace(0.1, 0.2, 140_000)
+    pieced = from_audio(audio, False, moments_of(audio, False, False), False)
+    torch.testing.assert_close(pieced, from_audio(audio, False, None, False), atol=0.01, rtol=0.001)
+
+
+def test_the_card_holds_the_paper_config_to_all_but_its_size_and_optimiser():
+    settings = yaml.safe_load(configs_of(TimbrePainting.card)["paper"].read_text())["model"]["init_args"]
+    arguments = TimbrePainting(**settings, **TINY).arguments
+    free = {*TINY, "cycle", "steps", "clips", "learning_rate", "critic_rate", "momentum", "decay", "clip", "start_from"}
+    assert not TimbrePainting.card.departures(arguments)
+    assert set(arguments) - set(TimbrePainting.card.as_published) == free
 
 
 @pytest.fixture

@@ -1,7 +1,6 @@
 """The LightningModule of DuoAE and UnetAE: training, transcription to a piano roll, and synthesis from the roll."""
 
 import math
-from pathlib import Path
 from typing import Any, ClassVar, Literal, cast
 
 import torch
@@ -10,19 +9,21 @@ from lightning.pytorch.utilities.types import OptimizerLRScheduler
 from torch import Tensor
 from torch.nn.functional import mse_loss
 
-from checkpoints.weights import load_part
 from timbrekit.batches import Aligned, Needs
 from timbrekit.compat import with_former_names
 from timbrekit.errors import UserError
 from timbrekit.instruments import ENSEMBLE, canonical_name
+from timbrekit.rendering.note_library import find_library
 from timbrekit.spectra import griffin_lim, stft
 from timbrekit.spectra.phase_init import with_steady_phases
+from zoo.bases.disentangling.borrowing import borrow_pitch_classifier
 from zoo.bases.disentangling.keyed.network import KeyedNetwork
 from zoo.bases.disentangling.network import FFT, HOP, SAMPLE_RATE, Codes, Network
 from zoo.bases.disentangling.objective import (
     THRESHOLDS,
     AccuracyByThreshold,
     binary_neurons,
+    pooled,
     rarity,
     silence_loss,
     weighted_loss,
@@ -37,7 +38,7 @@ from zoo.transcriber import Transcriber
 class Disentangler(Transcriber):
     """Predicts a multi-track piano roll through a timbre code that is disentangled from pitch.
 
-    The defaults are the paper's.
+    The defaults are the paper's, except for `pool_frames` and `freeze_pitch_classifier`, which `paper.yaml` turns on.
 
     Args:
         instruments: Names of the instruments, one for each track of the piano roll. None gives the paper's nine: piano,
@@ -54,7 +55,7 @@ class Disentangler(Transcriber):
             timbre from the pitch code. It has no effect if `classifiers` is false.
         adversarial_every: Interval between adversarial steps, in batches. 1 takes such a step on every batch.
         pitch_classifier: Path to a DuoAE's exported weights, whose pitch classifier is loaded and frozen. It is only
-            for UnetAE with the `published` network. None trains a pitch classifier along with the model.
+            for UnetAE with the `published` network. None leaves the choice to `freeze_pitch_classifier`.
         roll_weight: Weight of the binary cross-entropy loss on the multi-track piano roll.
         pitch_weight: Weight of the pitch classification losses, including the adversarial one.
         instrument_weight: Weight of the instrument classification losses, including DuoAE's adversarial one.
@@ -80,6 +81,16 @@ class Disentangler(Transcriber):
             0.02, a warm-up of 100 steps and a cosine decay to zero.
         learning_rate: Peak learning rate of the schedule that `optimizer` selects.
         longest_gradient: Gradient clipping threshold: the maximum L2 norm of the gradient over all parameters.
+        pool_frames: Whether the outputs and targets of the roll decoder and the classifiers are max-pooled over pairs
+            of frames, as in the authors' code. The `keyed` network does not use it.
+        freeze_pitch_classifier: Whether UnetAE takes the frozen pitch classifier of the shipped `duo-ae+published` when
+            `pitch_classifier` names no file. If false, one is trained along with the model. It has no effect on the
+            `keyed` network, or if `classifiers` is false.
+        target: The decoder's target. `cqt` gives the paper's ablation of DuoAE, whose decoder rebuilds the input under
+            a mean squared error. The roll then has each key that one classifier finds, on each instrument that the
+            other finds.
+        playback: How a roll becomes audio when no variant is named: by the audio-editing `network`, or `rendered` with
+            a SoundFont.
     """
 
     two_encoders: ClassVar[bool]
@@ -111,6 +122,10 @@ class Disentangler(Transcriber):
         optimizer: Literal["sgd", "adam"] = "sgd",
         learning_rate: float = 0.01,
         longest_gradient: float = 10.0,
+        pool_frames: bool = False,
+        freeze_pitch_classifier: bool = False,
+        target: Literal["roll", "cqt"] = "roll",
+        playback: Literal["network", "rendered"] = "network",
     ) -> None:
         super().__init__([canonical_name(name) for name in instruments or ENSEMBLE])
         self.save_hyperparameters()
@@ -122,15 +137,23 @@ class Disentangler(Transcriber):
             raise UserError("naming_weight needs network: keyed. Change one of them.")
         if pitch_classifier and not classifiers:
             raise UserError("pitch_classifier needs classifiers: true. Change one of them.")
+        if freeze_pitch_classifier and self.two_encoders:
+            raise UserError("freeze_pitch_classifier is only for unet-ae. DuoAE trains its own.")
+        if target == "cqt" and not (self.two_encoders and classifiers and network == "published"):
+            raise UserError("target: cqt is only for duo-ae with network: published and classifiers: true.")
         self.automatic_optimization = False
+        self._pools = pool_frames and network == "published"
+        self._borrows = bool(pitch_classifier) or (freeze_pitch_classifier and classifiers and network == "published")
         count, has_editor = len(self.instruments), editing_weight > 0
         self.network: Network = (
-            PublishedNetwork(count, self.two_encoders, skips, classifiers, has_editor)
+            PublishedNetwork(count, self.two_encoders, skips, classifiers, has_editor, pool_frames, target == "cqt")
             if network == "published"
             else KeyedNetwork(count, self.two_encoders, width, classifiers, has_editor)
         )
         if pitch_classifier:
             self.network.classifiers["stray_pitches"].requires_grad_(False)
+        if playback == "rendered":
+            self.soundfont = find_library()
         self.register_buffer("active_frames", torch.zeros(count))
         self.accuracies = AccuracyByThreshold()
 
@@ -139,9 +162,8 @@ class Disentangler(Transcriber):
         return Needs("aligned", SAMPLE_RATE, HOP, instruments=self.instruments)
 
     def setup(self, stage: str) -> None:
-        if stage == "fit" and self.hparams["pitch_classifier"]:
-            path = Path(self.hparams["pitch_classifier"])
-            load_part(self.network.classifiers["stray_pitches"], path, "network.classifiers.pitches.")
+        if stage == "fit" and self._borrows:
+            borrow_pitch_classifier(self.network.classifiers["stray_pitches"], self.hparams["pitch_classifier"])
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
         if self.hparams["optimizer"] == "sgd":
@@ -222,10 +244,14 @@ class Disentangler(Transcriber):
         logits = self.network.decode(codes, batch.roll.shape[-1])
         if self._trainer is not None and self.trainer.validating:
             self.accuracies.update(logits.float().sigmoid(), batch.roll)
-        terms = {"roll": settings["roll_weight"] * weighted_loss(logits, batch.roll, settings["active_weight"])}
+        roll = pooled(batch.roll) if self._pools else batch.roll
+        if settings["target"] == "cqt":
+            terms = {"cqt": self.network.cqt_loss(codes, features, roll.shape[-1])}
+        else:
+            terms = {"roll": settings["roll_weight"] * weighted_loss(logits, roll, settings["active_weight"])}
         if settings["naming_weight"]:
             terms["naming"] = settings["naming_weight"] * self.network.naming_loss(codes, batch.roll)
-        return terms | self._classifying(codes, batch.roll) | self._editing(batch, logits, codes.timbre)
+        return terms | self._classifying(codes, roll) | self._editing(batch, logits, codes.timbre)
 
     def _classifying(self, codes: Codes, roll: Tensor) -> dict[str, Tensor]:
         settings, terms = self.hparams, {}

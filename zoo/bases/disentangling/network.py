@@ -52,6 +52,10 @@ class Network(nn.Module):
         """The roll's logits. The timbre code may be of another clip, and of another length."""
         raise NotImplementedError
 
+    def cqt_loss(self, codes: Codes, features: Tensor, frames: int) -> Tensor:
+        """The error in rebuilding `features`, for a network whose decoder has the CQT as its target."""
+        raise NotImplementedError
+
     def naming_loss(self, codes: Codes, roll: Tensor) -> Tensor:
         """The loss on each note's instrument, for a network whose timbre encoder classifies notes."""
         raise NotImplementedError

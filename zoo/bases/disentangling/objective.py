@@ -5,7 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 from torch.func import functional_call
-from torch.nn.functional import binary_cross_entropy_with_logits
+from torch.nn.functional import binary_cross_entropy_with_logits, pad
 from torchmetrics import Metric
 
 from timbrekit.compat import with_former_names
@@ -16,6 +16,16 @@ THRESHOLDS = tuple(step / 20 for step in range(2, 20))
 def weighted_loss(logits: Tensor, wanted: Tensor, active_weight: float | Tensor) -> Tensor:
     """Mean cross-entropy, in which a cell that should be active counts `active_weight` times."""
     return binary_cross_entropy_with_logits(logits.float(), wanted, 1 + (active_weight - 1) * wanted)
+
+
+def pooled(series: Tensor) -> Tensor:
+    """Each pair of frames, along the last axis, takes its maximum. An odd last frame keeps its value.
+
+    The authors' code keeps one frame of each pair. Keeping both gives the same mean loss, and leaves the hop as it is.
+    """
+    frames = series.shape[-1]
+    pairs = pad(series, (0, frames % 2), value=-torch.inf).unflatten(-1, (-1, 2))
+    return pairs.max(-1).values.repeat_interleave(2, -1)[..., :frames]
 
 
 def rarity(active_frames: Tensor) -> Tensor:

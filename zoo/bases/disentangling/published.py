@@ -1,35 +1,51 @@
 """The paper's networks. They take exactly `WINDOW` frames, so other lengths are padded and cut into windows."""
 
 import math
+from typing import Self
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import pad
+from torch.nn.functional import mse_loss, pad
 
 from timbrekit.cqt import CQT
 from timbrekit.symbolic.piano_roll import KEYS
 from zoo.bases.disentangling.blocks import SIZES, WINDOW, Classifier, Decoder, Encoder, initialise
 from zoo.bases.disentangling.network import BINS, HOP, SAMPLE_RATE, Codes, Network
+from zoo.bases.disentangling.objective import pooled
 
 FRONT_END = CQT(SAMPLE_RATE, HOP, lowest_hz=27.5, bins=KEYS, per_octave=12, filter_scale=1.0)
 _STEPS, _RANGE_DB = SIZES[-1][1], 80
 
 
 class PublishedNetwork(Network):
-    """DuoAE's network if `two_encoders` is true, and otherwise UnetAE's."""
+    """DuoAE's network if `two_encoders` is true, and otherwise UnetAE's.
 
-    def __init__(self, instruments: int, two_encoders: bool, skips: bool, classifiers: bool, editor: bool) -> None:
+    If it `pools`, the roll decoder and the classifiers end in a maximum over each pair of frames. If it `rebuilds_cqt`,
+    DuoAE's decoder has the input as its target, and the roll comes from the two classifiers.
+    """
+
+    def __init__(
+        self,
+        instruments: int,
+        two_encoders: bool,
+        skips: bool,
+        classifiers: bool,
+        editor: bool,
+        pools: bool = False,
+        rebuilds_cqt: bool = False,
+    ) -> None:
         super().__init__()
+        self.pools, self.rebuilds_cqt = pools, rebuilds_cqt
         self.standardise = nn.BatchNorm1d(KEYS, affine=False, momentum=None)
         if two_encoders:
             self.encoders = nn.ModuleList([Encoder(), Encoder()])
-            self.decoder = Decoder(_wide_plan(instruments))
+            self.decoder = Decoder(_wide_plan(1 if rebuilds_cqt else instruments))
         else:
             self.encoders = nn.ModuleList([Encoder(skips=range(3 * skips))])
             plan = [(128, 64 * skips, 96, 64), (64, 32 * skips, 48, 32), (32, 16 * skips, 24, 16)]
             self.decoder = Decoder([*plan, (16, 0, 8, instruments)])
         classes = {"instruments": instruments, "pitches" if two_encoders else "stray_pitches": KEYS}
-        self.classifiers = nn.ModuleDict({name: _Reader(count) for name, count in classes.items() if classifiers})
+        self.classifiers = nn.ModuleDict({name: _Reader(size, pools) for name, size in classes.items() if classifiers})
         self.editor = _Editor(instruments) if editor else None
         self.apply(initialise)
 
@@ -45,18 +61,41 @@ class PublishedNetwork(Network):
         return Codes(_joined(timbre, len(features)), tuple(_joined(part, len(features)) for part in pitch))
 
     def decode(self, codes: Codes, frames: int) -> Tensor:
-        timbre, windows = _lasting(codes.timbre, frames), math.ceil(frames / WINDOW)
-        pitch = [_cut(part, part.shape[-1] // windows) for part in codes.pitch]
-        logits = self.decoder(torch.cat([timbre, *pitch], 1)) if len(self.encoders) > 1 else self.decoder(timbre, pitch)
-        return _joined(logits, len(codes.timbre))[..., :frames]
+        if self.rebuilds_cqt:  # every instrument that plays gets every key that sounds
+            timbre = _joined(_lasting(codes.timbre, frames), len(codes.timbre))
+            instruments = self.classifiers["instruments"](timbre, frames)
+            return instruments[:, :, None].minimum(self.classifiers["pitches"](codes.pitch[0], frames)[:, None])
+        logits = self._decoded(codes, frames)
+        return (pooled(logits) if self.pools else logits)[..., :frames]
+
+    def cqt_loss(self, codes: Codes, features: Tensor, frames: int) -> Tensor:
+        return mse_loss(self._decoded(codes, frames)[:, 0, :, :frames].float(), features[..., :frames].float())
 
     def steps_of(self, frames: int) -> int:
         return max(frames * _STEPS // WINDOW, 1)
 
+    def _decoded(self, codes: Codes, frames: int) -> Tensor:
+        timbre, windows = _lasting(codes.timbre, frames), math.ceil(frames / WINDOW)
+        pitch = [_cut(part, part.shape[-1] // windows) for part in codes.pitch]
+        output = self.decoder(torch.cat([timbre, *pitch], 1)) if len(self.encoders) > 1 else self.decoder(timbre, pitch)
+        return _joined(output, len(codes.timbre))
+
 
 class _Reader(Classifier):
+    """A classifier for codes of any length. While its weights are frozen, so are its batch-norm statistics."""
+
+    def __init__(self, classes: int, pools: bool) -> None:
+        super().__init__(classes)
+        self.pools, self.frozen = pools, False
+
+    def requires_grad_(self, requires_grad: bool = True) -> Self:
+        self.frozen = not requires_grad
+        return super().requires_grad_(requires_grad)
+
     def forward(self, code: Tensor, frames: int = WINDOW) -> Tensor:
-        return _joined(super().forward(_cut(code, _STEPS)), len(code))[..., :frames]
+        self.layers.train(self.training and not self.frozen)
+        logits = _joined(super().forward(_cut(code, _STEPS)), len(code))
+        return (pooled(logits) if self.pools else logits)[..., :frames]
 
 
 class _Editor(nn.Module):

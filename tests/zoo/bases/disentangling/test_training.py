@@ -8,15 +8,24 @@ from lightning import Callback, Trainer
 
 import timbrezoo
 from checkpoints.runs import read_run
+from checkpoints.weights import Header, write_weights
 from tests.signals import tune
 from tests.zoo.test_contract import ONE_STEP
 from timbrekit.batches import Aligned
 from timbrekit.errors import UserError
 from timbrekit.instruments import ENSEMBLE
 from timbrekit.spectra import as_tensor
+from zoo.bases.disentangling import borrowing
 from zoo.bases.disentangling import model as training
 from zoo.bases.disentangling.network import Codes
-from zoo.bases.disentangling.objective import THRESHOLDS, AccuracyByThreshold, binary_neurons, rarity, weighted_loss
+from zoo.bases.disentangling.objective import (
+    THRESHOLDS,
+    AccuracyByThreshold,
+    binary_neurons,
+    pooled,
+    rarity,
+    weighted_loss,
+)
 from zoo.bases.disentangling.published import FRONT_END
 from zoo.duo_ae.module import DuoAE
 from zoo.registry import configs_of
@@ -135,6 +144,59 @@ def test_a_fit_chooses_the_threshold_on_validation_and_a_later_validation_leaves
     assert model.state_dict()["threshold"] == 0.25
 
 
+def test_pooling_is_torchs_over_pairs_of_frames():
+    assert pooled(torch.tensor([1.0, -2, -4, -3, -5])).tolist() == [1, 1, -3, -3, -5]
+    torch.manual_seed(0)
+    plain, pooling = (UnetAE(editing_weight=0, pool_frames=pools).eval() for pools in (False, True))
+    pooling.load_state_dict(plain.state_dict())
+    sound, roll, network = SOUND[:1, : 19 * 512], (torch.rand(1, 9, 88, 20) < 0.01).float(), plain.network
+    with torch.no_grad():
+        codes, terms = network.encode(network.input_features(sound)), pooling.losses(Aligned(sound, roll))
+        outputs = {name: reader(codes.timbre, 20) for name, reader in network.classifiers.items()}
+        outputs["roll"] = network.decode(codes, 20)
+    targets = {"roll": (90, roll), "instruments": (1, roll.amax(2)), "stray_pitches": (9, roll.amax(1))}
+    for name, (weight, wanted) in targets.items():
+        halved = (torch.nn.functional.max_pool2d(one, (1, 2)) for one in (outputs[name], wanted))
+        assert terms[name] == pytest.approx(weight * weighted_loss(*halved, 10).item(), rel=1e-5)
+
+
+@pytest.mark.parametrize("source", ["shipped", "file", None])
+def test_the_paper_config_freezes_a_duo_aes_pitch_classifier_or_says_why_not(source, tmp_path, monkeypatch, caplog):
+    duo, file = DuoAE(editing_weight=0), tmp_path / "duo.safetensors"
+    write_weights(file, Header("duo-ae", duo.arguments, {}), duo.state_dict())
+    monkeypatch.setattr(borrowing, "shipped_names", lambda folder: ["any"] * (source == "shipped"))
+    monkeypatch.setattr(borrowing, "shipped_file", lambda folder, name: {"duo-ae+published": file}[folder])
+    model = from_paper_config(UnetAE, editing_weight=0, pitch_classifier=str(file) if source == "file" else None)
+    Trainer(max_steps=1, limit_val_batches=0, **QUIETLY).fit(model, BATCHES)
+    given, kept = (
+        duo.network.classifiers["pitches"].state_dict(),
+        model.network.classifiers["stray_pitches"].state_dict(),
+    )
+    assert {torch.equal(given[name], kept[name]) for name in given} == {source is not None}  # the statistics too
+    assert ("--model.pitch_classifier" in caplog.text) == (source is None)
+    assert (str(tmp_path) in str(model.arguments)) == (source == "file")
+
+
+def test_with_the_cqt_as_its_target_the_decoder_rebuilds_the_input_and_the_classifiers_give_the_roll():
+    model = DuoAE(target="cqt", editing_weight=0).eval()
+    last = model.network.decoder.bodies[-1][-1]
+    torch.nn.init.zeros_(last.weight)
+    terms = model.losses(Aligned(SOUND[:1], ROLL[:1]))
+    features = model.network.input_features(SOUND[:1])[..., : ROLL.shape[-1]]
+    assert set(terms) == {"cqt", "instruments", "pitches"} and last.out_channels == 1
+    assert terms["cqt"].item() == pytest.approx(features.square().mean().item())
+    with torch.no_grad():
+        assert model.chances_of(SOUND[0], model.timbre_of(SOUND[1])).shape == ROLL.shape[1:]
+
+
+@pytest.mark.parametrize("kind", [DuoAE, UnetAE])
+def test_the_card_holds_the_paper_config_to_all_but_its_size_optimiser_and_data(kind):
+    with torch.device("meta"):
+        arguments = from_paper_config(kind).arguments
+    free = {"instruments", "width", "pitch_classifier", "optimizer", "learning_rate", "longest_gradient"}
+    assert not kind.card.departures(arguments) and set(arguments) - set(kind.card.as_published) == free
+
+
 @pytest.mark.slow
 def test_unet_ae_can_take_a_duo_aes_pitch_classifier(tmp_path):
     options = {**ONE_STEP, "trainer.default_root_dir": tmp_path, "model.editing_weight": 0}
@@ -148,7 +210,16 @@ def test_unet_ae_can_take_a_duo_aes_pitch_classifier(tmp_path):
         timbrezoo.fit("unet-ae/paper", {**options, "model.pitch_classifier": tmp_path / "unet.safetensors"})
 
 
-@pytest.mark.parametrize("settings", [{"skips": False}, {"instruments": ["sax", "saxophone"]}, {"width": 4}])
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"skips": False},
+        {"instruments": ["sax", "saxophone"]},
+        {"width": 4},
+        {"freeze_pitch_classifier": True},
+        {"target": "cqt", "classifiers": False},
+    ],
+)
 def test_settings_that_cannot_work_are_refused(settings):
     with pytest.raises(UserError):
         DuoAE(**settings)
