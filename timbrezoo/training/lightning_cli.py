@@ -1,5 +1,6 @@
 """`fit`, `validate`, `test` and `predict`: the stock Lightning CLI, with our defaults."""
 
+import inspect
 import json
 import logging
 import warnings
@@ -94,6 +95,8 @@ class _CLI(LightningCLI):
         home = home_of(settings.trainer.default_root_dir or ".", self.model.name, self.datamodule.instruments)
         folder = RunFolder.choose(home, settings.run and Path(settings.run), self._arguments)
         settings.ckpt_path = self._checkpoint_to_load(settings.ckpt_path, folder, home)
+        if settings.ckpt_path:
+            self._keep_the_runs_model(Path(settings.ckpt_path))
         settings.checkpoint.dirpath = settings.checkpoint.dirpath or str(folder.checkpoint.parent)
         trainer = super().instantiate_trainer(
             default_root_dir=folder.path, logger=loggers_for(settings, folder), **kwargs
@@ -125,6 +128,22 @@ class _CLI(LightningCLI):
         if settings.wandb:
             check_wandb()
         self.datamodule.serve(self.model.needs)
+
+    def _keep_the_runs_model(self, checkpoint: Path) -> None:
+        """An argument that is newer than the run stays at its default, although today's config may set it."""
+        stored = RunRecord.of(read_run(checkpoint), checkpoint).arguments
+        parameters = inspect.signature(type(self.model)).parameters
+        newer = {name: parameters[name].default for name in parameters if name not in stored}
+        if changed := sorted(
+            name for name, default in newer.items() if self.model.arguments.get(name, default) != default
+        ):
+            log.info("%s is older than the setting of %s, which keeps its default.", checkpoint, ", ".join(changed))
+            for name in changed:
+                self.config[self.subcommand].model.init_args[name] = newer[name]
+            del self.config_dump  # from which Lightning fills in the model's `hparams`
+            self._dump_config()
+            self.model = self._get(self.parser.instantiate_classes(self.config), "model")
+            self._add_configure_optimizers_method_to_model(self.subcommand)
 
     @property
     def _is_trained(self) -> bool:

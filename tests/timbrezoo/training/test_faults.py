@@ -51,6 +51,23 @@ def test_a_run_killed_with_sigkill_resumes_to_the_same_weights():
     assert_same_run(timbrezoo.fit("ddsp/small", DDSP | {"ckpt_path": "last"}), timbrezoo.fit("ddsp/small", DDSP))
 
 
+def test_a_run_with_muon_resumes_to_the_same_weights():
+    options = DDSP | {"model.optimizer": "muon"}
+    timbrezoo.fit("ddsp/small", options | {"run": "run", "trainer.max_steps": 3})
+    assert_same_run(timbrezoo.fit("ddsp/small", options | {"run": "run"}), timbrezoo.fit("ddsp/small", options))
+
+
+@pytest.mark.parametrize("resuming", [{"run": "run"}, {"ckpt_path": LAST}])
+@pytest.mark.filterwarnings("ignore:The dirpath has changed")
+def test_a_run_that_is_older_than_an_argument_ignores_what_the_config_now_sets(resuming):
+    stored = read_run(timbrezoo.fit("ddsp/small", DDSP | {"run": "run", "trainer.max_steps": 1}))
+    del stored["timbrezoo"]["arguments"]["optimizer"], stored["hyper_parameters"]["optimizer"]
+    torch.save(stored, LAST)
+    resumed = timbrezoo.fit("ddsp/small", DDSP | resuming | {"model.optimizer": "muon", "trainer.max_steps": 2})
+    record = read_run(resumed)["timbrezoo"]
+    assert (record["steps"], record["arguments"]["optimizer"], record["arguments"]["width"]) == (2, "adam", 16)
+
+
 @pytest.mark.parametrize("step", [1, 3, 5])  # before any checkpoint, at an epoch's end, and inside one
 @pytest.mark.parametrize("model", ["ddsp", "rivals"])
 def test_a_requeued_job_ends_with_the_same_weights(model, step, monkeypatch):
