@@ -1,7 +1,7 @@
 """Run checkpoints, as `fit` writes them, and how one becomes exported weights."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from timbrekit.errors import UserError
 from timbrekit.io.files import refuse_to_overwrite
 
 RUN_KEY = "timbrezoo"
+TRAINING_ONLY_KEY = "timbrezoo_training_only"
 FORMAT = 1
 
 
@@ -46,12 +47,14 @@ class RunRecord:
             raise UserError(f"{name} is a run of {what}, which this command does not ask for. Name another with --run.")
 
 
-def export(run_checkpoint: Path | str, output: Path | str) -> Header:
+def export(run_checkpoint: Path | str, output: Path | str, compact: bool = False) -> Header:
     """Write a run's weights as safetensors, with all that is needed to rebuild the model and no optimiser state.
 
     Args:
         run_checkpoint: Path of a `.ckpt` file that `fit` wrote.
         output: Path of the safetensors file to write.
+        compact: Whether to store weight matrices in float16, and leave out what only training needs, such as
+            discriminators. The file is then at most half the size.
 
     Returns:
         The file's header: the method's name, its constructor arguments, and the training recipe (steps, wall time in
@@ -68,8 +71,18 @@ def export(run_checkpoint: Path | str, output: Path | str) -> Header:
         raise UserError(f"{run_checkpoint} holds weights that are not finite. Export an earlier checkpoint.")
     budget = {"steps": record.steps, "seconds": record.seconds, "devices": record.devices, "threads": record.threads}
     header = Header(record.method, record.arguments, {**budget, "data": checkpoint.get("TimbreData", {})})
-    write_weights(output, header, checkpoint["state_dict"])
+    tensors = checkpoint["state_dict"]
+    if compact:
+        header = replace(header, left_out=tuple(checkpoint.get(TRAINING_ONLY_KEY, ())))
+        tensors = {name: _halved(value) for name, value in tensors.items() if not header.leaves_out(name)}
+    write_weights(output, header, tensors)
     return header
+
+
+def _halved(tensor: torch.Tensor) -> torch.Tensor:
+    """Vectors keep their precision: they are small, and a running variance may be outside float16's range."""
+    fits = tensor.dtype == torch.float32 and tensor.ndim > 1 and tensor.half().isfinite().all()
+    return tensor.half() if fits else tensor
 
 
 def read_run(path: Path) -> Any:

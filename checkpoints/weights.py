@@ -15,7 +15,7 @@ from timbrekit.io.files import write_atomically
 if TYPE_CHECKING:
     from torch import Tensor, nn
 
-FORMAT = 1
+FORMAT = 2  # format 2 may leave tensors out. A file that leaves none out is written as format 1
 SUFFIX = ".safetensors"
 Module = TypeVar("Module", bound="nn.Module")
 
@@ -24,12 +24,17 @@ Module = TypeVar("Module", bound="nn.Module")
 class Header:
     """The metadata of exported weights.
 
-    `method` is a name to look up, never a path to import: loading runs no code that the file chose.
+    `method` is a name to look up, never a path to import: loading runs no code that the file chose. `left_out` names
+    the submodules that only training needs and that the file does not hold.
     """
 
     method: str
     arguments: dict[str, Any]
     recipe: dict[str, Any]
+    left_out: tuple[str, ...] = ()
+
+    def leaves_out(self, tensor: str) -> bool:
+        return tensor.startswith(tuple(f"{name}." for name in self.left_out))
 
     @property
     def target(self) -> str | None:
@@ -59,10 +64,11 @@ def write_weights(path: Path, header: Header, tensors: Mapping[str, "Tensor"]) -
     from safetensors.torch import save
 
     metadata = {
-        "format": str(FORMAT),
+        "format": str(FORMAT if header.left_out else 1),
         "method": header.method,
         "arguments": json.dumps(header.arguments, allow_nan=False),
         "recipe": json.dumps(header.recipe, allow_nan=False),
+        **({"left_out": json.dumps(header.left_out)} if header.left_out else {}),
     }
     write_atomically(
         path, save({name: value.detach().cpu().contiguous().clone() for name, value in tensors.items()}, metadata)
@@ -84,8 +90,9 @@ def read_header(path: Path) -> Header:
     try:
         if (found := int(metadata["format"])) > FORMAT:
             raise UserError(f"{path} has format {found}, and this release reads up to {FORMAT}. Upgrade timbrezoo.")
-        header = Header(metadata["method"], *(dict(json.loads(metadata[key])) for key in ("arguments", "recipe")))
-        names = (header.target, header.source, *(header.soundfont_hashes or ()))
+        arguments, recipe = (dict(json.loads(metadata[key])) for key in ("arguments", "recipe"))
+        header = Header(metadata["method"], arguments, recipe, tuple(json.loads(metadata.get("left_out", "[]"))))
+        names = (*header.left_out, header.target, header.source, *(header.soundfont_hashes or ()))
         if not all(isinstance(name, str | None) for name in names):
             raise TypeError("the recipe's instruments and SoundFonts must be text")
     except (KeyError, ValueError, TypeError, AttributeError) as error:
@@ -115,7 +122,10 @@ def restore(build: Callable[..., Module], name: str, path: Path) -> Module:
     try:
         with torch.random.fork_rng(devices=[]), torch.inference_mode(False):
             model = build(**header.arguments)
-            model.load_state_dict(_read_tensors(path), strict=True)
+            if not {*header.left_out} <= {*getattr(model, "training_only", ())}:
+                raise ValueError(f"it leaves out {', '.join(header.left_out)}")
+            untrained = {key: value for key, value in model.state_dict().items() if header.leaves_out(key)}
+            model.load_state_dict(untrained | _read_tensors(path), strict=True)
     except (TypeError, ValueError, RuntimeError) as error:
         raise UserError(f"{path} does not fit this release's {name} ({first_line(error)}). Export it again.") from error
     return model.eval()

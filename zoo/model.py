@@ -2,13 +2,13 @@
 
 import os
 import time
-from typing import Any
+from typing import Any, ClassVar
 
 import torch
 from lightning import LightningModule
 from torch import Tensor
 
-from checkpoints.runs import RUN_KEY, RunRecord
+from checkpoints.runs import RUN_KEY, TRAINING_ONLY_KEY, RunRecord
 from timbrekit.batches import Needs
 from timbrekit.compat import with_former_names
 from timbrekit.hashing import seed_from
@@ -16,7 +16,12 @@ from timbrekit.hashing import seed_from
 
 @with_former_names
 class Model(LightningModule):
-    """A subclass calls `save_hyperparameters()` with plain values, and gives `name`, `needs` and `losses`."""
+    """A subclass calls `save_hyperparameters()` with plain values, and gives `name`, `needs` and `losses`.
+
+    `training_only` names the submodules that inference never uses, which a compact export leaves out.
+    """
+
+    training_only: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self) -> None:
         super().__init__()
@@ -79,6 +84,7 @@ class Model(LightningModule):
             self.name, self.arguments, self.batches_seen, round(seconds, 1), devices, torch.get_num_threads()
         )
         checkpoint[RUN_KEY] = record.as_stored()
+        checkpoint[TRAINING_ONLY_KEY] = list(self.training_only)
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         record = RunRecord.of(checkpoint, "the checkpoint")

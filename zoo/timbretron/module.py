@@ -76,6 +76,7 @@ class TimbreTron(Method):
     """
 
     card = CARD
+    training_only = ("critics",)
 
     def __init__(
         self,

@@ -40,6 +40,14 @@ def test_the_paper_network_has_the_published_parameters_and_frames():
     assert network.encode(magnitudes).codes.vectors.shape == (2, 65, 1024)
 
 
+def test_the_transposed_convolutions_give_what_torchs_own_do():
+    layers = [one for one in SSVQVAE(width=6, code_size=5).modules() if isinstance(one, torch.nn.ConvTranspose1d)]
+    assert len(layers) == 5
+    for layer in layers:
+        maps = torch.randn(2, layer.in_channels, 7)
+        torch.testing.assert_close(layer(maps), torch.nn.ConvTranspose1d.forward(layer, maps))
+
+
 def test_the_spectrogram_is_librosas_at_the_papers_settings():
     wanted = np.abs(librosa.stft(CONTENT.samples, n_fft=2048, hop_length=500, win_length=2000, pad_mode="reflect"))
     np.testing.assert_allclose(magnitudes_of(as_tensor(CONTENT.samples)).T, wanted, atol=1e-3)

@@ -50,6 +50,8 @@ class WaveNet(Model):
         optimizer: The optimiser: `adam`, as in the paper, or `muon`, which learns more in a short run.
     """
 
+    training_only = ("network",)  # generation uses the moving average
+
     def __init__(
         self,
         transform: Transform = "cqt",
