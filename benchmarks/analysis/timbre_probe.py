@@ -1,12 +1,13 @@
 """What a transcriber's timbre code encodes: a t-SNE plot, and linear probes for instrument and for pitch."""
 
 import io
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.reporting.networks import NETWORK_NOTE, with_networks
 from datamodules.corpora.bach import detached
 from datamodules.sources import cached_audio
 from timbrekit.errors import UserError
@@ -23,6 +24,7 @@ from timbrekit.symbolic.midi_messages import Part
 from timbrekit.symbolic.notes import Note
 from zoo.inference.pipeline import deterministic_inference
 from zoo.inference.transcribe import as_transcriber
+from zoo.loading import resolve_method
 from zoo.method import Method
 from zoo.transcriber import Transcriber
 
@@ -31,13 +33,17 @@ _KEYS, _TAKES, _SECONDS = 12, 4, 2.0
 
 @dataclass(frozen=True)
 class Probing:
-    """Held-out accuracies of linear probes on the timbre code, from 0 to 1, each with its chance level."""
+    """Held-out accuracies of linear probes on the timbre code, from 0 to 1, each with its chance level.
+
+    `network` says whose network the probed model has.
+    """
 
     instrument_accuracy: float
     instrument_chance: float
     pitch_accuracy: float
     pitch_chance: float
     clips: int
+    network: str | None = None
 
     def table(self) -> str:
         values = asdict(self)
@@ -45,7 +51,9 @@ class Probing:
             (what, f"{values[f'{what}_accuracy']:.3f}", f"{values[f'{what}_chance']:.3f}", better)
             for what, better in (("instrument", "higher"), ("pitch", "lower"))
         ]
-        return text_table([(f"read from the timbre code of {self.clips} clips", "accuracy", "chance", "better"), *rows])
+        header = (f"read from the timbre code of {self.clips} clips", "accuracy", "chance", "better")
+        table = with_networks([header, *rows], {row[0]: self.network for row in rows})
+        return f"{text_table(table)}\n\n{NETWORK_NOTE}"
 
 
 def probe(method: str | Method, output: str | Path | None = None, checkpoint: str | Path | None = None) -> Probing:
@@ -78,9 +86,13 @@ def probe(method: str | Method, output: str | Path | None = None, checkpoint: st
     found = {one: _code(model, players[one[0]], *one[1:]) for one in progress(asked, "encoding", "clip")}
     codes = np.array([code for code in found.values() if code is not None])
     numbers, keys, takes = np.array([one for one, code in found.items() if code is not None]).T
+    if isinstance(method, str):
+        network = resolve_method(method, None if checkpoint is None else Path(checkpoint)).network
+    else:
+        network = model.card.network_of(model.hparams)
     if output is not None:
-        write_atomically(output, _picture(codes, numbers, keys, players, model.name))
-    return measured(codes, numbers, keys, takes)
+        write_atomically(output, _picture(codes, numbers, keys, players, f"{model.name} ({network})"))
+    return replace(measured(codes, numbers, keys, takes), network=network)
 
 
 def measured(codes: np.ndarray, numbers: np.ndarray, keys: np.ndarray, takes: np.ndarray) -> Probing:
@@ -127,7 +139,7 @@ def _picture(codes: np.ndarray, numbers: np.ndarray, keys: np.ndarray, players: 
         by_instrument.scatter(*places[numbers == number].T, 12, f"C{number % 10}", marker=marker, label=player.name)
     figure.legend(loc="outside left center", frameon=False, markerscale=2)
     figure.colorbar(by_key.scatter(*places.T, 12, keys), label="semitones up")
-    by_instrument.set_title(f"t-SNE of {name}'s timbre codes, by instrument")
+    by_instrument.set_title(f"{name}: t-SNE of timbre codes, by instrument")
     by_key.set_title("the same, by key")
     figure.savefig(buffer := io.BytesIO(), format="png")
     return buffer.getvalue()

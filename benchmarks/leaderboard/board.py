@@ -11,19 +11,22 @@ from benchmarks.records.row import Row
 from benchmarks.records.stored_audio import OUTPUT
 from benchmarks.reporting.collection import Group
 from benchmarks.reporting.listening_findings import Findings
+from benchmarks.reporting.networks import with_networks
 from benchmarks.reporting.ranking import Standing, Standings, rank
 from benchmarks.reporting.recordings import credits_of, resampling_notes, scarce_targets, unhostable_cases
 from benchmarks.reporting.set_distances import distance_notes, floor_of
 from benchmarks.reporting.tables import Table, format_value, heading, sound_notes
 from benchmarks.suites.names import EMBEDDED, FETCHED
+from zoo.card import PUBLISHED
 from zoo.registry import cards
 
 SMALL_WEIGHTS = (
-    "The zoo's own rows use small weights, trained on one CPU core on rendered music. They are not the papers' models, "
-    "and do not say what those can do."
+    "The zoo's own rows use small weights, trained on a CPU. They are not the authors' weights, and do not say what "
+    "those can do. Only a published row has its paper's network: the score of an adapted row is not its paper's."
 )
 PAPERS = (
-    "Each paper used its own data, metrics and judges, so these results compare neither with each other nor with ours."
+    "These are the authors' results for their own models, and belong to no entry of the leaderboard. Each paper used "
+    "its own data, metrics and judges, so these results compare neither with each other nor with ours."
 )
 _MOST_TARGETS = 24
 
@@ -130,8 +133,25 @@ class Board:
         ]
         return [["entry", *floors], *rows, ["(floor: real against real)", *map(format_value, floors.values())]]
 
+    def with_networks(self, rows: Table) -> Table:
+        return with_networks(rows, self.standings.networks)
+
+    @property
+    def findings(self) -> list[Findings]:
+        """The listening tests. One that states no networks gets those of the rows whose very outputs it presented."""
+        found = []
+        for one in self.group.findings:
+            same = one.heard.keys() - self._changed_since(one)
+            known = {name: network for name, network in self.standings.networks.items() if name in same}
+            found.append(replace(one, networks=known | one.networks))
+        return found
+
     def outdated(self, findings: Findings) -> list[str]:
         """A note, if the listeners heard other outputs than a row of the same name scored."""
+        names = self._changed_since(findings)
+        return [f"The listeners heard other outputs of {', '.join(names)} than are ranked here."] if names else []
+
+    def _changed_since(self, findings: Findings) -> list[str]:
         names = []
         for result in self.group.results:
             scored = {row.id: (row.sounds or {}).get(OUTPUT) for row in result.cases}
@@ -140,7 +160,7 @@ class Board:
                 for case, output_hash in findings.heard.get(result.method.name, {}).items()
             ):
                 names.append(result.method.name)
-        return [f"The listeners heard other outputs of {', '.join(names)} than are ranked here."] if names else []
+        return names
 
 
 def _has_entered(row: Standing) -> bool:
@@ -159,6 +179,11 @@ def boards_of(groups: Sequence[Group]) -> list[Board]:
             slug = f"{stem}-{number}" if slug in boards else slug
         boards[slug] = Board(slug, group)
     return list(boards.values())
+
+
+def papers_table() -> Table:
+    """The papers' results as they are shown. None is of the adapted network that the method's bare name runs."""
+    return with_networks(paper_rows(), dict.fromkeys(cards(), PUBLISHED))
 
 
 def paper_rows() -> Table:

@@ -7,6 +7,7 @@ from benchmarks.leaderboard.board import Board
 from benchmarks.leaderboard.media import Media
 from benchmarks.records.row import Row
 from benchmarks.records.stored_audio import OUTPUT, ROLES
+from benchmarks.reporting.networks import network_cell
 from benchmarks.reporting.ranking import ORACLE
 from benchmarks.reporting.tables import format_value
 from timbrekit.progress import progress
@@ -38,7 +39,7 @@ def _case(board: Board, media: Media, rows: dict[str, Row]) -> dict[str, Any]:
         for role in ROLES
         if (found := next(filter(None, (sounds[name].find(row, role) for name, row in rows.items())), None))
     ]
-    outputs = []
+    outputs, networks = [], board.standings.networks
     for name, row in rows.items():
         if name != ORACLE and row.status != "skipped":
             file = media.add(sounds[name].find(row, OUTPUT))
@@ -49,7 +50,7 @@ def _case(board: Board, media: Media, rows: dict[str, Row]) -> dict[str, Any]:
                 if file
                 else "no audio is kept"
             )
-            outputs.append({"name": name, "file": file, "note": note})
+            outputs.append({"name": name, "file": file, "note": note, "network": network_cell(name, networks)})
     return {"id": first.id, "inputs": inputs, "outputs": outputs}
 
 

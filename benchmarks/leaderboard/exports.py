@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple
-from itertools import zip_longest
 
-from benchmarks.leaderboard.board import PAPERS, SMALL_WEIGHTS, Board, paper_rows
+from benchmarks.leaderboard.board import PAPERS, SMALL_WEIGHTS, Board, papers_table
 from benchmarks.leaderboard.escaping import in_latex, in_markdown
 from benchmarks.metrics.keys import HIGHER_IS_BETTER, ON_SETS, PROXY_NOTE
 from benchmarks.reporting.listening_findings import NOTE
+from benchmarks.reporting.networks import COLUMN, NETWORK_NOTE, NOT_STATED
 from benchmarks.reporting.ranking import Standing
 from benchmarks.reporting.set_distances import distance_notes
 from benchmarks.reporting.tables import (
@@ -18,14 +18,14 @@ from benchmarks.reporting.tables import (
     Table,
     failure_notes,
     metric_rows,
-    ranked_rows,
+    ranking_table,
 )
 from timbrekit.io.tables import text_table
 
-_RANKED_IN_LATEX = ("rank", "entry", "score", "tied with", "content", "timbre", "entered", "failed")
-_CSV_COLUMNS = (
+_RANKED_IN_LATEX = ("rank", "entry", COLUMN, "score", "tied with", "content", "timbre", "entered", "failed")
+_CSV_COLUMNS = (  # a new one goes last, since programs may read these by position
     *("suite", "rank", "entry", "cases", "failed", "metric", "mean", "low", "high", "n", "fingerprint", "table"),
-    *("latency_ms", "embedding", "floor"),
+    *("latency_ms", "embedding", "floor", COLUMN),
 )
 _METRICS_IN_LATEX = 3  # per table, so that it fits a page
 
@@ -33,17 +33,21 @@ _METRICS_IN_LATEX = 3  # per table, so that it fits a page
 def markdown(boards: Sequence[Board], left_out: Sequence[str]) -> str:
     parts = ["# Leaderboard", _list([SMALL_WEIGHTS, DIRECTIONS, *NOTES, *(f"Left out: {one}" for one in left_out)])]
     for board in boards:
-        parts += [f"## {in_markdown(board.heading)}", markdown_table(ranked_rows(board.standings.rows))]
+        parts += [f"## {in_markdown(board.heading)}", markdown_table(ranking_table(board.standings))]
         parts.append(f"![Content against timbre](plots/{board.slug}.svg)")
-        parts += map(markdown_table, metric_rows([row.named_summary for row in board.standings.rows]))
-        parts += ["The score by target:", markdown_table(board.target_rows())] if board.by_target else []
-        parts += ["`kad` by target:", markdown_table(kad)] if (kad := board.distance_rows("kad")) else []
+        for rows in metric_rows([row.named_summary for row in board.standings.rows]):
+            parts.append(markdown_table(board.with_networks(rows)))
+        if board.by_target:
+            parts += ["The score by target:", markdown_table(board.with_networks(board.target_rows()))]
+        if kad := board.distance_rows("kad"):
+            parts += ["`kad` by target:", markdown_table(board.with_networks(kad))]
         parts.append(_list([*board.notes, *failure_notes(board.group.results)]))
         parts += ["The recordings are by:", _list([*map(str, board.credits)])] if board.credits else []
-        for findings in board.group.findings:
+        for findings in board.findings:
             parts += ["### Listeners", _list([findings.heading, NOTE, *board.outdated(findings)])]
-            parts += [part for title, rows in findings.tables().items() for part in (f"{title}:", markdown_table(rows))]
-    parts += ["## The papers' own results", PAPERS, markdown_table(paper_rows())]
+            for title, rows in findings.tables_with_networks().items():
+                parts += [f"{title}:", markdown_table(rows)]
+    parts += ["## The papers' own results", PAPERS, markdown_table(papers_table())]
     return "\n\n".join(filter(None, parts)) + "\n"
 
 
@@ -54,19 +58,19 @@ def markdown_table(rows: Table) -> str:
 def latex(boards: Sequence[Board]) -> str:
     parts = [r"% Needs \usepackage{booktabs} and \usepackage[T1]{fontenc}."]
     for board in boards:
-        ranked = ranked_rows(board.standings.rows)
+        ranked = ranking_table(board.standings)
         rows = [[row[ranked[0].index(column)] for column in _RANKED_IN_LATEX] for row in ranked]
-        parts.append(
-            _latex_table(rows, [f"{board.heading}.", INTERVALS, TIES, SMALL_WEIGHTS, *board.notes], board.slug)
-        )
+        caption = [f"{board.heading}.", INTERVALS, TIES, NETWORK_NOTE, SMALL_WEIGHTS, *board.notes]
+        parts.append(_latex_table(rows, caption, board.slug))
         for rows in metric_rows([row.named_summary for row in board.standings.rows], _METRICS_IN_LATEX):
             proxies = [PROXY_NOTE] if any(cell.startswith("amt_") for cell in rows[0]) else []
             on_sets = distance_notes(board.standings) if any(cell.startswith(ON_SETS) for cell in rows[0]) else []
-            parts.append(_latex_table(rows, [f"{board.suite.name}.", DIRECTIONS, *proxies, *on_sets]))
-        for findings in board.group.findings:
-            title, rows = next(iter(findings.tables().items()), ("", []))
-            for start in range(1, len(rows[0]) - 1 if rows else 0, 3):
-                some = [[row[0], *row[start:-1][:3]] for row in rows]
+            caption = [f"{board.suite.name}.", DIRECTIONS, *proxies, *on_sets]
+            parts.append(_latex_table(board.with_networks(rows), caption))
+        for findings in board.findings:
+            title, rows = next(iter(findings.tables_with_networks().items()), ("", []))
+            for start in range(2, len(rows[0]) - 1 if rows else 0, 3):
+                some = [[*row[:2], *row[start:-1][:3]] for row in rows]
                 parts.append(_latex_table(some, [f"{title}.", findings.heading, NOTE, *board.outdated(findings)]))
     return "\n\n".join(parts) + "\n"
 
@@ -76,20 +80,22 @@ def csv_rows(boards: Sequence[Board]) -> Iterator[list[str]]:
     yield list(_CSV_COLUMNS)
     for board in boards:
         table = board.suite.fingerprint, board.slug
-        records: list[tuple[object, ...]] = [
-            (row.rank, row.name, len(row.cases), row.failed, key, *astuple(row.summary[key]), *table, *_terms(row, key))
-            for row in board.standings.rows
-            for key in HIGHER_IS_BETTER
-        ]
-        records += [
-            (None, name, len(findings.heard.get(name, ())), None, f"listeners.{key}", *astuple(estimate), *table)
-            for findings in board.group.findings
-            for name, own in findings.figures.items()
-            for key, estimate in own.items()
-        ]
-        for cells in records:
-            filled = zip_longest((board.suite.name, *cells), _CSV_COLUMNS)
-            yield ["" if cell is None else str(cell) for cell, _ in filled]
+        for row in board.standings.rows:
+            entry = board.suite.name, row.rank, row.name, len(row.cases), row.failed
+            for key in HIGHER_IS_BETTER:
+                cells = *entry, key, *astuple(row.summary[key]), *table, *_terms(row, key)
+                yield _csv_row(cells, row.result.method.network)
+        for findings in board.findings:
+            for name, own in findings.figures.items():
+                heard = board.suite.name, None, name, len(findings.heard.get(name, ())), None
+                for key, mean in own.items():
+                    yield _csv_row((*heard, f"listeners.{key}", *astuple(mean), *table), findings.networks.get(name))
+
+
+def _csv_row(cells: Sequence[object], network: str | None) -> list[str]:
+    """The columns between `cells` and the network stay empty."""
+    gaps = [""] * (_CSV_COLUMNS.index(COLUMN) - len(cells))
+    return [*("" if cell is None else str(cell) for cell in cells), *gaps, network or NOT_STATED]
 
 
 def _terms(row: Standing, key: str) -> tuple[object, ...]:
@@ -105,7 +111,7 @@ def _list(lines: Sequence[str]) -> str:
 
 def _latex_table(rows: Table, caption: Sequence[str], label: str | None = None) -> str:
     header, *body = (" & ".join(map(in_latex, row)) + r" \\" for row in rows)
-    columns = "".join("l" if name == "entry" else "r" for name in rows[0])
+    columns = "".join("l" if name in ("entry", COLUMN) else "r" for name in rows[0])
     return "\n".join(
         [
             r"\begin{table*}[htp]",

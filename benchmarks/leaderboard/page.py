@@ -1,18 +1,20 @@
-"""The leaderboard's page. Its tables are plain HTML, and a script only sorts them and shows the players."""
+"""The leaderboard's page. Its tables are plain HTML, and a script only sorts and filters them and shows players."""
 
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from benchmarks.leaderboard import media
-from benchmarks.leaderboard.board import PAPERS, SMALL_WEIGHTS, Board, paper_rows
+from benchmarks.leaderboard.board import PAPERS, SMALL_WEIGHTS, Board, papers_table
 from benchmarks.leaderboard.training_facts import facts_of
 from benchmarks.metrics.keys import HIGHER_IS_BETTER, MEANINGS, METRICS, ON_SETS, PROXY_NOTE, QUALITY
 from benchmarks.records.aggregation import Estimate
 from benchmarks.reporting.listening_findings import NOTE
+from benchmarks.reporting.networks import COLUMN, NETWORK_NOTE, NOT_STATED, network_cell
 from benchmarks.reporting.ranking import Standing
 from benchmarks.reporting.tables import BETTER, INTERVALS, TIES, Table, as_ranges, format_value, kind_of
 from benchmarks.reporting.templating import render
+from zoo.card import NETWORKS
 from zoo.registry import cards
 
 
@@ -54,6 +56,11 @@ class Grid:
     columns: list[Column]
     rows: list[list[Cell]]
 
+    @property
+    def lists_entries(self) -> bool:
+        """Whether each row's second cell is an entry's network, by which the page filters."""
+        return [column.name for column in self.columns[:2]] == ["entry", COLUMN]
+
 
 def page(boards: Sequence[Board], scripts: Mapping[str, str], left_out: Sequence[str], private: bool = False) -> str:
     """The page's HTML. `scripts` has the URL of the script of cases for each board that has audio, by slug."""
@@ -63,15 +70,19 @@ def page(boards: Sequence[Board], scripts: Mapping[str, str], left_out: Sequence
             "about": board.about,
             "label": _label(board, boards),
             "script": scripts.get(board.slug),
-            "ranking": _ranking(board),
-            "metrics": _metrics(board),
-            "targets": _targets(board),
-            "distances": {key: _distances(rows) for key in ON_SETS[::-1] if (rows := board.distance_rows(key))},
-            "training": _training(board),
+            "ranking": _with_networks(_ranking(board), board),
+            "metrics": _with_networks(_metrics(board), board),
+            "targets": _with_networks(_targets(board), board) if board.by_target else None,
+            "distances": {
+                key: _with_networks(_distances(rows), board)
+                for key in ON_SETS[::-1]
+                if (rows := board.distance_rows(key))
+            },
+            "training": _with_networks(_training(board), board),
             "absent": board.absent,
             "listeners": [
-                (findings, {title: _plain(rows) for title, rows in findings.tables().items()})
-                for findings in board.group.findings
+                (findings, {title: _plain(rows) for title, rows in findings.tables_with_networks().items()})
+                for findings in board.findings
             ],
         }
         for board in boards
@@ -82,12 +93,14 @@ def page(boards: Sequence[Board], scripts: Mapping[str, str], left_out: Sequence
         left_out=left_out,
         private=private,
         do_not_host=private and any(board.unhostable for board in boards if board.slug in scripts),
-        papers=_plain(paper_rows()),
+        networks=_networks_shown(boards),
+        not_stated=NOT_STATED,
+        papers=_plain(papers_table()),
         citations=sorted({card.paper for card in cards().values() if card.reported and card.paper}),
         metrics=list(map(_column, MEANINGS)),
         seconds=media.SECONDS,
         notes={"weights": SMALL_WEIGHTS, "papers": PAPERS, "ranking": f"{INTERVALS} {TIES}"}
-        | {"proxies": PROXY_NOTE, "listeners": NOTE},
+        | {"proxies": PROXY_NOTE, "listeners": NOTE, "networks": NETWORK_NOTE},
     )
 
 
@@ -97,6 +110,19 @@ def _label(board: Board, boards: Sequence[Board]) -> str:
     if first.suite.version != board.suite.version:
         return f"{board.suite.name} (version {board.suite.version})"
     return board.suite.name + (" (another run)" if board.group.apart else "")
+
+
+def _networks_shown(boards: Sequence[Board]) -> list[str]:
+    """The filter's choices: each network that some row has."""
+    found = {row.result.method.network for board in boards for row in board.standings.rows}
+    found |= {one.networks.get(name) for board in boards for one in board.findings for name in one.figures}
+    return [network or NOT_STATED for network in (*NETWORKS, None) if network in found]
+
+
+def _with_networks(grid: Grid, board: Board) -> Grid:
+    networks = board.standings.networks
+    rows = [[name, Cell(network_cell(name.text, networks)), *cells] for name, *cells in grid.rows]
+    return Grid([grid.columns[0], Column(COLUMN), *grid.columns[1:]], rows)
 
 
 def _ranking(board: Board) -> Grid:
@@ -133,13 +159,13 @@ def _metrics(board: Board) -> Grid:
     )
 
 
-def _targets(board: Board) -> Grid | None:
+def _targets(board: Board) -> Grid:
     scores = board.by_target
     rows = [
         [_entry(row), *(_estimate(own[row.name], True) if row.name in own else Cell("-") for own in scores.values())]
         for row in board.entered
     ]
-    return Grid([Column("entry"), *(Column(target, True) for target in scores)], rows) if scores else None
+    return Grid([Column("entry"), *(Column(target, True) for target in scores)], rows)
 
 
 def _distances(rows: Table) -> Grid:

@@ -8,13 +8,14 @@ from scipy.optimize import isotonic_regression
 
 from benchmarks.leaderboard.board import Board
 from benchmarks.records.aggregation import Estimate
+from benchmarks.reporting.networks import NOT_STATED
 from benchmarks.reporting.ranking import ORACLE, Standing
 from benchmarks.reporting.templating import render
 from timbrekit.io.text import one_line
 
 _LEFT, _TOP, _WIDTH, _SIDE, _BELOW = 66, 20, 480, 380, 48  # pixels
 _FINEST_LOSS = 0.02  # the axis of content is logarithmic in the content that is lost, down to about this much
-_LINE, _LONGEST_LABEL = 17, 26
+_LINE, _LONGEST_LABEL = 17, 34
 _COLOURS = ("#0b62a4", "#c2510a", "#17794a", "#a1307c", "#6a4bc4", "#8a6d00", "#007c89", "#b3261e")
 _GREY = "#5b6470"
 _CORNERS = {"copy-content": (1.0, 0.0), "copy-style": (0.0, 1.0), ORACLE: (1.0, 1.0)}
@@ -22,9 +23,10 @@ _CORNERS = {"copy-content": (1.0, 0.0), "copy-style": (0.0, 1.0), ORACLE: (1.0, 
 
 @dataclass(frozen=True)
 class _Point:
-    """`content` and `timbre` are each a mean and the ends of its interval."""
+    """`content` and `timbre` are each a mean and the ends of its interval. A mere corner has no `network`."""
 
     label: str
+    network: str
     content: tuple[float, ...]
     timbre: tuple[float, ...]
     colour: str
@@ -42,7 +44,7 @@ def plot(board: Board) -> str:
     points = [_point(row) for row in rows if row.rank or row.result.method.kind == ORACLE]
     for name, (content, timbre) in _CORNERS.items():
         if name not in {row.name for row in rows}:
-            points.append(_Point(f"{name} (scale)", (content,) * 3, (timbre,) * 3, _GREY, True))
+            points.append(_Point(f"{name} (scale)", "", (content,) * 3, (timbre,) * 3, _GREY, True))
     points.sort(key=lambda point: -point.timbre[0])
     listed = [point for point in points if not point.named_in_place]
     height = max(_SIDE, _LINE * (len(listed) - 1))
@@ -64,7 +66,8 @@ def plot(board: Board) -> str:
         )
         for score in (0.25, 0.5, 0.75)
     }
-    size = (x(1) + 48 + round(7.8 * max(len(point.label) for point in points)), y(0) + _BELOW)
+    longest = max(len(f"{point.label} ({point.network})") for point in points)
+    size = (x(1) + 48 + round(7.8 * longest), y(0) + _BELOW)
     marks = [*((point, None) for point in points if point.named_in_place), *zip(listed, labels, strict=True)]
     return render("plot.svg", marks=marks, curves=curves, x=x, y=y, size=size)
 
@@ -73,9 +76,10 @@ def _point(row: Standing) -> _Point:
     name = one_line(row.name)
     name = name if len(name) <= _LONGEST_LABEL else f"{name[: _LONGEST_LABEL - 1]}…"
     content, timbre = (_spread(row.summary[key]) for key in ("content", "timbre"))
+    network = row.result.method.network or NOT_STATED
     if row.name in _CORNERS or row.rank is None:
-        return _Point(name, content, timbre, _GREY, row.name in _CORNERS)
-    return _Point(f"{row.rank}. {name}", content, timbre, _COLOURS[(row.rank - 1) % len(_COLOURS)], False)
+        return _Point(name, network, content, timbre, _GREY, row.name in _CORNERS)
+    return _Point(f"{row.rank}. {name}", network, content, timbre, _COLOURS[(row.rank - 1) % len(_COLOURS)], False)
 
 
 def _spread(estimate: Estimate) -> tuple[float, ...]:

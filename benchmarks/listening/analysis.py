@@ -69,8 +69,8 @@ def findings_of(key: Key, answers: Sequence[Answer]) -> Findings:
     ]
     tallies = [Tally(*what, count) for what, count in Counter(map(_tallied, kept)).items()]
     tallies.sort(key=lambda tally: (tally.entry, tally.rival or "", tally.question, tally.answer))
-    left_out, heard = len(everyone - attentive), hashes_of(key.judged)
-    return Findings(key.id, key.suite, len(attentive), left_out, heard, means, tallies, [*filter(None, agreements)])
+    left_out, heard, agreed = len(everyone - attentive), hashes_of(key.judged), [*filter(None, agreements)]
+    return Findings(key.id, key.suite, len(attentive), left_out, heard, means, tallies, agreed, key.networks)
 
 
 def _attentive(answers: Iterable[Answer]) -> set[str]:

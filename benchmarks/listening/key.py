@@ -6,10 +6,11 @@ from pathlib import Path
 
 from benchmarks.records.result import SuiteStamp, reading
 from benchmarks.reporting.listening_questions import KINDS
+from benchmarks.reporting.networks import stored_networks
 from timbrekit.errors import UserError
 from timbrekit.io.files import write_atomically
 
-FORMAT = 2  # format 1 has no `recordings`, and reads as if they were empty
+FORMAT = 2  # format 1 has no `recordings` or `networks`, and reads as if they were empty
 NAME = "key.json"
 
 
@@ -53,7 +54,8 @@ class Judged:
 class Key:
     """A test's trials and the outputs behind them. `judged` is indexed by entry and then by case.
 
-    `recordings` has the hashes of each case's recordings, if the suite's cases share any.
+    `recordings` has the hashes of each case's recordings, if the suite's cases share any. `networks` has each entry's
+    network.
     """
 
     id: str
@@ -61,6 +63,7 @@ class Key:
     trials: list[Trial]
     judged: dict[str, dict[str, Judged]]
     recordings: dict[str, list[str]] = field(default_factory=dict)
+    networks: dict[str, str | None] = field(default_factory=dict)
 
     def write(self, folder: Path) -> None:
         write_atomically(folder / NAME, json.dumps({"format": FORMAT, **asdict(self)}, allow_nan=False).encode())
@@ -84,4 +87,4 @@ def read_key(place: Path) -> Key:
         if not stored["id"].isalnum() or not all(one.case in judged[name] for one in trials for name in one.entries):
             raise ValueError("its parts do not belong together")
         recordings = {case: list(map(str, own)) for case, own in stored.get("recordings", {}).items()}
-        return Key(stored["id"], SuiteStamp(**stored["suite"]), trials, judged, recordings)
+        return Key(stored["id"], SuiteStamp(**stored["suite"]), trials, judged, recordings, stored_networks(stored))

@@ -76,7 +76,9 @@ def make_listening_test(
     if not any(trial.entries for trial in made.trials):
         raise UserError("ab needs two entries, and naming needs cases that name a target. Ask other --questions.")
     recordings = {case.case: list(case.recordings) for case in material if case.recordings}
-    key = Key(f"test{digest([trial.id for trial in made.trials])[:10]}", suite, made.trials, judged, recordings)
+    networks = {one.method.name: one.method.network for one in group.results if one.method.name in judged}
+    name = f"test{digest([trial.id for trial in made.trials])[:10]}"
+    key = Key(name, suite, made.trials, judged, recordings, networks)
     if (out / NAME).exists() and read_key(out).id != key.id:
         raise UserError(f"{out} holds another test, whose answers could not be read without it. Choose another --out.")
     key.write(out)

@@ -6,6 +6,7 @@ from statistics import fmean
 from benchmarks.metrics.keys import HIGHER_IS_BETTER, METRICS, ON_SETS, PROXY_NOTE, RANKING
 from benchmarks.records.aggregation import Estimate, differences
 from benchmarks.records.result import Result, read_result
+from benchmarks.reporting.networks import NETWORK_NOTE, NOT_STATED
 from benchmarks.reporting.ranking import check_comparable
 from benchmarks.reporting.recordings import resampling_notes
 from benchmarks.reporting.tables import with_interval
@@ -50,7 +51,10 @@ def comparison_table(first: Result | str | Path, second: Result | str | Path) ->
     ]
     skipped = {row.id for row in (*one.cases, *other.cases) if row.status == "skipped"}
     notes = [_NOTE, *resampling_notes([row for row in one.cases if row.id not in skipped]), PROXY_NOTE]
-    return "\n".join([text_table([("metric", " minus ".join(names), "better", "cases"), *rows]), "", *notes])
+    ours, theirs = (f"{own.label} is {own.method.network or NOT_STATED}" for own in (one, other))
+    networks = f"The network of {ours}, and that of {theirs}."
+    metrics = [("metric", " minus ".join(names), "better", "cases"), *rows]
+    return "\n\n".join([networks, text_table(metrics), "\n".join([NETWORK_NOTE, *notes])])
 
 
 def _distance_differences(first: Result, second: Result) -> dict[str, Estimate]:

@@ -1,12 +1,13 @@
 """The findings of one listening test: their file, stored beside the results, and their tables. No listener is named."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from benchmarks.records.aggregation import Estimate
 from benchmarks.records.result import Checked, SuiteStamp, reading
 from benchmarks.reporting.listening_questions import CLOSER, INSTRUMENT, MELODY_SCORE, NAME, PIECE, TARGET_SCORE
+from benchmarks.reporting.networks import NETWORK_NOTE, NOT_STATED, stored_networks, with_networks
 from benchmarks.reporting.tables import Table, format_value, with_interval
 from timbrekit.io.files import write_json
 from timbrekit.io.tables import text_table
@@ -61,7 +62,7 @@ class Findings:
     """The results of one listening test.
 
     `figures` holds the mean answers, by entry and then by question. `heard` holds the hash of the output that listeners
-    heard, by entry and then by case.
+    heard, by entry and then by case. `networks` holds each entry's network, unless the test's key is too old to say.
     """
 
     test: str
@@ -72,6 +73,7 @@ class Findings:
     figures: dict[str, dict[str, Estimate]]
     tallies: list[Tally]
     agreements: list[Agreement]
+    networks: dict[str, str | None] = field(default_factory=dict)
 
     @property
     def heading(self) -> str:
@@ -112,12 +114,27 @@ class Findings:
         }
         return {title: rows for title, rows in found.items() if len(rows) > 1}
 
+    def tables_with_networks(self) -> dict[str, Table]:
+        """The tables as they are shown. A row of an A/B pair has the networks of both its entries."""
+        networks = {
+            _against(one.entry, one.rival): _against(self._network(one.entry), one.rival and self._network(one.rival))
+            for one in self.tallies
+        }
+        networks |= {name: self._network(name) for name in self.figures}
+        return {
+            title: with_networks(rows, networks) if rows[0][0] == "entry" else rows
+            for title, rows in self.tables().items()
+        }
+
     def report(self) -> str:
-        tables = [f"{title}\n\n{text_table(rows)}" for title, rows in self.tables().items()]
-        return "\n\n".join([self.heading, *tables, NOTE])
+        tables = [f"{title}\n\n{text_table(rows)}" for title, rows in self.tables_with_networks().items()]
+        return "\n\n".join([self.heading, *tables, f"{NETWORK_NOTE}\n{NOTE}"])
 
     def write(self, path: Path) -> None:
         write_json(path, {"format": FORMAT, **asdict(self)})
+
+    def _network(self, entry: str) -> str:
+        return self.networks.get(entry) or NOT_STATED
 
     def _shares(self, question: str, answers: list[str]) -> Iterator[list[str]]:
         yield ["entry", *answers, "answers"]
@@ -134,8 +151,7 @@ class Findings:
         counts: dict[str, dict[str, int]] = {}
         for tally in self.tallies:
             if tally.question == question:
-                name = f"{tally.entry} against {tally.rival}" if tally.rival else tally.entry
-                counts.setdefault(name, {})[tally.answer] = tally.count
+                counts.setdefault(_against(tally.entry, tally.rival), {})[tally.answer] = tally.count
         return counts
 
 
@@ -154,9 +170,14 @@ def read_findings(path: Path) -> Findings:
             {name: {key: Estimate(**one) for key, one in own.items()} for name, own in stored["figures"].items()},
             [Tally(**tally) for tally in stored["tallies"]],
             [Agreement(**{**one, "share": Estimate(**one["share"])}) for one in stored["agreements"]],
+            stored_networks(stored),
         )
         findings.report()  # a value that is not a number fails here, where the error names the file
         return findings
+
+
+def _against(first: str, second: str | None) -> str:
+    return f"{first} against {second}" if second else first
 
 
 def _cell(estimates: Mapping[str, Estimate], key: str) -> str:

@@ -61,6 +61,11 @@ class Standings:
         """The common cases, as the first entry stored them."""
         return [row for row in self.rows[0].result.cases if row.id in self.common]
 
+    @property
+    def networks(self) -> dict[str, str | None]:
+        """Each row's network, by its name and by its label."""
+        return {name: row.result.method.network for row in self.rows for name in (row.name, row.result.label)}
+
 
 def rank(results: Sequence[Result]) -> Standings:
     """Rank results by `score` on their common cases. Equal scores share a rank.

@@ -6,6 +6,7 @@ from itertools import groupby
 from benchmarks.metrics.keys import HIGHER_IS_BETTER, METRICS, ON_SETS, PROXY_NOTE
 from benchmarks.records.aggregation import Estimate
 from benchmarks.records.result import MethodStamp, Result
+from benchmarks.reporting.networks import NETWORK_NOTE, Networks, with_networks
 from benchmarks.reporting.ranking import NamedSummary, Standing, Standings, rank
 from benchmarks.reporting.recordings import resampling_notes
 from benchmarks.reporting.set_distances import distance_notes
@@ -15,7 +16,7 @@ Table = list[list[str]]
 DIRECTIONS = "Higher is better where a metric has +, lower where it has -, and nearer 0 where it has 0."
 INTERVALS = "Brackets are 95 % bootstrap intervals. A failed case counts as 0 in content and timbre."
 TIES = "A row is tied with the ranks whose score a paired bootstrap test, at 95 %, cannot tell from its own."
-NOTES = (INTERVALS, TIES, PROXY_NOTE)
+NOTES = (NETWORK_NOTE, INTERVALS, TIES, PROXY_NOTE)
 _SIGNS = {True: "+", False: "-", None: "0"}
 BETTER = {True: "higher", False: "lower", None: "nearer 0"}
 _NAMED_FAILURES = 12
@@ -33,9 +34,9 @@ def report(results: Sequence[Result]) -> str:
         skipped cases.
     """
     standings = rank(results)
-    parts = [heading(standings), text_table(ranked_rows(standings.rows))]
+    parts = [heading(standings), text_table(ranking_table(standings))]
     notes = [*NOTES, *resampling_notes(standings.common_rows), *distance_notes(standings), *sound_notes(results)]
-    parts += [metric_table([row.named_summary for row in standings.rows]), "\n".join(notes)]
+    parts += [metric_table([row.named_summary for row in standings.rows], standings.networks), "\n".join(notes)]
     return "\n\n".join(filter(None, [*parts, "\n".join(failure_notes(results))]))
 
 
@@ -54,6 +55,11 @@ def heading(standings: Standings) -> str:
         else f"{size} cases"
     )
     return f"{suite.name} (version {suite.version}, fingerprint {suite.fingerprint}): {scope}"
+
+
+def ranking_table(standings: Standings) -> Table:
+    """The ranking as every format shows it, with each row's network."""
+    return with_networks(ranked_rows(standings.rows), standings.networks)
 
 
 def ranked_rows(standings: Sequence[Standing]) -> Table:
@@ -116,8 +122,9 @@ def metric_rows(entries: Sequence[NamedSummary], width: int = _METRICS_A_TABLE) 
     ]
 
 
-def metric_table(entries: Sequence[NamedSummary]) -> str:
-    tables = [text_table(rows) for rows in metric_rows(entries)]
+def metric_table(entries: Sequence[NamedSummary], networks: Networks | None = None) -> str:
+    """`networks` is None where the rows are not systems, as in an audit."""
+    tables = [text_table(with_networks(rows, networks) if networks else rows) for rows in metric_rows(entries)]
     return "\n\n".join([*tables, DIRECTIONS]) if tables else "No case was scored."
 
 

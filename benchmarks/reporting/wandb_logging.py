@@ -9,6 +9,7 @@ from urllib.parse import urlparse
 
 from benchmarks.metrics.keys import HIGHER_IS_BETTER, ON_ROLLS, PER_CASE
 from benchmarks.records.result import Result
+from benchmarks.reporting.networks import COLUMN, NETWORK_NOTE, NOT_STATED
 from benchmarks.reporting.ranking import rank
 from benchmarks.reporting.recordings import credits_of, unhostable_cases
 from timbrekit.errors import UserError
@@ -36,22 +37,26 @@ def log_benchmark(project: str, results: Sequence[Result], folder: Path) -> None
     """
     import wandb
 
-    ranking = wandb.Table(columns=["rank", "entry", *HIGHER_IS_BETTER, "failed", "skipped", "latency_ms", "embedding"])
+    ranking = wandb.Table(
+        columns=["rank", "entry", *HIGHER_IS_BETTER, "failed", "skipped", "latency_ms", "embedding", COLUMN]
+    )
     for row in rank(results).rows:
         means = (row.summary[key].mean for key in HIGHER_IS_BETTER)
         settings = row.result.latency_ms, row.distances.embedding.name if row.distances else None
-        ranking.add_data(row.rank, row.name, *means, row.failed, row.result.counts["skipped"], *settings)
+        network = row.result.method.network or NOT_STATED
+        ranking.add_data(row.rank, row.name, *means, row.failed, row.result.counts["skipped"], *settings, network)
     suite, withheld = results[0].suite, unhostable_cases(results)
     audible = [case.id for case in results[0].cases if case.id not in withheld][:_CASES_WITH_AUDIO]
-    notes = "\n".join(map(str, credits_of(results, audible))) or None
+    notes = "\n".join([NETWORK_NOTE, *map(str, credits_of(results, audible))])
     with wandb.init(
         project=project, name=suite.name, job_type="benchmark", dir=folder, config=vars(suite), notes=notes
     ) as run:
-        cases = wandb.Table(columns=["entry", "case", "status", "audio", *_OF_A_CASE, "latency_ms"])
+        cases = wandb.Table(columns=["entry", "case", "status", "audio", *_OF_A_CASE, "latency_ms", COLUMN])
         for result in results:
+            network = result.method.network or NOT_STATED
             for case in result.cases:
                 path = folder / result.method.name / f"{case.id}.wav"
                 audio = wandb.Audio(str(path)) if case.id in audible and path.is_file() else None
                 values = map(case.metrics.get, _OF_A_CASE)
-                cases.add_data(result.method.name, case.id, case.status, audio, *values, result.latency_ms)
+                cases.add_data(result.method.name, case.id, case.status, audio, *values, result.latency_ms, network)
         run.log({"ranking": ranking, "cases": cases})

@@ -42,6 +42,6 @@ def measure(name: str, folder: Path) -> MethodSpeed:
         run_transfer(model, Audio(reference.at(_RATE)[:_RATE], _RATE), reference)
         (taken, seconds), memory = timed(transfer), peak_mb()
         if not spec.card.transcribes:
-            return MethodSpeed(name, seconds / taken, memory)
+            return MethodSpeed(name, seconds / taken, memory, network=spec.network)
         to_notes, _ = timed(lambda: transcribe(model, read_audio(folder / _CONTENT)))
-    return MethodSpeed(name, seconds / taken, memory, seconds / to_notes)
+    return MethodSpeed(name, seconds / taken, memory, seconds / to_notes, spec.network)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from benchmarks.reporting.networks import NETWORK_NOTE, with_networks
 from timbrekit.io.tables import text_table
 
 
@@ -15,12 +16,14 @@ class MethodSpeed:
         realtime_factor: Real-time factor of a transfer: seconds of audio per second of computing, so higher is faster.
         peak_mb: Peak memory of the whole process, in MB.
         transcription_realtime_factor: Real-time factor of `transcribe`, or None if the method does not transcribe.
+        network: Whose network the method has: `published`, `adapted`, `ours` or `baseline`.
     """
 
     name: str
     realtime_factor: float
     peak_mb: float
     transcription_realtime_factor: float | None = None
+    network: str | None = None
 
 
 @dataclass(frozen=True)
@@ -68,4 +71,6 @@ class Speeds:
         for job in self.comparisons:
             times = (f"{1000 * job.seconds:,.1f}", f"{1000 * job.plain_seconds:,.0f}", f"{job.speedup:.1f}")
             jobs.append((job.name, job.job, job.plain_way, *times, job.answers))
-        return "\n\n".join(text_table(rows) for rows in (methods, jobs) if len(rows) > 1)
+        networks = {one.name: one.network for one in self.methods}
+        parts = [text_table(with_networks(methods, networks)), NETWORK_NOTE] if self.methods else []
+        return "\n\n".join([*parts, text_table(jobs)] if self.comparisons else parts)

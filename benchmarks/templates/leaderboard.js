@@ -1,5 +1,7 @@
 "use strict";
 
+const filter = document.querySelector("#filter");
+
 function element(tag, properties, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
   made.append(...children);
@@ -23,8 +25,29 @@ function sortBy(header) {
   body.append(...keyed.map(({ row }) => row));
 }
 
-function card({ name, file, note, credit }) {
-  const made = element("figure", {}, element("figcaption", {}, name, element("small", {}, note || "\u00a0")));
+// With no network ticked, everything shows. The row of an A/B pair shows if either of its networks is ticked.
+function applyFilter() {
+  const ticked = [...filter.querySelectorAll(":checked")].map((box) => box.value);
+  for (const item of document.querySelectorAll("[data-network]")) {
+    item.hidden = ticked.length > 0 && !item.dataset.network.split(" against ").some((one) => ticked.includes(one));
+  }
+  for (const player of document.querySelectorAll("figure[hidden] audio")) player.pause();
+  const shown = (table) => table.querySelectorAll("[data-network]:not([hidden])").length;
+  for (const note of document.querySelectorAll(".emptied")) {
+    note.hidden = !ticked.length || shown(note.previousElementSibling) > 0;
+  }
+  const ranking = document.querySelector("section:not([hidden]) .ranking");
+  filter.hidden = !ranking;
+  if (ranking) {
+    const status = `Entries shown: ${shown(ranking)} of ${ranking.tBodies[0].rows.length}.`;
+    filter.querySelector("[role=status]").textContent = status;
+  }
+}
+
+function card({ name, file, note, credit, network }) {
+  const lines = [...(network ? [`network: ${network}`] : []), note || "\u00a0"];
+  const made = element("figure", {}, element("figcaption", {}, name, ...lines.map((line) => element("small", {}, line))));
+  if (network) made.dataset.network = network;
   if (file) {
     made.append(
       element("img", { src: `media/${file}.jpg`, alt: `The spectrogram of ${name}`, loading: "lazy" }),
@@ -43,6 +66,7 @@ function showCases(slug, cases) {
     for (const part of ["inputs", "outputs"]) {
       place.querySelector(`.${part}`).replaceChildren(...cases[picker.selectedIndex][part].map(card));
     }
+    applyFilter();
   };
   picker.replaceChildren(...cases.map(({ id }) => new Option(id)));
   picker.onchange = show;
@@ -64,8 +88,13 @@ function showSection() {
   for (const player of document.querySelectorAll("audio")) player.pause();
   if (chosen.dataset.script) document.head.append(element("script", { src: chosen.dataset.script }));
   delete chosen.dataset.script;
+  applyFilter();
 }
 
 for (const button of document.querySelectorAll("thead button")) button.onclick = () => sortBy(button.parentElement);
+for (const row of document.querySelectorAll("[data-entries] tbody tr")) {
+  if (row.cells[1].textContent !== "-") row.dataset.network = row.cells[1].textContent; // a floor has none, and stays
+}
+filter.onchange = applyFilter;
 addEventListener("hashchange", showSection);
 showSection();

@@ -9,7 +9,7 @@ from benchmarks.leaderboard.readme import README, SUITES_PAGE, updated_readme, u
 from benchmarks.metrics.keys import DEFAULT_EMBEDDING, ON_SETS, PER_CASE
 from benchmarks.records.result import PUBLISHED
 from benchmarks.reporting.ranking import rank
-from benchmarks.reporting.tables import ranked_rows
+from benchmarks.reporting.tables import ranking_table
 from benchmarks.suites.case import Suite
 from benchmarks.suites.finding import find_suite
 from benchmarks.suites.names import FETCHED, VERSION
@@ -64,7 +64,7 @@ def test_the_pages_show_the_published_values(tmp_path):
     assert made.read_text() == (PUBLISHED / "leaderboard.md").read_text()
     for suite in SUITES:
         assert (tmp_path / f"plots/{suite}.svg").read_bytes() == (PUBLISHED / f"plots/{suite}.svg").read_bytes()
-    table = text_table(ranked_rows(rank(list(published("real").values())).rows))
+    table = text_table(ranking_table(rank(list(published("real").values()))))
     assert table in README.read_text("utf-8") == updated_readme()
     assert SUITES_PAGE.read_text("utf-8") == updated_suites_page()
     assert not list(PUBLISHED.glob("*/*.listening.json")), "we have no listeners"

@@ -42,7 +42,7 @@ def test_every_format_holds_the_values_and_names_stay_text(tmp_path):
     page = built(tmp_path, result("=1+1", [row(0)]), result("<b>x</b>", [row(0, f0=0.9)]))
     assert "&lt;b&gt;x" in page.read_text() and "<b>" not in page.read_text() and "proxies" in page.read_text()
     assert scores(page) == [("suite", "1", "<b>x</b>", 0.546875), ("suite", "2", "'=1+1", 0.390625)]
-    assert r"| \<b\>x\</b\> | 0.547" in page.with_name("leaderboard.md").read_text()
+    assert r"| \<b\>x\</b\> | not stated | 0.547" in page.with_name("leaderboard.md").read_text()
     assert r"1 & \textless{}b\textgreater{}x" in page.with_name("leaderboard.tex").read_text()
     assert "1. <b>x</b>" in ElementTree.parse(tmp_path / "site/plots/suite.svg").getroot().itertext()
 
@@ -90,8 +90,8 @@ def test_a_tie_is_what_scipys_paired_bootstrap_cannot_tell_apart():
 
 def test_the_score_by_target_on_paper(tmp_path):
     page = built(tmp_path, result("a", [replace(row(0), target="oboe"), replace(row(1, f0=0.9), target="harp")]))
-    assert "| entry | harp  | oboe  |" in (text := page.with_name("leaderboard.md").read_text())
-    assert "| a     | 0.547 | 0.391 |" in text
+    assert "| entry | network    | harp  | oboe  |" in (text := page.with_name("leaderboard.md").read_text())
+    assert "| a     | not stated | 0.547 | 0.391 |" in text
 
 
 @pytest.mark.parametrize(
@@ -110,7 +110,8 @@ def test_results_that_differ_are_never_ranked_together(tmp_path, caplog, change,
 @pytest.mark.parametrize(
     ("old", "new"),
     [
-        ('"format": 2', '"format": 3'),
+        ('"format": 3', '"format": 4'),
+        ('"network": null', '"network": "paper"'),
         ('"status": "ok"', '"status": "ok", "credits": {"content": "nobody"}'),
         ('"status": "ok"', '"status": "ok", "recordings": {"content": 1}'),
         ('"cases": [', '"cases": '),

@@ -32,7 +32,8 @@ def test_a_folder_with_two_versions_gives_each_a_table_with_the_newer_first(tmp_
 
 def group(suite, order, version=2):
     """Entries named by letters, from the worst to the best, with a copy below them and an oracle above."""
-    stamps = [MethodStamp("copy-style", method="copy-style"), *map(MethodStamp, order), MethodStamp("oracle", "oracle")]
+    entries = [MethodStamp(name, network="adapted" if name == "c" else None) for name in order]
+    stamps = [MethodStamp("copy-style", method="copy-style"), *entries, MethodStamp("oracle", "oracle")]
     stamp = SuiteStamp(suite, version, suite)
     return Group([Result(stamp, method, {}, (row(0, f0=0.2 + place / 10),)) for place, method in enumerate(stamps)])
 
@@ -44,7 +45,7 @@ def test_the_prediction_of_real_on_paper():
     assert boards[0].suite.name == "real"
     lines = prediction_table(boards).splitlines()[2:]
     assert [[cell.strip() for cell in line.strip("|").split("|")] for line in lines] == [
-        ["solo", "4", "0.80", "0.67", "c", "2 of 4"],
-        ["poly", "3", "-1.00", "-1.00", "a", "3 of 3"],
-        ["unseen", "2", "-", "-", "-", "-"],
+        ["solo", "4", "0.80", "0.67", "c", "adapted", "2 of 4"],
+        ["poly", "3", "-1.00", "-1.00", "a", "not stated", "3 of 3"],
+        ["unseen", "2", "-", "-", "-", "-", "-"],
     ]

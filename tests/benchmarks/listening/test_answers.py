@@ -41,7 +41,8 @@ def read(tmp_path):
         name: {str(case): Judged("", "violin", {"amt_instrument": one}) for case, one in enumerate(own)}
         for name, own in PROXY.items()
     }
-    Key("test1", SuiteStamp("suite", 1, "abc"), trials, judged).write(tmp_path / "test")
+    networks = {"x": "published", "y": "adapted", "z": None}
+    Key("test1", SuiteStamp("suite", 1, "abc"), trials, judged, networks=networks).write(tmp_path / "test")
 
     def findings(*files):
         for number, data in enumerate(files):
@@ -74,6 +75,18 @@ def test_the_findings_on_paper(read, tmp_path):
     assert found.tables()["The names given most"][1] == ["x", "=café (1), violin (1)"]
     assert read_findings(path := tmp_path / "results/suite/test1.listening.json") == found
     assert "ann" not in path.read_text()
+
+
+def test_the_findings_give_each_entrys_network_and_both_of_a_pair(read, tmp_path):
+    tables = read(PLAIN).tables_with_networks()
+    means = tables["Fractions of answers, and mean opinion scores"]
+    assert [row[:2] for row in means[1:]] == [["x", "published"], ["y", "adapted"], ["z", "not stated"]]
+    assert tables["Which is closer to the target"][1][:2] == ["x against y", "published against adapted"]
+    path = tmp_path / "results/suite/test1.listening.json"
+    assert "| published against adapted |" in read_findings(path).report()
+    path.write_text(path.read_text().replace('"adapted"', '"paper"'))
+    with pytest.raises(UserError, match="a network is not one of"):
+        read_findings(path)
 
 
 def test_agreement_on_paper(read):

@@ -26,6 +26,8 @@ def test_nothing_that_a_listener_gets_says_what_a_clip_is(made):
     public = [*made.glob("public/**/*.*"), made / "turk-batch.csv", made / "turk-template.html"]
     text = " ".join(path.name if path.suffix == ".wav" else path.read_text("utf-8") for path in public)
     assert not [word for word in [*ENTRIES.split(","), "violin", "cello", "tune #", "anchor", "noise"] if word in text]
+    assert "network" not in text and "baseline" not in text.replace("align-items: baseline", "")
+    assert read_key(made).networks == dict.fromkeys(ENTRIES.split(","), "baseline")
     for trial in read_key(made).trials:
         assert len(set(trial.clips)) == len(trial.clips)
 

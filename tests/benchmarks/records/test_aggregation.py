@@ -113,7 +113,7 @@ def test_a_result_is_stored_in_the_designed_format_and_comes_back(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "cause"), [('{"format": 3}', "Upgrade"), ("[1]", "not a"), ('{"format": NaN}', "NaN")]
+    ("text", "cause"), [('{"format": 4}', "Upgrade"), ("[1]", "not a"), ('{"format": NaN}', "NaN")]
 )
 def test_a_foreign_result_is_refused(tmp_path, text, cause):
     (tmp_path / "r.json").write_text(text)

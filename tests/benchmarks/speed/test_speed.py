@@ -19,6 +19,7 @@ from timbrezoo.cli import main
 def test_one_run_measures_the_methods_and_every_hot_path():
     found = json.loads(finish([*TIMBREZOO, "speed", "--json", "--seconds=2", "--methods=duo-ae,eq-match"])[0])
     assert [one["name"] for one in found["methods"]] == ["duo-ae", "eq-match"]
+    assert [one["network"] for one in found["methods"]] == ["adapted", "baseline"]
     assert all(one["realtime_factor"] > 0 and 100 < one["peak_mb"] < 10_000 for one in found["methods"])
     jobs = {one["name"]: one for one in found["comparisons"]}
     assert jobs.keys() >= {"cqt", "cqt-inversion", "griffin-lim", "wavenet", "scoring"}
@@ -35,9 +36,11 @@ def test_a_value_that_differs_or_is_missing_does_not_count_as_the_same():
 
 
 def test_the_tables_and_the_json_give_the_same_values():
-    speeds = Speeds(20, [MethodSpeed("ddsp", 8.94, 673.2)], [Comparison("cqt", "8 s", "librosa", 0.004, 0.1, "alike")])
-    assert re.search(r"ddsp +\| 8.9 +\| 673 .*\| 4.0 +\| 100 +\| 25.0 ", speeds.tables(), re.DOTALL)
+    method = MethodSpeed("ddsp", 8.94, 673.2, network="adapted")
+    speeds = Speeds(20, [method], [Comparison("cqt", "8 s", "librosa", 0.004, 0.1, "alike")])
+    assert re.search(r"ddsp +\| adapted \| 8.9 +\| 673 .*\| 4.0 +\| 100 +\| 25.0 ", speeds.tables(), re.DOTALL)
     assert speeds.as_stored()["comparisons"][0]["speedup"] == 25
+    assert speeds.as_stored()["methods"][0]["network"] == "adapted"
 
 
 @pytest.mark.skipif(not Path("/proc/self/status").exists(), reason="the fault is Linux's")
