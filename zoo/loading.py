@@ -1,104 +1,23 @@
 """From a method's name, or a user's weights, to a model that is ready to run."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+import logging
+from dataclasses import replace
 from pathlib import Path
-from shlex import quote
-from typing import Any
 
 import torch
 import yaml
 
 from checkpoints.shipped import shipped_editions, shipped_file, shipped_names, shipped_targets
-from checkpoints.weights import SUFFIX, Header, read_header, restore
+from checkpoints.weights import SUFFIX, Header, read_header
 from timbrekit.errors import UserError, unknown_name
-from timbrekit.instruments import canonical_name
-from timbrekit.io.soundfonts import SoundFont
 from timbrekit.io.yaml_text import read_yaml_text
 from timbrekit.rendering.note_library import find_library
-from zoo.card import PUBLISHED, Card, NetworkKind, Variant
+from zoo.card import PUBLISHED, Card, Variant
 from zoo.method import Method
-from zoo.registry import cards, configs_of, find_card, import_method
+from zoo.registry import cards, configs_of, find_card
+from zoo.spec import MethodSpec, how_to_train
 
-
-@dataclass(frozen=True)
-class MethodSpec:
-    """A method with its settings or weights chosen.
-
-    Args:
-        card: The method's card.
-        variant: Name of the config that gave `arguments`, or of one of the card's variants, if the user chose one.
-        arguments: Constructor arguments, for a method that is not trained.
-        weights: Files of a trained method's weights: by target, or under None if one file serves every target.
-        shipped: Whether the weights are the package's own.
-        helpers: File of the second model that the variant needs, by that model's name.
-        soundfont: SoundFont that the variant renders with, if it renders.
-        edition: Name of the set of weights, such as `published`, if the user chose another than the method's default.
-        default_variant: The variant that the weights themselves ask for, which runs if the user chose none.
-    """
-
-    card: Card
-    variant: str | None = None
-    arguments: Mapping[str, Any] = field(default_factory=dict)
-    weights: Mapping[str | None, Path] = field(default_factory=dict)
-    shipped: bool = True
-    helpers: Mapping[str, Path] = field(default_factory=dict)
-    soundfont: SoundFont | None = None
-    edition: str | None = None
-    default_variant: str | None = None
-
-    @property
-    def name(self) -> str:
-        return "+".join(filter(None, [self.card.name, self.edition, self.variant]))
-
-    @property
-    def network(self) -> NetworkKind:
-        """What the weights themselves say, whatever the entry is called: `published` only if every file is."""
-        headers = [read_header(path) for path in set(self.weights.values())]
-        found = {self.card.network_of(header.arguments, header.imported) for header in headers}
-        return min(found, default=self.card.network_of(self.arguments))  # `adapted` sorts before `published`
-
-    @property
-    def targets(self) -> list[str] | None:
-        """The instruments that it can transfer to, or None for any."""
-        named = sorted(target for target in self.weights if target)
-        return named if self.card.kind == "per-target" and named else None
-
-    @property
-    def files(self) -> dict[str, Path]:
-        """All the weights that it reads: by target or under `any`, and by a helper's name."""
-        return {target or "any": path for target, path in self.weights.items()} | dict(self.helpers)
-
-    def weights_for(self, target: str | None) -> Path | None:
-        if self.targets is None:
-            return self.weights.get(None)
-        have = f"{'shipped' if self.shipped else 'given'}: {', '.join(self.targets)}"
-        if target is None and len(self.targets) > 1:
-            raise UserError(f"{self.name} has a model for each instrument. Name one with --to ({have}).")
-        target = canonical_name(target or self.targets[0])
-        if target not in self.weights:
-            cure = _how_to_train(self.card, target, self.edition)
-            raise UserError(f"{self.name} has no weights for '{target}' ({have}).\n{cure}")
-        return self.weights[target]
-
-    def load(self, target: str | None = None, device: str = "cpu") -> Method:
-        build, path = import_method(self.card.class_path), self.weights_for(target)
-        method = build(**self.arguments) if path is None else restore(build, self.card.name, path)
-        if path and target and canonical_name(target) == read_header(path).source:
-            method.turn_round()
-        if (variant := self.variant or self.default_variant) and self.card.is_trained:
-            helper = self.soundfont.path if self.soundfont else next(iter(self.helpers.values()), None)
-            method.adapt(variant, helper)
-        return method.eval().to(device)
-
-    def rendering_with(self, soundfont: str | Path | None) -> "MethodSpec":
-        """This spec with another SoundFont, by path or short name. None keeps the embedded one."""
-        if soundfont is None:
-            return self
-        if self.soundfont is None:
-            able = [f"{card.name}+{one.name}" for card in cards().values() for one in card.variants if one.renders]
-            raise UserError(f"{self.name} renders nothing. Leave out --soundfont, or ask for: {', '.join(able)}.")
-        return replace(self, soundfont=find_library(soundfont))
+log = logging.getLogger(__name__)
 
 
 def load(
@@ -134,7 +53,7 @@ def resolve_method(name: str, weights: Path | None = None, device: str = "cpu") 
     if card.is_trained:
         first, _, rest = variant.partition("+")
         edition, variant = (first, rest) if first in _editions(card) else (None, variant)
-        chosen = _find_variant(card, variant) if variant else None
+        chosen = _find_variant(card, variant, edition) if variant else None
         spec = _shipped(card, edition) if weights is None else _own(weights, card, edition)
         return _as_variant(spec, chosen, weights)
     if weights is not None:
@@ -160,7 +79,7 @@ def _shipped(card: Card, edition: str | None) -> MethodSpec:
     folder = f"{card.name}+{edition}" if edition else card.name
     files = {target: shipped_file(folder, name) for target, name in shipped_targets(folder).items()}
     if not files:
-        raise UserError(f"{folder} ships no weights; give your own.\n{_how_to_train(card, 'violin', edition)}")
+        raise UserError(f"{folder} ships no weights; give your own.\n{how_to_train(card, 'violin', edition)}")
     weights = {key if card.kind == "per-target" else None: path for key, path in files.items()}
     return MethodSpec(card, weights=weights, edition=edition)
 
@@ -194,22 +113,31 @@ def _own(place: Path, card: Card | None, edition: str | None = None) -> MethodSp
     return MethodSpec(card, weights=weights, shipped=False, edition=edition)
 
 
-def _find_variant(card: Card, name: str) -> Variant:
+def _find_variant(card: Card, name: str, edition: str | None) -> Variant:
     variants = {variant.name: variant for variant in card.variants}
+    editions = [] if edition else _editions(card)
     if not variants:
-        cure = "".join(f" Or ask for {card.name}+{edition}." for edition in _editions(card))
+        cure = "".join(f" Or ask for {card.name}+{one}." for one in editions)
         raise UserError(f"{card.name} takes its settings from its weights, so '+{name}' has no meaning. Drop it.{cure}")
     if name not in variants:
-        raise unknown_name(f"variant of {card.name}", name, [*variants, *_editions(card)])
+        first, _, last = name.partition("+")
+        if first in variants and last in editions:
+            raise UserError(f"'+{last}' goes before the variant. Ask for {card.name}+{last}+{first}.")
+        raise unknown_name(f"variant of {card.name}", name, [*variants, *editions])
     return variants[name]
 
 
 def _default_variant(spec: MethodSpec) -> Variant | None:
-    headers = [read_header(path) for path in spec.weights.values()]
-    able = (one for one in spec.card.variants if one.chosen_by)
-    return next(
-        (one for one in able if all(own.arguments.get(str(one.chosen_by)) == one.name for own in headers)), None
-    )
+    """The variant that every file asks for."""
+    for variant in spec.card.variants:
+        if variant.chosen_by:
+            asked = [read_header(path).arguments.get(variant.chosen_by) for path in spec.weights.values()]
+            if set(map(str, asked)) == {variant.name}:
+                return variant
+            if variant.name in asked:
+                name = f"{spec.name}+{variant.name}"
+                log.warning("only some of the weights ask for %s, so none runs that way unless you name it", name)
+    return None
 
 
 def _as_variant(spec: MethodSpec, chosen: Variant | None, place: Path | None) -> MethodSpec:
@@ -234,8 +162,3 @@ def _headers_in(place: Path) -> dict[Path, Header]:
         return {place: read_header(place)}
     files = (path for path in sorted(place.iterdir()) if path.suffix.lower() == SUFFIX)
     return {path: read_header(path) for path in files if not path.name.startswith(".")}
-
-
-def _how_to_train(card: Card, target: str, edition: str | None) -> str:
-    instruments = f" --data.instruments {quote(target)}" if card.kind == "per-target" else ""
-    return f"Train some: timbrezoo fit --config {card.name}/{edition or 'small'}{instruments}"

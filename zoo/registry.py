@@ -1,7 +1,7 @@
 """Finding methods and their configs. Cards are read without importing torch."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 from importlib import import_module
 from importlib.metadata import entry_points
@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from checkpoints.shipped import shipped_names
+from checkpoints.weights import read_header
 from timbrekit.errors import UserError, first_line, unknown_name
-from zoo.card import PUBLISHED, Card
+from zoo.card import PUBLISHED, Card, NetworkKind
 
 if TYPE_CHECKING:
     from zoo.method import Method
@@ -43,6 +44,12 @@ def ready_names() -> list[str]:
     """What `all` stands for: each method that needs no training or ships weights, and each shipped `+published`."""
     names = [name for card in cards().values() for name in (card.name, f"{card.name}+{PUBLISHED}")]
     return [name for name in names if shipped_names(name) or (name in cards() and not cards()[name].is_trained)]
+
+
+def network_of_files(card: Card, files: Iterable[Path]) -> NetworkKind:
+    """The network that a method's weights say they have: `published` only if every file does."""
+    found = {card.network_of(header.arguments, header.imported) for header in map(read_header, set(files))}
+    return found.pop() if len(found) == 1 else card.network_of({})  # no arguments prove no paper's network
 
 
 def names_of_those(able: Callable[[Card], object]) -> str:
