@@ -24,11 +24,11 @@ data:
   effects: {speed: 0.2, equaliser: 0.4, resonances: 0.3, room: 0.1, pedals: 0.1}
   gain_db: 3.0
   seconds: 2.0
-  batch_size: 24
+  batch_size: 32
   steps_per_epoch: 1000
   held_out_batches: 6
 trainer:
-  max_steps: 27000
+  max_steps: 17000
   precision: bf16-mixed
   gradient_clip_val: 1.0
 harness:
