@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from timbrezoo.listing import list_methods
     from timbrezoo.training.lightning_cli import fit
     from zoo.inference.encode import encode
+    from zoo.inference.importing import import_weights
     from zoo.inference.synthesize import synthesize
     from zoo.inference.transcribe import transcribe
     from zoo.inference.transfer import transfer
@@ -62,6 +63,7 @@ _HOMES = {
     "timbrezoo.listing": ("list_methods",),
     "timbrezoo.training.lightning_cli": ("fit",),
     "zoo.inference.encode": ("encode",),
+    "zoo.inference.importing": ("import_weights",),
     "zoo.inference.synthesize": ("synthesize",),
     "zoo.timbretron.editing": ("shift", "stretch"),
     "zoo.inference.transcribe": ("transcribe",),
@@ -80,6 +82,7 @@ __all__ = [
     "export",
     "fetch_data",
     "fit",
+    "import_weights",
     "leaderboard",
     "list_data",
     "list_methods",

@@ -177,6 +177,11 @@ def _export(given: Namespace) -> None:
     print(given.output)
 
 
+def _import(given: Namespace) -> None:
+    timbrezoo.import_weights(given.method, given.path, given.output, given.to)
+    print(given.output)
+
+
 def _data(given: Namespace) -> None:
     if given.action == "check":
         from datamodules.checking import as_stored, summary
@@ -266,6 +271,7 @@ _COMMANDS = {
     "compare": _compare,
     "cases": _cases,
     "export": _export,
+    "import": _import,
     "data": _data,
     "audit": _audit,
     "speed": _speed,

@@ -16,4 +16,5 @@ CARD = Card(
         Reported("Histogram intersection of a crossover to piano", "0.990", "not adversarial 0.990"),
     ),
     as_published=AS_PUBLISHED | {"freeze_pitch_classifier": False},
+    importer="zoo.bases.disentangling.importing.import_duo_ae",
 )

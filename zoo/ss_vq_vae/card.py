@@ -27,4 +27,5 @@ CARD = Card(
         "rounds": 32,
         "steady_phases": False,
     },
+    importer="zoo.ss_vq_vae.importing.import_ss_vq_vae",
 )

@@ -34,4 +34,5 @@ CARD = Card(
         "perceptual_hop": 160,
         "centred_loudness": False,
     },
+    importer="zoo.timbre_painting.importing.import_timbre_painting",
 )

@@ -16,4 +16,5 @@ CARD = Card(
         Reported("Histogram intersection of a crossover to piano", "0.893", "not adversarial 0.869"),
     ),
     as_published=AS_PUBLISHED | {"freeze_pitch_classifier": True},
+    importer="zoo.bases.disentangling.importing.import_unet_ae",
 )
