@@ -1,7 +1,7 @@
 """Random crops in each batch shape. Example `i` depends on `i` and the seed alone, whichever process makes it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -92,18 +92,27 @@ class Crops(Dataset[Any]):
 
 @dataclass(frozen=True, eq=False)
 class AlignedCrops(Dataset[Aligned]):
-    """A dataset of crops of mixtures, each with a piano roll for every instrument. `instruments` is their number."""
+    """A dataset of crops of mixtures, each with a piano roll for every instrument. `instruments` is their number.
+
+    An example is `splices` crops, each of a mixture of its own, joined end to end.
+    """
 
     cropping: Cropping
     pool: Pool[Scored]
     instruments: int
+    splices: int = 1
 
     def __getitem__(self, index: int) -> Aligned:
         rng = np.random.default_rng((*self.cropping.seed, index))
-        return self.pool.draw(rng, partial(self._crop, rng))[1]
+        hop = self.cropping.needs.hop or 1
+        each = self.cropping.samples // hop // self.splices * hop  # whole frames, so that the rolls stay aligned
+        lengths = [*[each] * (self.splices - 1), self.cropping.samples - each * (self.splices - 1)]
+        *earlier, last = (self.pool.draw(rng, partial(self._crop, rng, samples))[1] for samples in lengths)
+        rolls = [*(crop.roll[..., :-1] for crop in earlier), last.roll]
+        return Aligned(torch.cat([crop.audio for crop in (*earlier, last)]), torch.cat(rolls, dim=-1))
 
-    def _crop(self, rng: np.random.Generator, mixture: Scored) -> Aligned:
-        take = _Take(self.cropping, rng)
+    def _crop(self, rng: np.random.Generator, samples: int, mixture: Scored) -> Aligned:
+        take = _Take(replace(self.cropping, samples=samples), rng)
         ((start, crop),) = take.cut(mixture.sound, 1)
         table = mixture.notes.stretch(0, len(mixture.notes)).reshape(-1, 4)
         return Aligned(take.finish(crop), as_tensor(piano_roll(table, self.instruments, take.times(start))))

@@ -61,6 +61,8 @@ class TimbreData(LightningDataModule):
             larger split are cached as they are first drawn.
         num_workers: Number of data loader processes for each device. 0 loads in the main process.
         seed: Random seed of the crops and their augmentation.
+        splices: Number of shorter crops, each from another mixture, that are joined into one training crop with piano
+            rolls. A network that needs long windows then sees more instruments in each batch.
     """
 
     def __init__(
@@ -83,6 +85,7 @@ class TimbreData(LightningDataModule):
         prepare_up_to: int = 5000,
         num_workers: int = 0,
         seed: int = 0,
+        splices: int = 1,
     ) -> None:
         super().__init__()
         if not (corpus and seconds > 0 and min(batch_size, steps_per_epoch, held_out_batches) > 0):
@@ -98,6 +101,9 @@ class TimbreData(LightningDataModule):
             raise UserError(
                 "data needs num_workers and seed of 0 or more, gain_db from 0 to 120, and bleed from 0 to 1."
             )
+        if not 1 <= splices <= max(4 * seconds, 1):
+            raise UserError(f"data.splices is {splices}. Give 1 or more, and at most four for each second of a crop.")
+        self.splices = splices
         self.places = [Place.of(text) for text in dict.fromkeys([corpus] if isinstance(corpus, str) else corpus)]
         self.request = CorpusQuery(_names(instruments), render, lakh, vocalset)
         self.source_instruments, self.cleaning = _names(source_instruments), cleaning
@@ -118,6 +124,8 @@ class TimbreData(LightningDataModule):
                 raise UserError(
                     "piano rolls need a hop, and would be made wrong by effects.speed or bleed. Set both to 0."
                 )
+            if needs.shape != "aligned" and self.splices > 1:
+                raise UserError("data.splices is only for a model that trains on piano rolls. Set it to 1.")
             self._served, self._crops = (needs, select(self.places, self.request, self.source_instruments, needs)), {}
         return self
 
@@ -199,7 +207,7 @@ class TimbreData(LightningDataModule):
         if needs.shape == "aligned":
             mixtures = {mixture.track: mixture for mixture in selection.mixtures}
             pool = self._pool([tracks], partial(_scored, mixtures, replace(needs, hop=None), labels))
-            return AlignedCrops(cropping, pool, len(labels))
+            return AlignedCrops(cropping, pool, len(labels), self.splices if split == "train" else 1)
         ready = partial(
             prepare, needs=needs if needs.shape == "clips" else replace(needs, hop=None), cleaning=self.cleaning
         )

@@ -173,7 +173,7 @@ def _cases(given: Namespace) -> None:
 
 
 def _export(given: Namespace) -> None:
-    timbrezoo.export(given.run_checkpoint, given.output)
+    timbrezoo.export(given.run_checkpoint, given.output, given.compact)
     print(given.output)
 
 

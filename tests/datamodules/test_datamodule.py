@@ -97,3 +97,18 @@ def test_a_missing_soundfont_is_refused_once_and_not_for_each_track(caplog):
     with pytest.raises(UserError, match=r"no SoundFont 'absent\.sf2'"):
         data.serve(Needs("clips", 16_000))
     assert not caplog.records
+
+
+def test_spliced_crops_come_from_several_mixtures_and_keep_their_rolls_in_step():
+    needs, plain = Needs("aligned", 16_000, 512), RenderOptions(tracks=6, seconds=4, alone=1, expression=0)
+    data = TimbreData("bach", "flute,oboe,violin", render=plain, seconds=3, splices=3).serve(needs)
+    crops, hits = [data.crops("train")[number] for number in range(6)], []
+    assert all(crop.roll.shape == (3, 88, 94) and crop.audio.shape == (48_000,) for crop in crops)
+    assert max(crop.roll.amax((1, 2)).sum() for crop in crops) > 1
+    for crop in crops:
+        curve, keys = track_yin(crop.audio.numpy()), crop.roll.amax(0).numpy()
+        hz = np.interp(np.arange(94) * 0.032, curve.times, curve.hz)
+        hits += list((np.abs(69 + 12 * np.log2(hz / 440 + 1e-9) - 21 - keys.argmax(0)) < 0.5)[keys.any(0)])
+    assert np.mean(hits) > 0.7
+    with pytest.raises(UserError, match="only for a model that trains on piano rolls"):
+        data.serve(Needs("clips", 16_000))

@@ -75,6 +75,7 @@ def parser() -> ArgumentParser:
     export = command("export", "turn a run's checkpoint into weights that can be shared and entered")
     export.add_argument("run_checkpoint", type=Path, metavar="RUN_CHECKPOINT", help="a .ckpt file that fit wrote")
     export.add_argument("--output", required=True, type=Path, metavar="FILE", help="the .safetensors file to write")
+    export.add_argument("--compact", action="store_true", help="use float16, and leave out what only training needs")
     models.add_import(
         command("import", "turn the checkpoint that a paper's authors released into weights that can be entered")
     )

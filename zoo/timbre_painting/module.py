@@ -20,6 +20,7 @@ from timbrekit.pitch.conditioning import loudness_of
 from timbrekit.spectra import as_tensor
 from zoo.bases.pitch_driven import PitchDriven
 from zoo.layers.adversarial import descend, frozen, least_squares
+from zoo.layers.schedule import OptimizerName, optimizer_for
 from zoo.layers.spectral_loss import FFT_SIZES, spectral_loss
 from zoo.loading import resolve_method
 from zoo.method import Request
@@ -73,7 +74,7 @@ class TimbrePainting(PitchDriven):
         adversarial_from: Fraction of each scale's steps, from 0 to 1, after which adversarial training starts.
         perceptual_weight: Weight of the perceptual loss, an L1 distance between CREPE activations. 0 turns it off.
         perceptual_hop: Hop between the frames of the perceptual loss, in samples at 16 kHz.
-        learning_rate: Peak learning rate of the generators' Adam optimiser.
+        learning_rate: Peak learning rate of the generators' optimiser.
         critic_rate: Peak learning rate of the discriminators' Adam optimiser.
         momentum: First-moment decay (beta1) of both Adam optimisers.
         decay: Learning-rate schedule within each scale. `halve` halves the rates half way through; `linear` warms them
@@ -84,9 +85,13 @@ class TimbrePainting(PitchDriven):
         centred_loudness: Whether each window of the `mean_bin` loudness is centred on the samples that it conditions.
             If false, loudness is measured as in the authors' code: with their resampling filter, and in windows that
             start at those samples, so that the curve is about 60 ms ahead of the audio.
+        optimizer: The generators' optimiser: `adam`, as in the paper, or `muon`, which learns more in a short run.
+        perceptual_frames: Number of a batch's frames, drawn at random, on which a training step estimates the
+            perceptual loss. None uses all of them.
     """
 
     card = CARD
+    training_only = ("critics",)
     reached: Tensor
 
     def __init__(
@@ -122,12 +127,16 @@ class TimbrePainting(PitchDriven):
         clip: float = 0.0,
         start_from: str | None = None,
         centred_loudness: bool = True,
+        optimizer: OptimizerName = "adam",
+        perceptual_frames: int | None = None,
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
         self.set_conditioning(hop, crepe, crepe_hop, loudness, follow_loudness)
         if len(steps) != len(RATES) or len(clips) != len(RATES) or min(*steps, *clips) < 1 or hop < 8 or hop % 8:
             raise UserError("steps and clips each need four numbers from 1 up, and hop must be a multiple of 8.")
+        if min(cycle, 1 if perceptual_frames is None else perceptual_frames) < 1:
+            raise UserError("cycle and perceptual_frames must be 1 or more.")
         self.automatic_optimization = False
         self._centred = centred_loudness or loudness != "mean_bin"
         self.painter = Painter(
@@ -137,9 +146,10 @@ class TimbrePainting(PitchDriven):
         self.register_buffer("reached", torch.tensor(0))  # the finest scale that has had any training
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
-        """Adam keeps no state for weights that have had no gradient, so each scale's optimisers start afresh."""
+        """An optimiser keeps no state for weights that have had no gradient, so each scale starts afresh."""
         betas = (self.hparams["momentum"], 0.999)
-        return [torch.optim.Adam(part.parameters(), betas=betas) for part in (self.painter, self.critics)]
+        generators = optimizer_for(self.painter, self.hparams["optimizer"], betas=betas)
+        return [generators, optimizer_for(self.critics, "adam", betas=betas)]
 
     def on_fit_start(self) -> None:
         if self.trainer.max_steps == -1:
@@ -249,7 +259,8 @@ class TimbrePainting(PitchDriven):
         terms = {"spectral": spectral / len(settings["windows"])}
         if settings["perceptual_weight"]:
             output, target = (rescale(audio, scale, TOP, self.painter.sharp) for audio in (output, target))
-            distance = crepe_distance(output, target, settings["perceptual_hop"])
+            drawn = settings["perceptual_frames"] if self.training else None
+            distance = crepe_distance(output, target, settings["perceptual_hop"], drawn)
             terms["perceptual"] = settings["perceptual_weight"] * distance
         return terms
 

@@ -10,7 +10,7 @@ def test_an_update_keeps_the_singular_vectors_and_evens_out_the_singular_values(
     torch.manual_seed(0)
     left, _, right = torch.linalg.svd(torch.randn(shape), full_matrices=False)
     found = left.T @ orthogonalised((left * torch.logspace(0, -1.5, 12) @ right)[None])[0].float() @ right.T
-    assert 0.6 < found.diagonal().min() and found.diagonal().max() < 1.25
+    assert found.diagonal().min() > 0.6 and found.diagonal().max() < 1.25
     assert (found - found.diagonal().diag()).abs().max() < 0.1
 
 

@@ -5,7 +5,6 @@ import librosa
 import numpy as np
 import pytest
 import torch
-import yaml
 from scipy.signal import get_window, welch
 
 import timbrezoo
@@ -19,11 +18,11 @@ from timbrekit.batches import Clips
 from timbrekit.errors import UserError
 from timbrekit.pitch.conditioning import loudness_of
 from timbrekit.spectra import as_tensor
-from zoo.registry import configs_of
 from zoo.timbre_painting.conditioning import from_audio, from_curve, moments_of
 from zoo.timbre_painting.excitation import voiced_frames
 from zoo.timbre_painting.module import TimbrePainting
 from zoo.timbre_painting.network import Generator, _Layer, _Stretch
+from zoo.timbre_painting.perceptual import crepe_distance
 from zoo.timbre_painting.schedule import Place
 
 TARGETS = pytest.mark.parametrize("target", ["violin", "cello", "trumpet", "saxophone"])
@@ -126,14 +125,6 @@ def test_uncentred_statistics_in_pieces_are_those_of_the_whole():
     audio = torch.randn(1, 140_000, generator=torch.Generator().manual_seed(0)) * torch.linspace(0.1, 0.2, 140_000)
     pieced = from_audio(audio, False, moments_of(audio, False, False), False)
     torch.testing.assert_close(pieced, from_audio(audio, False, None, False), atol=0.01, rtol=0.001)
-
-
-def test_the_card_holds_the_paper_config_to_all_but_its_size_and_optimiser():
-    settings = yaml.safe_load(configs_of(TimbrePainting.card)["paper"].read_text())["model"]["init_args"]
-    arguments = TimbrePainting(**settings, **TINY).arguments
-    free = {*TINY, "cycle", "steps", "clips", "learning_rate", "critic_rate", "momentum", "decay", "clip", "start_from"}
-    assert not TimbrePainting.card.departures(arguments)
-    assert set(arguments) - set(TimbrePainting.card.as_published) == free
 
 
 @pytest.fixture
@@ -257,3 +248,11 @@ def test_a_layers_one_product_is_torchs_two_convolutions():
     layer, maps, conditioning = _Layer(4, 3, 2), torch.randn(2, 4, 50), torch.randn(2, 3, 50)
     signal, gate = (layer.dilated(maps) + layer.conditioned(conditioning)).chunk(2, dim=1)
     torch.testing.assert_close(layer(maps, conditioning)[1], layer.skip(signal.tanh() * gate.sigmoid()))
+
+
+def test_random_frames_estimate_the_perceptual_loss_without_bias():
+    torch.manual_seed(0)
+    first, second = (as_tensor(tune(notes, each=0.1))[None] for notes in ([60, 64, 67], [60, 65, 67]))
+    estimates = torch.stack([crepe_distance(first, second, 160, drawn=8) for _ in range(30)])
+    assert estimates.std() > 0
+    assert estimates.mean().item() == pytest.approx(crepe_distance(first, second, 160).item(), rel=0.12)

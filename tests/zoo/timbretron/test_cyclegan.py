@@ -15,6 +15,7 @@ from zoo.registry import configs_of
 from zoo.timbretron.card import CARD
 from zoo.timbretron.cyclegan.compact import overtone_matrix
 from zoo.timbretron.cyclegan.objective import gradient_penalty, held_then_falling, judged_as, warming
+from zoo.timbretron.cyclegan.published import _InstanceNorm, _Last
 from zoo.timbretron.module import TARGET, TimbreTron
 from zoo.timbretron.spectrogram import FrontEnd, Moments, at_random_peaks
 
@@ -135,3 +136,11 @@ def test_a_resumed_run_ends_where_a_whole_one_does():
     timbrezoo.fit("timbretron/small", {**options, "run": "parts", "trainer.max_steps": 2})
     parts = read_run(timbrezoo.fit("timbretron/small", {**options, "run": "parts"}))["state_dict"]
     torch.testing.assert_close(dict(parts), dict(whole), rtol=0, atol=0)
+
+
+def test_the_generators_quicker_layers_give_what_torchs_own_do():
+    features, last = torch.randn(2, 5, 12, 9), _Last(5, 1, 7)
+    plain = torch.nn.Conv2d(5, 1, 7, padding=3, padding_mode="reflect")
+    plain.load_state_dict(last.state_dict())
+    torch.testing.assert_close(last(features), plain(features))
+    torch.testing.assert_close(_InstanceNorm()(features), torch.nn.InstanceNorm2d(5)(features))

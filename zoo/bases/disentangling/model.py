@@ -30,6 +30,7 @@ from zoo.bases.disentangling.objective import (
 )
 from zoo.bases.disentangling.published import PublishedNetwork
 from zoo.layers.adversarial import descend
+from zoo.layers.schedule import optimizer_for
 from zoo.layers.spectral_loss import band_loss
 from zoo.transcriber import Transcriber
 
@@ -78,7 +79,8 @@ class Disentangler(Transcriber):
             needs fewer iterations. If false, it starts from random phases.
         optimizer: Optimiser and learning-rate schedule. `sgd` has momentum 0.9 and weight decay 1e-4, sums the loss
             over the batch, and divides the learning rate by 3 after 70 % of the run. `adam` is AdamW with weight decay
-            0.02, a warm-up of 100 steps and a cosine decay to zero.
+            0.02, a warm-up of 100 steps and a cosine decay to zero. `muon` has the same schedule, and learns more
+            in a short run.
         learning_rate: Peak learning rate of the schedule that `optimizer` selects.
         longest_gradient: Gradient clipping threshold: the maximum L2 norm of the gradient over all parameters.
         pool_frames: Whether the outputs and targets of the roll decoder and the classifiers are max-pooled over pairs
@@ -119,7 +121,7 @@ class Disentangler(Transcriber):
         sharpening: float = 1.0,
         rounds: int = 32,
         steady_phases: bool = False,
-        optimizer: Literal["sgd", "adam"] = "sgd",
+        optimizer: Literal["sgd", "adam", "muon"] = "sgd",
         learning_rate: float = 0.01,
         longest_gradient: float = 10.0,
         pool_frames: bool = False,
@@ -168,6 +170,8 @@ class Disentangler(Transcriber):
     def configure_optimizers(self) -> OptimizerLRScheduler:
         if self.hparams["optimizer"] == "sgd":
             return torch.optim.SGD(self.parameters(), self.hparams["learning_rate"], momentum=0.9, weight_decay=1e-4)
+        if self.hparams["optimizer"] == "muon":
+            return optimizer_for(self, "muon", betas=(0.9, 0.99))
         return torch.optim.AdamW(self.parameters(), betas=(0.9, 0.99), weight_decay=0.02)
 
     def training_step(self, batch: Aligned, batch_idx: int = 0) -> Tensor:

@@ -47,7 +47,7 @@ class PublishedNetwork(Network):
         classes = {"instruments": instruments, "pitches" if two_encoders else "stray_pitches": KEYS}
         self.classifiers = nn.ModuleDict({name: _Reader(size, pools) for name, size in classes.items() if classifiers})
         self.editor = _Editor(instruments) if editor else None
-        self.apply(initialise)
+        self.apply(initialise).to(memory_format=torch.channels_last)  # type: ignore[call-overload]  # a third faster
 
     def input_features(self, audio: Tensor) -> Tensor:
         """The standardised log CQT, shaped (batch, KEYS, frames) and padded to a whole number of windows."""

@@ -3,8 +3,9 @@
 from itertools import pairwise
 from typing import Literal
 
+import torch
 from torch import Tensor, nn
-from torch.nn.functional import pad
+from torch.nn.functional import batch_norm, conv2d, pad
 
 from zoo.timbretron.spectrogram import Moments
 
@@ -23,9 +24,10 @@ class ResnetGenerator(nn.Module):
             *(_normed(nn.Conv2d(narrow, wide, 3, 2, 1)) for narrow, wide in pairwise(widths)),
             *(_Residual(widths[-1]) for _ in range(blocks)),
             *(_doubling(wide, narrow, upsampling) for wide, narrow in pairwise(reversed(widths))),
-            _reflected(width, 1, 7),
+            _Last(width, 1, 7),
             nn.Tanh(),
         ).apply(_initialise)
+        self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]  # a third faster
 
     def forward(self, spectrogram: Tensor, source: Moments, target: Moments) -> Tensor:
         bins, frames = spectrogram.shape[1:]
@@ -67,12 +69,31 @@ class PatchCritic(nn.Module):
 class _Residual(nn.Module):
     def __init__(self, width: int) -> None:
         super().__init__()
-        self.layers = nn.Sequential(
-            _normed(_reflected(width, width, 3)), _reflected(width, width, 3), nn.InstanceNorm2d(width)
-        )
+        self.layers = nn.Sequential(_normed(_reflected(width, width, 3)), _reflected(width, width, 3), _InstanceNorm())
 
     def forward(self, features: Tensor) -> Tensor:
         return features + self.layers(features)
+
+
+class _InstanceNorm(nn.Module):
+    """The same as `nn.InstanceNorm2d`, which would copy its input out of the channels-last layout."""
+
+    def forward(self, features: Tensor) -> Tensor:
+        return torch.cat([batch_norm(one, None, None, training=True) for one in features.split(1)])
+
+
+class _Last(nn.Conv2d):
+    """A convolution to one channel, with reflection padding.
+
+    A CPU takes as long for one output channel as for sixteen. So each row of the kernel gives a channel of its own, and
+    those are shifted and summed.
+    """
+
+    def forward(self, features: Tensor) -> Tensor:
+        assert self.bias is not None
+        size, bins = self.kernel_size[0], features.shape[2]
+        rows = conv2d(pad(features, (size // 2,) * 4, "reflect"), self.weight.transpose(0, 2)).float()
+        return sum((rows[:, row, None, row : row + bins] for row in range(size)), self.bias)
 
 
 def _padded(images: Tensor, bins: int, frames: int) -> Tensor:
@@ -86,7 +107,7 @@ def _reflected(inputs: int, outputs: int, kernel: int) -> nn.Conv2d:
 
 
 def _normed(layer: nn.Conv2d | nn.ConvTranspose2d) -> nn.Module:
-    return nn.Sequential(layer, nn.InstanceNorm2d(layer.out_channels), nn.ReLU())
+    return nn.Sequential(layer, _InstanceNorm(), nn.ReLU())
 
 
 def _doubling(inputs: int, outputs: int, upsampling: Upsampling) -> nn.Module:

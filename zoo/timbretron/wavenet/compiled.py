@@ -125,7 +125,7 @@ def _gate(values: np.ndarray, added: np.ndarray, out: np.ndarray) -> None:
 
 @njit(cache=True, fastmath=_FAST, inline="always")
 def _exp(value: np.float32) -> np.float32:
-    """exp to about five digits, for values cut to 30 either way. Unlike libm's, it is compiled to vector instructions."""
+    """exp to about five digits, for values cut to 30 either way. Unlike libm's, it can be vectorised."""
     small, one = min(max(value, np.float32(-30)), np.float32(30)) * np.float32(1 / 64), np.float32(1)
     power = one
     for term in range(7, 0, -1):

@@ -77,6 +77,8 @@ class WaveNet(Model):
         self.reverse, self.crop, self.least_peak, self.shift = reverse, crop, least_peak, shift
         self.learning_rate, self.schedule = learning_rate, schedule
         self.network = Network(self.front_end.bins, width, layers, cycle)
+        if shift is not None:  # a spectrogram that is not centred would start most gates in saturation
+            torch.nn.init.zeros_(self.network.conditioner.weight)
         self.averaged = AveragedModel(self.network, multi_avg_fn=get_ema_multi_avg_fn(average)).requires_grad_(False)
 
     @property

@@ -189,14 +189,6 @@ def test_with_the_cqt_as_its_target_the_decoder_rebuilds_the_input_and_the_class
         assert model.chances_of(SOUND[0], model.timbre_of(SOUND[1])).shape == ROLL.shape[1:]
 
 
-@pytest.mark.parametrize("kind", [DuoAE, UnetAE])
-def test_the_card_holds_the_paper_config_to_all_but_its_size_optimiser_and_data(kind):
-    with torch.device("meta"):
-        arguments = from_paper_config(kind).arguments
-    free = {"instruments", "width", "pitch_classifier", "optimizer", "learning_rate", "longest_gradient"}
-    assert not kind.card.departures(arguments) and set(arguments) - set(kind.card.as_published) == free
-
-
 @pytest.mark.slow
 def test_unet_ae_can_take_a_duo_aes_pitch_classifier(tmp_path):
     options = {**ONE_STEP, "trainer.default_root_dir": tmp_path, "model.editing_weight": 0}

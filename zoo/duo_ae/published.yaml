@@ -1,0 +1,29 @@
+# The paper's network, with a run that one core can finish: timbrezoo fit --config duo-ae/published
+# Needs FluidSynth, GMbank, GeneralUser (docs/training.md) and `timbrezoo data fetch recorded`.
+seed_everything: 0
+model:
+  class_path: zoo.duo_ae.module.DuoAE
+  init_args:
+    pool_frames: true
+    optimizer: muon
+    learning_rate: 2.0e-3
+data:
+  render:
+    soundfonts: [recorded, timgm6mb, gmbank, generaluser]
+    renderer: fluidsynth
+    every_program: true
+    alone: 0.35
+    tracks: 3000
+    seconds: 6.0
+  effects: {equaliser: 0.3, resonances: 0.15, room: 0.15, noise: 0.1}
+  seconds: 9.96  # 312 frames
+  splices: 3
+  batch_size: 3
+  steps_per_epoch: 1000
+  held_out_batches: 8
+harness:
+  suite: ensemble-val
+  cases: 12
+trainer:
+  max_steps: 18000
+  precision: bf16-mixed
