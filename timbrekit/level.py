@@ -49,14 +49,18 @@ def frame_rms(samples: np.ndarray, hop: int) -> np.ndarray:
 
 def sounding_frames(samples: np.ndarray, hop: int, gate_db: float = GATE_DB) -> np.ndarray:
     """Which frames of `frame_rms` lie within `gate_db` of the loudest."""
-    levels = frame_rms(samples, hop)
+    return above_gate(frame_rms(samples, hop), gate_db)
+
+
+def above_gate(levels: np.ndarray, gate_db: float = GATE_DB) -> np.ndarray:
+    """Which of the RMS `levels` lie within `gate_db` of the loudest, and are not silent."""
     return levels > max(SILENT_RMS, levels.max() * 10 ** (-gate_db / 20))
 
 
 def working_gain(samples: np.ndarray, sample_rate: int) -> float:
     """The gain that brings the sounding frames to `WORKING_RMS`, however long the rests are. 1 for silence."""
-    hop = sample_rate // 50
-    sounding = frame_rms(samples, hop)[sounding_frames(samples, hop)]
+    levels = frame_rms(samples, sample_rate // 50)
+    sounding = levels[above_gate(levels)]
     return WORKING_RMS / float(np.sqrt(np.mean(sounding**2))) if len(sounding) else 1.0
 
 

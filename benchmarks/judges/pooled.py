@@ -35,8 +35,8 @@ class PooledNetwork(nn.Module):
         )
         self.head = nn.Linear(width + _COEFFICIENTS, channels)
 
-    def forward(self, audio: Tensor) -> Tensor:
-        spectra = floored_mel_db(audio)
+    def forward(self, spectra: Tensor) -> Tensor:
+        """An embedding of each `floored_mel_db`."""
         levels = spectra.amax(dim=1, keepdim=True)
         weights = (levels - levels.amax(dim=-1, keepdim=True) + _GATE_DB).clamp(0, _GATE_DB / 2)
         mfccs = _cosines().to(spectra.device) @ spectra / 50

@@ -61,6 +61,7 @@ class Triplet(Model):
         self.margin, self.learning_rate, self.weight_decay = margin, learning_rate, weight_decay
         self.distance_weight, self.contrastive_share = distance_weight, contrastive_share
         build = _PublishedNetwork if network == "published" else PooledNetwork
+        self._features = _published_mfccs if network == "published" else floored_mel_db
         self.blocks = build(channels)
         self.contrastive = build(channels) if contrastive_share else None
 
@@ -74,14 +75,15 @@ class Triplet(Model):
 
     def forward(self, audio: Tensor) -> Tensor:
         """Embeddings of unit length, shaped (batch, size), of audio shaped (batch, samples)."""
-        first, share = _embed(self.blocks, audio), self.contrastive_share
+        features = self._features(audio)
+        first, share = _embed(self.blocks, features), self.contrastive_share
         if self.contrastive is None:
             return first
-        return torch.cat([math.sqrt(1 - share) * first, math.sqrt(share) * _embed(self.contrastive, audio)], dim=-1)
+        return torch.cat([math.sqrt(1 - share) * first, math.sqrt(share) * _embed(self.contrastive, features)], dim=-1)
 
     def losses(self, batch: Pairs) -> dict[str, Tensor]:
         """The triplet loss. Each pair is an anchor and its positive; other instruments' positives are its negatives."""
-        crops = torch.cat([batch.first, batch.second])
+        crops = self._features(torch.cat([batch.first, batch.second]))
         anchors, positives = _embed(self.blocks, crops).chunk(2)
         cosines = anchors @ positives.T
         lead = cosines.diagonal()[:, None] - cosines
@@ -107,15 +109,16 @@ class Triplet(Model):
         wanted = _distances(spectra) / (math.sqrt(spectra.shape[-1]) * _DB_A_UNIT)
         sounds = levels[:, 0] > 0.03 * WORKING_RMS  # a SoundFont's double bass may have no note so high
         known = (sounds[:, None] & sounds).repeat(3, 3)
-        errors = _distances(torch.cat([anchors, positives, _embed(self.blocks, openings)])) - wanted.repeat(3, 3)
+        embeddings = torch.cat([anchors, positives, _embed(self.blocks, self._features(openings))])
+        errors = _distances(embeddings) - wanted.repeat(3, 3)
         return (errors.square() * known).sum() / known.sum().clamp_min(1)
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
         return one_cycle(self, self.learning_rate, self.weight_decay)
 
 
-def _embed(network: nn.Module, audio: Tensor) -> Tensor:
-    return normalize(network(audio), dim=-1)
+def _embed(network: nn.Module, features: Tensor) -> Tensor:
+    return normalize(network(features), dim=-1)
 
 
 def _contrastive_loss(embeddings: Tensor, same: Tensor) -> Tensor:
@@ -133,18 +136,21 @@ def _distances(vectors: Tensor) -> Tensor:
     return (squares[:, None] + squares - 2 * products).clamp_min(1e-6).sqrt()
 
 
+def _published_mfccs(audio: Tensor) -> Tensor:
+    return mfcc(audio, SAMPLE_RATE, _HOP)[:, 1:]
+
+
 class _PublishedNetwork(nn.Sequential):
     def __init__(self, channels: int) -> None:
         inputs = (12, channels, channels, channels)
         super().__init__(*(_block(count, channels, size) for count, size in zip(inputs, _SIZES, strict=True)))
 
-    def forward(self, audio: Tensor) -> Tensor:
-        features = mfcc(audio, SAMPLE_RATE, _HOP)[:, 1:]
+    def forward(self, features: Tensor) -> Tensor:
         # The pooling drops what does not fill a span, so the frames are repeated up to a whole number of spans.
         # A remainder of a few frames, as from the centring of a 4 s clip, is dropped instead.
         frames = features.shape[-1]
         spans = max(1, math.ceil((frames - 4) / _SPAN))
-        features = features[..., torch.arange(spans * _SPAN, device=audio.device) % frames]
+        features = features[..., torch.arange(spans * _SPAN, device=features.device) % frames]
         return super().forward(features).float().mean(dim=-1)
 
 

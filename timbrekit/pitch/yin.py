@@ -8,7 +8,7 @@ import torch
 from numba import njit
 
 from timbrekit.audio import resample
-from timbrekit.level import sounding_frames
+from timbrekit.level import above_gate, frame_rms
 from timbrekit.pitch.curve import SAMPLE_RATE, PitchCurve
 
 HOP = 128
@@ -29,8 +29,8 @@ def track_yin(samples: np.ndarray) -> PitchCurve:
     starts = range(0, 2 * len(samples) + 1, _BLOCK * _HOP)
     blocks = [_track(padded[start : start + (_BLOCK - 1) * _HOP + _FRAME]) for start in starts]
     hz, periodicity = np.concatenate(blocks, axis=1)
-    sounding = sounding_frames(samples, HOP, gate_db=60)
-    voiced = (periodicity > _VOICED_ABOVE) & sounding_frames(samples, HOP)
+    levels = frame_rms(samples, HOP)
+    sounding, voiced = above_gate(levels, 60), (periodicity > _VOICED_ABOVE) & above_gate(levels)
     return PitchCurve(np.where(sounding, hz, 0.0), voiced, HOP / SAMPLE_RATE)
 
 

@@ -9,6 +9,7 @@ import timbrezoo
 from benchmarks.audit.accuracy import Accuracy, Audit, audit_judges, count_ordered_triplets
 from benchmarks.audit.changes import CHEATS, audit_metrics, audit_table
 from benchmarks.judges import shipped
+from benchmarks.judges.pooled import floored_mel_db
 from benchmarks.judges.triplet import Triplet
 from benchmarks.metrics.functional import heard_as, timbre_triplet
 from benchmarks.scoring import suite_context
@@ -101,7 +102,7 @@ def test_no_cheat_pays_on_solo(tmp_path):
 def test_no_cheat_pays_on_real(tmp_path, fetched):
     fetched("real")
     score = {one.method.name: one.summary["score"].mean for one in audit_metrics("real", tmp_path, changes=CHEATS)}
-    assert score.pop("cheat-mix") <= 0.32  # the aim is 0.3, which it just misses: see docs/judges.md
+    assert score.pop("cheat-mix") <= 0.3
     assert len(score) == 4 and max(score.values()) < 0.1
 
 
@@ -132,6 +133,14 @@ def test_an_audit_on_missing_data_names_the_fetch_unless_the_user_has_such_a_fol
 def test_every_instrument_counts_alike_in_the_balanced_accuracy():
     rare, common, unknown = (Accuracy(clips, None, named, None, {}) for clips, named in ((2, 0.5), (98, 1), (5, None)))
     assert Audit(common, {"oboe": rare, "flute": common, "kazoo": unknown}).balanced == 0.75
+
+
+def test_each_tower_gives_its_share_of_the_cosine():
+    judge = Triplet(network="pooled", contrastive_share=0.25).eval()
+    clips = torch.stack([torch.tensor(tune([60, 64], rolloff=rolloff)) for rolloff in (0.5, 3)]).float()
+    spectra = floored_mel_db(clips)
+    first, second = (torch.cosine_similarity(*tower(spectra), dim=0) for tower in (judge.blocks, judge.contrastive))
+    torch.testing.assert_close(torch.dot(*judge(clips)), 0.75 * first + 0.25 * second)
 
 
 def test_the_distance_loss_is_the_gap_to_the_openings_log_spectral_distance():

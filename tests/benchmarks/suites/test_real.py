@@ -67,7 +67,7 @@ def test_the_splits_share_no_recording_and_every_listed_clip_and_file_is_used():
     assert not [file.path for file in files_of("real") if any(word in file.path for word in effects)]
 
 
-def test_the_cases_are_those_of_version_2():
+def test_the_cases_are_those_of_the_published_version():
     """Another list of cases is another version, and every published row must then be run again."""
     assert digest([case.identity for name in SIZES for case in real_cases(name)])[:16] == "335f015fe638b2a8"
 
