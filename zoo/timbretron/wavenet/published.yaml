@@ -5,9 +5,9 @@ model:
   class_path: zoo.timbretron.wavenet.module.WaveNet
   init_args:
     width: 48
-    layers: 14
-    cycle: 7
-    crop: 1024
+    layers: 16
+    cycle: 8
+    crop: 1536
     shift: 2.0
     optimizer: muon
     learning_rate: 3.0e-3
@@ -23,7 +23,7 @@ data:
     seconds: 10.0
   effects: {speed: 0.3, equaliser: 0.3}
   seconds: 1.0
-  batch_size: 16
+  batch_size: 10
   steps_per_epoch: 2000
 trainer:
   max_steps: 60000
