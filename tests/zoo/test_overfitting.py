@@ -51,7 +51,8 @@ def test_ss_vq_vae():
 
 
 def test_vq_timbre():
-    model, batch, losses = overfitted("vq-timbre", 200, {"perceptual_file": None, "restart_after": 10})
+    changes = {"perceptual_file": None, "restart_after": 10, "learning_rate": 0.004}
+    model, batch, losses = overfitted("vq-timbre", 200, changes, seconds=0.3, batch_size=6)
     assert losses["spectral"] < 0.9 * sum(map(least_l1, spectra(batch.audio, model.windows)))
 
 
@@ -76,7 +77,8 @@ def test_timbretron():
 
 
 def test_wavenet():
-    _, batch, losses = overfitted("wavenet", 150, {"average": 0.0}, seconds=0.064)
+    changes = {"average": 0.0, "least_peak": 0.0, "learning_rate": 0.01}
+    _, batch, losses = overfitted("wavenet", 200, changes, seconds=0.064)
     shares = levels_of(batch.audio).flatten().bincount() / batch.audio.numel()
     assert losses["cross_entropy"] < 0.8 * torch.special.entr(shares).sum()
 

@@ -149,7 +149,7 @@ def test_the_distance_loss_is_the_gap_to_the_openings_log_spectral_distance():
     openings = 0.1 * openings / openings.std(dim=1, keepdim=True).clamp_min(1e-9)
     mels = [librosa.feature.melspectrogram(y=one.numpy(), sr=RATE, pad_mode="reflect") for one in openings[:2]]
     apart = np.sqrt(np.mean(np.subtract(*(np.maximum(10 * np.log10(mel), -42) for mel in mels)) ** 2)) / 16
-    judge.forward = lambda audio: torch.ones(len(audio), 1)  # it says that all are alike
+    judge.blocks.forward = lambda spectra: torch.ones(len(spectra), 1)  # it says that all are alike
     # Half of the pairs are of different tracks. The silent opening is in none.
     assert judge._distance_loss(*torch.ones(2, 3, 1), openings).item() == pytest.approx(apart**2 / 2, rel=0.01)
 

@@ -111,7 +111,7 @@ def test_a_result_without_the_new_keys_stands_beside_one_with_them(folder, resul
             del case["metrics"][key]
     (old := tmp_path / "copy-style.json").write_text(json.dumps(stored))
     page = timbrezoo.leaderboard([old, folder / "results/mine/copy-content.json"], tmp_path / "site", cases=0)
-    assert page.read_text("utf-8").count('<table class="ranking">') == 1
+    assert page.read_text("utf-8").count('<table class="ranking"') == 1
     assert "(floor: real against real)" in page.with_name("leaderboard.md").read_text()
     assert timbrezoo.read_result(old).summary["kad"].n == 0 and "onset_f1" not in timbrezoo.compare(old, results[0])
 
