@@ -53,7 +53,7 @@ def test_ss_vq_vae():
 def test_vq_timbre():
     changes = {"perceptual_file": None, "restart_after": 10, "learning_rate": 0.004}
     model, batch, losses = overfitted("vq-timbre", 200, changes, seconds=0.3, batch_size=6)
-    assert losses["spectral"] < 0.9 * sum(map(least_l1, spectra(batch.audio, model.windows)))
+    assert losses["spectral"] < 0.9 * sum(one.shape[1] * least_l1(one) for one in spectra(batch.audio, model.windows))
 
 
 def test_ddsp():

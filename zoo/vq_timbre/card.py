@@ -32,5 +32,6 @@ CARD = Card(
         "codes_from_data": False,
         "auto_octave": False,
         "hold_filters": False,
+        "sum_bins": True,
     },
 )

@@ -51,7 +51,7 @@ class Encoding:
 class VQTimbre(Method):
     """A vector-quantised auto-encoder of one instrument's timbre, which synthesises by filtering noise.
 
-    The defaults are the published size and recipe, but for `codes_from_data`, `auto_octave` and `hold_filters`.
+    The defaults are the published size and recipe, but for those that `paper.yaml` sets.
 
     Args:
         front_end: The encoder's input for each frame. `waveform` is the windowed audio, as in the paper. `salience` is
@@ -85,6 +85,8 @@ class VQTimbre(Method):
         hold_filters: Whether descriptor-driven synthesis gives each code its steady-state filter, which avoids an
             attack at each change of code. If false, it decodes the sequence of codes, as in the paper.
         optimizer: The optimiser: `adam`, as in the paper, or `muon`, which learns more in a short run.
+        sum_bins: Whether the spectral loss sums over each frame's bins. If false, it averages over them, and its
+            gradient is then far smaller than those of the perceptual and commitment losses.
     """
 
     card = CARD
@@ -113,6 +115,7 @@ class VQTimbre(Method):
         auto_octave: bool = True,
         hold_filters: bool = True,
         optimizer: OptimizerName = "adam",
+        sum_bins: bool = False,
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
@@ -172,7 +175,7 @@ class VQTimbre(Method):
             self.pitch_range.observe(framing.salient_hz(framing.waveform_frames(batch.audio)[:, ::8]))
         encoding = self.encode(batch.audio)
         rebuilt = self.synthesize(encoding.vectors, encoding.gains, batch.audio.shape[-1])
-        terms = {"spectral": spectral_loss(rebuilt, batch.audio, self.windows, self.log_floor, self.log_weight)}
+        terms = {"spectral": self._spectral_loss(rebuilt, batch.audio)}
         if self.deep_features is not None:
             terms["perceptual"] = self.perceptual_weight * self.deep_features.distance(rebuilt, batch.audio)
         if self.quantiser is not None and encoding.codes is not None:
@@ -180,6 +183,11 @@ class VQTimbre(Method):
             terms["codebook"] = encoding.codes.codebook_loss
             terms["commitment"] = self.commitment * encoding.codes.commitment_loss
         return terms
+
+    def _spectral_loss(self, rebuilt: Tensor, audio: Tensor) -> Tensor:
+        weights = [size // 2 + 1 if self.hparams["sum_bins"] else 1 for size in self.windows]
+        losses = [spectral_loss(rebuilt, audio, [size], self.log_floor, self.log_weight) for size in self.windows]
+        return torch.stack([weight * loss for weight, loss in zip(weights, losses, strict=True)]).sum()
 
     def plan(self, content: Tensor, reference: Tensor | None, request: Request) -> dict[str, Any]:
         if request.octave == "auto" and not self.hparams["auto_octave"]:

@@ -8,6 +8,7 @@ model:
     codes_from_data: false
     auto_octave: false
     hold_filters: false
+    sum_bins: true
 data:
   render: {tracks: 120}
   cleaning: {remove_silence: true}

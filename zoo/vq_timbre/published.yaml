@@ -16,6 +16,7 @@ model:
     codes_from_data: false
     auto_octave: false
     hold_filters: false
+    sum_bins: true
     optimizer: muon
     learning_rate: 2.0e-3
     schedule: one_cycle
