@@ -17,7 +17,7 @@ model:
     critic_rate: 5.0e-4
     warm_up: 100
     hold: 1000
-    steps: 10000
+    steps: 8800
 data:
   source_instruments:
     [flute, clarinet, oboe, bassoon, horn, trombone, piano, guitar, violin, cello, trumpet, saxophone, voice]

@@ -18,7 +18,7 @@ model:
     hold_filters: false
     sum_bins: true
     optimizer: muon
-    learning_rate: 2.0e-3
+    learning_rate: 4.0e-3
     schedule: one_cycle
 data:
   render: {soundfonts: [recorded-per-target, generaluser], renderer: fluidsynth, expression: 0.7, tracks: 72}
@@ -29,6 +29,6 @@ data:
   steps_per_epoch: 1000
   held_out_batches: 4
 trainer:
-  max_steps: 10000
+  max_steps: 11000
   precision: bf16-mixed
   gradient_clip_val: 1.0
