@@ -34,8 +34,8 @@ _COMMON = 0.15  # minimum usage, as a fraction of the mean. Rarer codes are most
 _HELD, _ATTACK = 32, 4  # frames for which a code is sustained, and frames of its attack, which are dropped
 _HEADROOM = 6.0  # a gain that lets a filter of one narrow peak reach the working level
 _QUIET_START = -4.0  # the filter head's bias that makes up for that gain
-# The paper's network starts with closed filters and the gain that one partial needs. From open filters, the quickest way
-# to lower its loss is a gain of 0, and it never recovers from that silence.
+# The paper's network starts with closed filters and the gain that one partial needs. From open filters, the quickest
+# way to lower its loss is a gain of 0, and it never recovers from that silence.
 _CLOSED_START, _LOUD_START = -7.5, 12.0
 
 
