@@ -54,7 +54,7 @@ def export(run_checkpoint: Path | str, output: Path | str, compact: bool = False
         run_checkpoint: Path of a `.ckpt` file that `fit` wrote.
         output: Path of the safetensors file to write.
         compact: Whether to store weight matrices in float16, and leave out what only training needs, such as
-            discriminators. The file is then at most half the size.
+            discriminators. The file is then about half the size, or less.
 
     Returns:
         The file's header: the method's name, its constructor arguments, and the training recipe (steps, wall time in

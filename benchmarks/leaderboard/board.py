@@ -136,7 +136,7 @@ class Board:
     def with_networks(self, rows: Table) -> Table:
         return with_networks(rows, self.standings.networks)
 
-    @property
+    @cached_property
     def findings(self) -> list[Findings]:
         """The listening tests. One that states no networks gets those of the rows whose very outputs it presented."""
         found = []

@@ -95,8 +95,6 @@ class _CLI(LightningCLI):
         home = home_of(settings.trainer.default_root_dir or ".", self.model.name, self.datamodule.instruments)
         folder = RunFolder.choose(home, settings.run and Path(settings.run), self._arguments)
         settings.ckpt_path = self._checkpoint_to_load(settings.ckpt_path, folder, home)
-        if settings.ckpt_path:
-            self._keep_the_runs_model(Path(settings.ckpt_path))
         settings.checkpoint.dirpath = settings.checkpoint.dirpath or str(folder.checkpoint.parent)
         trainer = super().instantiate_trainer(
             default_root_dir=folder.path, logger=loggers_for(settings, folder), **kwargs
@@ -129,9 +127,8 @@ class _CLI(LightningCLI):
             check_wandb()
         self.datamodule.serve(self.model.needs)
 
-    def _keep_the_runs_model(self, checkpoint: Path) -> None:
+    def _keep_the_runs_model(self, stored: Mapping[str, Any], checkpoint: object) -> None:
         """An argument that is newer than the run stays at its default, although today's config may set it."""
-        stored = RunRecord.of(read_run(checkpoint), checkpoint).arguments
         parameters = inspect.signature(type(self.model)).parameters
         newer = {name: parameters[name].default for name in parameters if name not in stored}
         if changed := sorted(
@@ -156,8 +153,11 @@ class _CLI(LightningCLI):
             named = folder.checkpoint
         elif named == "last":
             named = newest_checkpoint(home)
-        if named and str(named) != self.config[self.subcommand].ckpt_path:
-            RunRecord.of(read_run(Path(named)), named).check_fits(self.model.name, self.model.arguments, named)
+        if named:
+            record = RunRecord.of(read_run(Path(named)), named)
+            if str(named) != self.config[self.subcommand].ckpt_path:
+                record.check_fits(self.model.name, self.model.arguments, named)
+            self._keep_the_runs_model(record.arguments, named)
         if not named and not fitting and self._is_trained:
             raise _needs_weights(self.subcommand)
         return named and str(named)
