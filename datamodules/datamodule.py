@@ -208,9 +208,16 @@ class TimbreData(LightningDataModule):
             mixtures = {mixture.track: mixture for mixture in selection.mixtures}
             pool = self._pool([tracks], partial(_scored, mixtures, replace(needs, hop=None), labels))
             return AlignedCrops(cropping, pool, len(labels), self.splices if split == "train" else 1)
-        ready = partial(
-            prepare, needs=needs if needs.shape == "clips" else replace(needs, hop=None), cleaning=self.cleaning
-        )
+        needs = needs if needs.shape == "clips" else replace(needs, hop=None)
+        device = self.trainer.strategy.root_device if self.trainer else "cpu"
+        ready = partial(prepare, needs=needs, cleaning=self.cleaning, device=device)
+        if (needs.hop or self.cleaning.least_confidence) and self.num_workers and len(tracks) > self.prepare_up_to:
+            log.warning(
+                "the %s split has %d tracks, so the workers track their pitch during the run, on the CPU. "
+                "To track them first on the model's device, raise --data.prepare_up_to.",
+                split,
+                len(tracks),
+            )
         others = self._pool(_by_instrument(sources), ready) if sources else None
         return Crops(cropping, self._pool(_by_instrument(tracks), ready), labels, others)
 

@@ -9,6 +9,7 @@ import numpy as np
 from datamodules.tracks import Track
 from timbrekit.errors import UserError
 from timbrekit.io.cache import CacheError
+from timbrekit.io.claims import Claimed, without_waiting
 from timbrekit.progress import progress
 
 log = logging.getLogger(__name__)
@@ -36,10 +37,19 @@ class Pool(Generic[Ready]):
         return [track for group in self.groups for track in group if track not in self.faults]
 
     def prepare_all(self, start: float = 0.0) -> None:
-        """Prepare every track, from the fraction `start` of the list on. Ranks that start apart share the work."""
-        tracks = self.tracks
+        """Prepare every track, from the fraction `start` of the list on.
+
+        Ranks and jobs share the work: a track whose pitch another is tracking is left until the end.
+        """
+        tracks, left = self.tracks, []
         first = int(start * len(tracks))
         for track in progress(tracks[first:] + tracks[:first], "preparing tracks", "track"):
+            try:
+                with without_waiting():
+                    self._use(track, lambda ready: ready)
+            except Claimed:
+                left.append(track)
+        for track in left:
             self._use(track, lambda ready: ready)
         if self.faults:
             log.warning("%d of %d tracks are left out", len(self.faults), sum(map(len, self.groups)))

@@ -4,6 +4,8 @@ from dataclasses import astuple, dataclass
 from functools import partial
 
 import numpy as np
+import torch
+from torch.utils.data import get_worker_info
 
 from datamodules.sources import cached_audio
 from datamodules.tracks import Track
@@ -55,14 +57,14 @@ class Prepared:
     opening: bool = False
 
 
-def prepare(track: Track, needs: Needs, cleaning: Cleaning) -> Prepared:
-    """Cache a track. Raises `UserError` if it is unreadable, silent, or left empty by the cleaning."""
+def prepare(track: Track, needs: Needs, cleaning: Cleaning, device: torch.device | str = "cpu") -> Prepared:
+    """Cache a track, with CREPE on `device`. Raises `UserError` if it is unreadable, silent, or cleaned to nothing."""
     rate, key = needs.sample_rate, digest(track.source.identity, needs.sample_rate)
     audio = cached_audio(track.source, rate)
     loudest, gain = cached("levels", (1, key), partial(_levels, audio, rate)).tolist()
     if loudest < INAUDIBLE_RMS:
         raise UserError(f"{track.name} is silent.")
-    pitch = _Pitch(track, audio, key, needs, cleaning.annotated_f0 and track.f0 is not None)
+    pitch = _Pitch(track, audio, key, needs, cleaning.annotated_f0 and track.f0 is not None, device)
     if not (cleaning.remove_silence or cleaning.least_confidence):
         return Prepared(
             audio, gain, CachedSeries("f0", pitch.identity, pitch.held) if needs.hop else None, track.opening
@@ -84,6 +86,7 @@ class _Pitch:
     key: str
     needs: Needs
     annotated: bool
+    device: torch.device | str
 
     @property
     def identity(self) -> object:
@@ -97,7 +100,7 @@ class _Pitch:
 
     def tracked(self) -> np.ndarray:
         """CREPE's output, shaped (2, frames): f0 in Hz, held through unvoiced frames, and confidence."""
-        return cached("crepe", (1, self.key, self.needs.crepe, self.needs.crepe_hop), self._track)
+        return cached("crepe", (1, self.key, self.needs.crepe, self.needs.crepe_hop), self._track, costly=True)
 
     def held(self) -> np.ndarray:
         if not (self.annotated and self.track.f0):
@@ -107,7 +110,8 @@ class _Pitch:
         return PitchCurve(hz, hz > 0, 0.0).held()[nearest].astype(np.float32)
 
     def _track(self) -> np.ndarray:
-        curve = track_pitch(np.asarray(self.audio.whole()), self.needs)
+        device = self.device if get_worker_info() is None else "cpu"  # a forked worker cannot use an accelerator
+        curve = track_pitch(np.asarray(self.audio.whole()), self.needs, device)
         return np.array([curve.held(), curve.confidence], np.float32)
 
 

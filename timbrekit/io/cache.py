@@ -3,6 +3,7 @@
 import io
 import os
 from collections.abc import Callable
+from contextlib import nullcontext, suppress
 from functools import partial
 from pathlib import Path
 
@@ -11,7 +12,10 @@ from platformdirs import user_cache_path
 
 from timbrekit.errors import UserError
 from timbrekit.hashing import digest, file_digest
+from timbrekit.io.claims import claiming
 from timbrekit.io.files import naming_faults, write_atomically
+
+_UNREADABLE = (OSError, ValueError, EOFError)
 
 
 class CacheError(UserError):
@@ -24,21 +28,22 @@ def cache_folder() -> Path:
     return Path(moved).expanduser() if moved else user_cache_path("timbrezoo")
 
 
-def cached(kind: str, identity: object, compute: Callable[[], np.ndarray]) -> np.ndarray:
+def cached(kind: str, identity: object, compute: Callable[[], np.ndarray], costly: bool = False) -> np.ndarray:
     """The array that `compute` gives, computed once for each `identity`, read-only and mapped from disk.
 
     `identity` must cover everything that the array depends on. A damaged entry is computed again. Writes are atomic,
-    so processes can share a cache.
+    so processes can share a cache. A `costly` entry is computed by one process, while any others wait for it.
     """
     key = digest(identity)
     path = cache_folder() / kind / key[:2] / f"{key[2:32]}.npy"
-    try:
+    with suppress(*_UNREADABLE):
         return np.load(path, mmap_mode="r")
-    except (OSError, ValueError, EOFError):
-        pass
-    buffer = io.BytesIO()
-    np.save(buffer, compute(), allow_pickle=False)
-    write_entry(path, buffer.getvalue())
+    with claiming(path) if costly else nullcontext():
+        with suppress(*_UNREADABLE):  # another process may have written it meanwhile
+            return np.load(path, mmap_mode="r")
+        buffer = io.BytesIO()
+        np.save(buffer, compute(), allow_pickle=False)
+        write_entry(path, buffer.getvalue())
     return np.load(path, mmap_mode="r")
 
 

@@ -1,6 +1,7 @@
 """The f0 and loudness curves that drive a synthesiser, made the same way in training and in transfer."""
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from timbrekit.audio import resample
@@ -12,8 +13,8 @@ from timbrekit.spectra.loudness import loudness_db, mean_bin_loudness_db
 _SHARP_FFT = 512  # 32 ms at 16 kHz: keeps an attack, and still spans two periods of a cello's lowest note
 
 
-def track_pitch(samples: np.ndarray, needs: Needs) -> PitchCurve:
-    return track_crepe(resample(samples, needs.sample_rate, SAMPLE_RATE), needs.crepe_hop, needs.crepe)
+def track_pitch(samples: np.ndarray, needs: Needs, device: torch.device | str = "cpu") -> PitchCurve:
+    return track_crepe(resample(samples, needs.sample_rate, SAMPLE_RATE), needs.crepe_hop, needs.crepe, device)
 
 
 def f0_at(held_hz: np.ndarray, times: np.ndarray, needs: Needs) -> np.ndarray:

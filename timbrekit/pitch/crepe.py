@@ -16,18 +16,23 @@ import timbrekit.spectra.torchaudio_import  # noqa: F401  (torchcrepe imports to
 from timbrekit.level import sounding_frames
 from timbrekit.pitch.curve import SAMPLE_RATE, PitchCurve
 from timbrekit.spectra import as_tensor
+from timbrekit.spectra.precision import full_precision
 
 Capacity = Literal["tiny", "full"]
 WINDOW = 1024
 BIN_CENTS = 1997.3794 + 20.0 * np.arange(360)  # above 10 Hz
 VOICED_ABOVE = 0.3
 _FFT = 160  # the second layer's 128 time steps and its longer padding
+_CPU_BATCH, _GPU_BATCH = 16, 256  # frames: what fits in a CPU's cache, and about 600 MB for the full network
+_STEP_COST = 0.2  # in nats, for each bin
 _LEAP_COST = 4.0  # in nats: a clear note of three frames is worth a leap there and back, one stray frame is not
 
 
-def track_crepe(samples: np.ndarray, hop: int = 256, capacity: Capacity = "tiny") -> PitchCurve:
-    """The pitch of 16 kHz audio, in 1 + samples // hop frames."""
-    salience = _salience(samples, hop, capacity)
+def track_crepe(
+    samples: np.ndarray, hop: int = 256, capacity: Capacity = "tiny", device: torch.device | str = "cpu"
+) -> PitchCurve:
+    """The pitch of 16 kHz audio, in 1 + samples // hop frames. The network runs on `device`."""
+    salience = _salience(samples, hop, capacity, torch.device(device))
     path = _best_path(np.log(salience + 1e-4))
     around = np.clip(path[:, None] + np.arange(-4, 5), 0, len(BIN_CENTS) - 1)
     weights = np.take_along_axis(salience, around, axis=1) + 1e-9
@@ -81,7 +86,7 @@ def feature_maps(frames: Tensor, capacity: Capacity, layers: int) -> Tensor:
 
 def _second_layer(maps: Tensor, capacity: Capacity) -> Tensor:
     """The second convolution, by FFT: faster for 64 taps on so many channels. The wrap-around is not kept."""
-    with torch.autocast(maps.device.type, enabled=False):
+    with full_precision():
         spectra = torch.fft.rfft(maps[:, :, 0].float(), _FFT).permute(2, 0, 1).contiguous()
         sums = torch.fft.irfft((spectra @ _second_filters(capacity, maps.device)).permute(1, 2, 0), _FFT)
     return sums[:, :, None, 32:].contiguous(memory_format=torch.channels_last)
@@ -95,26 +100,27 @@ def _second_filters(capacity: Capacity, device: torch.device) -> Tensor:
         return torch.fft.rfft(taps, _FFT).permute(2, 1, 0).contiguous()
 
 
-def _salience(samples: np.ndarray, hop: int, capacity: Capacity) -> np.ndarray:
-    frames = pad(as_tensor(samples), (WINDOW // 2, WINDOW // 2)).unfold(0, WINDOW, hop)
-    with torch.autocast("cpu", enabled=False):
-        return torch.cat([activations(standardised(part), capacity) for part in frames.split(16)]).numpy()
+def _salience(samples: np.ndarray, hop: int, capacity: Capacity, device: torch.device) -> np.ndarray:
+    frames = pad(as_tensor(samples).to(device), (WINDOW // 2, WINDOW // 2)).unfold(0, WINDOW, hop)
+    batches = frames.split(_CPU_BATCH if device.type == "cpu" else _GPU_BATCH)
+    with full_precision():
+        return torch.cat([activations(standardised(batch), capacity) for batch in batches]).cpu().numpy()
 
 
 def _best_path(scores: np.ndarray) -> np.ndarray:
-    """Viterbi through (frames, bins), where a step costs 0.2 a bin and no leap costs more than `_LEAP_COST`.
+    """Viterbi through (frames, bins), where a step costs `_STEP_COST` a bin and no leap more than `_LEAP_COST`.
 
-    The published decoder forbids steps over 240 cents, and so smears the leaps of a fast tune over many frames.
+    The published decoder forbids steps over 240 cents, and so smears the leaps of a fast tune over many frames. With
+    this cost, the best way into every bin follows from two running maxima, not from a table of all pairs of bins.
     """
-    bins = np.arange(scores.shape[1])
-    cost = np.minimum(0.2 * np.abs(bins[:, None] - bins), _LEAP_COST).astype(np.float32)
-    came_from = np.zeros(scores.shape, np.int16)
-    best = scores[0]
+    slope, totals = _STEP_COST * np.arange(scores.shape[1]), scores.copy()
     for frame in range(1, len(scores)):
-        options = best - best.max() - cost
-        came_from[frame] = options.argmax(axis=1)
-        best = options[bins, came_from[frame]] + scores[frame]
-    path = np.full(len(scores), best.argmax())
+        before = totals[frame - 1] - totals[frame - 1].max()
+        from_below = np.maximum.accumulate(before + slope) - slope
+        from_above = np.maximum.accumulate((before - slope)[::-1])[::-1] + slope
+        totals[frame] += np.maximum(np.maximum(from_below, from_above), -_LEAP_COST)
+    cost = np.minimum(np.abs(slope[:, None] - slope), _LEAP_COST)
+    path = np.full(len(scores), totals[-1].argmax())
     for frame in range(len(scores) - 1, 0, -1):
-        path[frame - 1] = came_from[frame, path[frame]]
+        path[frame - 1] = (totals[frame - 1] - cost[path[frame]]).argmax()
     return path

@@ -59,7 +59,7 @@ class PitchDriven(Method):
         if request.octave != "auto":
             return {"octave": request.octave}
         surveyed = survey(content, self.needs.sample_rate)
-        curve = track_pitch(surveyed.cpu().numpy(), self.needs)
+        curve = track_pitch(surveyed.cpu().numpy(), self.needs, content.device)
         # A short input is tracked whole here and transferred in one chunk, so its pitch curve can be reused.
         whole = len(surveyed) == len(content) <= (self.card.chunk_seconds or np.inf) * self.needs.sample_rate
         octave = self.pitch_range.best_octave(as_tensor(curve.hz[curve.voiced]))
@@ -99,6 +99,6 @@ class PitchDriven(Method):
     def follow(self, content: Tensor, octave: int, curve: PitchCurve | None) -> tuple[PitchCurve, Tensor]:
         """The tracked pitch curve, and the f0 in Hz to synthesise in each of the model's frames, moved by `octave`."""
         needs = self.needs
-        curve = track_pitch(content.cpu().numpy(), needs) if curve is None else curve
+        curve = track_pitch(content.cpu().numpy(), needs, content.device) if curve is None else curve
         times = np.arange(0, len(content) + 1, needs.hop) / needs.sample_rate
         return curve, as_tensor(f0_at(curve.held(), times, needs)).to(content.device) * 2.0**octave

@@ -64,3 +64,13 @@ def test_the_metrics_tracker_follows_real_singing(real_data):
         ]
         >= 0.95
     )
+
+
+def test_crepes_path_is_the_one_that_librosas_viterbi_finds():
+    rng, bins = np.random.default_rng(0), np.arange(60)
+    scores = rng.normal(-12, 2, (200, len(bins)))
+    weights = np.exp(-np.minimum(0.2 * np.abs(bins[:, None] - bins), 4))
+    leaving = weights.sum(axis=1)  # librosa wants each row to sum to 1, so the rest goes into the emissions
+    emissions = np.exp(scores) * np.r_[np.tile(leaving, (len(scores) - 1, 1)), np.ones((1, len(bins)))]
+    expected = librosa.sequence.viterbi((emissions / emissions.max()).T, weights / leaving[:, None])
+    assert crepe._best_path(scores).tolist() == expected.tolist()
