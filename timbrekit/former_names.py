@@ -90,6 +90,7 @@ MODULES = {
     "zoo.layers.disentangling.published": "zoo.bases.disentangling.published",
     "zoo.layers.disguise": "zoo.layers.augmentation",
     "zoo.layers.pitch_driven": "zoo.bases.pitch_driven",
+    "zoo.layers.precision": "timbrekit.spectra.precision",
     "zoo.layers.ranks": "zoo.layers.distributed",
     "zoo.layers.register": "zoo.layers.pitch_range",
     "zoo.playing": "zoo.inference.pipeline",

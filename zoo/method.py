@@ -10,6 +10,7 @@ from torch import Tensor
 from timbrekit.batches import Needs
 from timbrekit.curves import QUALITIES, Curves
 from timbrekit.pitch import SAMPLE_RATE
+from timbrekit.spectra.precision import full_precision
 from zoo.card import Card
 from zoo.model import Model
 
@@ -93,6 +94,6 @@ class Method(Model):
         outputs = []
         for content, following in zip(contents, contents.roll(-1, 0), strict=True):
             reference = following if self.card.takes_reference else None
-            with torch.autocast(content.device.type, enabled=False):  # as in a benchmark, whatever training used
+            with full_precision():  # as in a benchmark, whatever training used
                 outputs.append(self.transfer(content, reference, **self.plan(content, reference, Request())))
         return torch.stack(outputs)

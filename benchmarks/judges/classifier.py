@@ -110,8 +110,8 @@ class Classifier(Model):
         logits = self._logits(self.embed(batch.audio))
         labels = batch.label[:, None].expand(-1, logits.shape[-1])
         self.log_metrics({"accuracy": (logits.sum(dim=1).argmax(dim=1) == labels).float().mean()})
-        return {
-            name: cross_entropy(own, labels, label_smoothing=0.05)
+        return {  # one row for each frame: with a time axis, CUDA's cross-entropy is not deterministic
+            name: cross_entropy(own.mT.flatten(0, 1), labels.flatten(), label_smoothing=0.05)
             for name, own in zip(self.members, logits.unbind(dim=1), strict=True)
         }
 

@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from timbrekit.spectra import power_spectrogram
+from timbrekit.spectra.precision import full_precision
 
 HARMONICS = 24
 FEATURES = 2 * HARMONICS + 11
@@ -29,12 +30,13 @@ def profile_of_power(power: Tensor, sample_rate: int, tilt_db: Tensor | None = N
 
     `tilt_db`, shaped (batch, 1, 1), is added to the harmonics for each octave above the first.
     """
-    with torch.autocast("cpu", enabled=False), torch.autocast("cuda", enabled=False):
+    with full_precision():
         power = power.mT
-        kernels, edges = (table.to(power.device) for table in _tables(sample_rate))
+        kernels, band_of_bin = (table.to(power.device) for table in _tables(sample_rate))
         loudness = power.sqrt().sqrt()
         salience, best = (torch.nn.functional.normalize(loudness, dim=-1) @ kernels.T).max(dim=-1, keepdim=True)
-    bands = power.double().cumsum(dim=-1).gather(-1, edges[best[..., 0]]).diff(dim=-1).float()
+    bands = power.new_zeros(*power.shape[:-1], 2 * HARMONICS + 2)
+    bands = bands.scatter_add(-1, band_of_bin[best[..., 0]], power)[..., 1:-1]
     total = bands.sum(dim=-1, keepdim=True) + 1e-6
     if tilt_db is not None:
         bands = bands * 10 ** (tilt_db / 10 * (1 + torch.arange(2 * HARMONICS, device=power.device) / 2).log2())
@@ -49,8 +51,9 @@ def profile_of_power(power: Tensor, sample_rate: int, tilt_db: Tensor | None = N
 
 @cache
 def _tables(sample_rate: int) -> tuple[Tensor, Tensor]:
-    """For each candidate pitch: its kernel over the bins, and the bins that separate its harmonics from the gaps.
+    """For each candidate pitch: its kernel over the bins, and the band that each bin is in.
 
+    The bands are the harmonics and the gaps between them in turn, with one more for all below and one for all above.
     The kernels are those of SWIPE' (Camacho and Harris, 2008): a lobe at the first and each prime harmonic.
     """
     with torch.inference_mode(False):
@@ -61,4 +64,5 @@ def _tables(sample_rate: int) -> tuple[Tensor, Tensor]:
             kernels += torch.cos(2 * math.pi * ratio) * ((distance < 0.25) * 0.5 + (distance < 0.75) * 0.5)
         kernels /= ratio.clamp_min(0.25).sqrt()
         edges = (f0_bins * (0.75 + torch.arange(2 * HARMONICS + 1) / 2)).long().clamp_max(FFT // 2)
-        return kernels / kernels.clamp_min(0).norm(dim=-1, keepdim=True), edges
+        band_of_bin = torch.searchsorted(edges, torch.arange(FFT // 2 + 1).repeat(_CANDIDATES, 1))
+        return kernels / kernels.clamp_min(0).norm(dim=-1, keepdim=True), band_of_bin

@@ -13,6 +13,7 @@ from timbrekit.batches import Needs, Pairs
 from timbrekit.errors import UserError, unknown_name
 from timbrekit.level import INAUDIBLE_RMS, WORKING_RMS
 from timbrekit.spectra import mfcc
+from timbrekit.spectra.precision import full_precision
 from zoo.layers.schedule import one_cycle
 from zoo.model import Model
 
@@ -130,7 +131,7 @@ def _contrastive_loss(embeddings: Tensor, same: Tensor) -> Tensor:
 
 def _distances(vectors: Tensor) -> Tensor:
     """The Euclidean distance between each two rows, with a finite gradient where it is 0."""
-    with torch.autocast(vectors.device.type, enabled=False):
+    with full_precision():
         products = vectors.float() @ vectors.float().T
     squares = products.diagonal()
     return (squares[:, None] + squares - 2 * products).clamp_min(1e-6).sqrt()

@@ -9,6 +9,8 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 from torch.nn.functional import pad
 
+from timbrekit.spectra.padding import reflection_padded
+from timbrekit.spectra.precision import full_precision
 from timbrekit.spectra.torchaudio_import import torchaudio
 
 
@@ -64,7 +66,8 @@ class _Power(torch.autograd.Function):
 
 def _centred(audio: Tensor, n_fft: int) -> Tensor:
     flat = audio.reshape(-1, audio.shape[-1]).to(torch.promote_types(audio.dtype, torch.float32))
-    flat = pad(flat, (n_fft // 2, n_fft // 2), mode="reflect" if flat.shape[-1] > n_fft // 2 else "constant")
+    half = n_fft // 2
+    flat = reflection_padded(flat, half) if flat.shape[-1] > half else pad(flat, (half, half))
     return flat.reshape(*audio.shape[:-1], -1)
 
 
@@ -117,7 +120,7 @@ def mel_db(audio: Tensor, sample_rate: int, n_fft: int = 2048, hop: int = 512, b
 
 def power_to_mel_db(power: Tensor, sample_rate: int, bands: int) -> Tensor:
     """`mel_db` of the audio that has this power spectrogram."""
-    with torch.autocast("cpu", enabled=False), torch.autocast("cuda", enabled=False):
+    with full_precision():
         power = mel_filters(sample_rate, 2 * (power.shape[-2] - 1), bands).to(power.device) @ power
     decibels = 10 * power.clamp_min(1e-10).log10()
     return torch.maximum(decibels, decibels.amax(dim=(-2, -1), keepdim=True) - 80)

@@ -8,10 +8,10 @@ from torch import Tensor, nn
 
 from timbrekit.batches import Clips
 from timbrekit.errors import UserError
+from timbrekit.spectra.precision import full_precision
 from zoo.bases.pitch_driven import PitchDriven
 from zoo.ddsp.card import CARD
 from zoo.ddsp.network import Decoder
-from zoo.layers.precision import full_precision
 from zoo.layers.schedule import OptimizerName, optimizer_for
 from zoo.layers.spectral_loss import spectral_loss
 from zoo.layers.synthesis import Reverb, filtered_noise, harmonics

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from zoo.layers.pitch_range import pitch_features
+from zoo.layers.recurrent import GRU
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Decoder(nn.Module):
         self.sizes, self.pitch_waves, self.nyquist = [1, harmonics, noise_bands], pitch_waves, sample_rate / 2
         self.pitch_stack = _stack(1 + 2 * pitch_waves, width)
         self.loudness_stack = _stack(1, width)
-        self.gru = nn.GRU(2 * width, width, batch_first=True)
+        self.gru = GRU(2 * width, width, batch_first=True)
         self.output_stack = _stack(3 * width, width)
         self.head = nn.Linear(width, sum(self.sizes))
 

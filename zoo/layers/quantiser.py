@@ -8,8 +8,8 @@ from torch.nn.functional import embedding, mse_loss
 
 from timbrekit.compat import with_former_names
 from timbrekit.errors import UserError
+from timbrekit.spectra.precision import full_precision
 from zoo.layers.distributed import as_on_first_rank, summed_over_ranks
-from zoo.layers.precision import full_precision
 
 _NEVER = 2**40  # the idle time of a code that still waits for its first value
 _MEMORY = 0.99  # so `usage` reflects about the last hundred batches

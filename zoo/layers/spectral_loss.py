@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn.functional import l1_loss, mse_loss
 
 from timbrekit.spectra import mel_filters, power_spectrogram
-from zoo.layers.precision import full_precision
+from timbrekit.spectra.precision import full_precision
 
 FFT_SIZES = (2048, 1024, 512, 256, 128, 64)
 _BAND_FLOOR = 1e-5  # of power: about 75 dB under a note at the working level

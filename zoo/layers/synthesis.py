@@ -7,18 +7,30 @@ from torch import Tensor
 from torch.fft import irfft, rfft
 from torch.nn.functional import fold, pad
 
+_PHASE_BITS = 38  # of a cycle, which leaves room to count 30 million cycles
+
 
 def harmonics(f0_hz: Tensor, amplitudes: Tensor, hop: int, sample_rate: int) -> Tensor:
     """Additive synthesis of (batch, frames * hop) samples from `f0_hz` and `amplitudes`, (batch, frames, harmonics)."""
     ramp = torch.arange(hop, device=f0_hz.device) / hop
     hz = torch.lerp(f0_hz[..., None], _next_frame(f0_hz)[..., None], ramp)
-    # float32 phase drifts audibly after a few seconds.
-    cycles = (hz.flatten(1).double().cumsum(dim=1) / sample_rate).frac().float().view_as(hz)
+    cycles = phase_cycles(hz.flatten(1), sample_rate).view_as(hz)
     numbers = torch.arange(1, amplitudes.shape[-1] + 1, device=f0_hz.device)
     sinusoids = (cycles[..., None] * (2 * math.pi * numbers)).sin_()
     # Mixing with this frame's and the next frame's amplitudes, then cross-fading, avoids upsampling the amplitudes.
     mixes = torch.stack([amplitudes, _next_frame(amplitudes)], dim=-2) @ sinusoids.mT
     return torch.lerp(mixes[..., 0, :], mixes[..., 1, :], torch.sin(math.pi / 2 * ramp).square()).flatten(1)
+
+
+def phase_cycles(hz: Tensor, sample_rate: int) -> Tensor:
+    """The phase, in cycles from 0 to 1, of an oscillator whose frequency is `hz` at each sample of the last axis.
+
+    It is summed in 64-bit integers. A sum in float32 drifts audibly after a few seconds, Apple's GPUs have no float64,
+    and CUDA's cumulative sum of either is not deterministic.
+    """
+    advances = ((hz.detach().float() * 2**20).round().long() * round(2**42 / sample_rate)) >> (62 - _PHASE_BITS)
+    cycles = (advances.cumsum(-1) & (2**_PHASE_BITS - 1)).float() / 2**_PHASE_BITS
+    return cycles + (hz - hz.detach()).cumsum(-1) / sample_rate if hz.requires_grad else cycles
 
 
 def filtered_noise(magnitudes: Tensor, hop: int, generator: torch.Generator | None = None) -> Tensor:

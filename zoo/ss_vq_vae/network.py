@@ -8,6 +8,7 @@ from torch.nn.functional import linear, pad
 
 from timbrekit.errors import UserError
 from zoo.layers.quantiser import Quantised, Quantiser
+from zoo.layers.recurrent import GRU
 from zoo.ss_vq_vae.spectrogram import BINS, HOP, SAMPLE_RATE
 
 _STYLE_KERNEL = 4
@@ -141,7 +142,7 @@ class _GRU(nn.Module):
 
     def __init__(self, width: int, units: int | None = None) -> None:
         super().__init__()
-        self.gru = nn.GRU(width, units or width, batch_first=True)
+        self.gru = GRU(width, units or width, batch_first=True)
         self.projection = nn.Linear(units, width) if units else nn.Identity()
 
     def forward(self, maps: Tensor) -> Tensor:

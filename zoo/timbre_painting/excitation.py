@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from zoo.layers.precision import full_precision
+from timbrekit.spectra.precision import full_precision
 from zoo.layers.synthesis import harmonics
 from zoo.timbre_painting.scales import RATES
 

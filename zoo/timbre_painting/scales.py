@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
+from timbrekit.spectra.precision import full_precision
 from timbrekit.spectra.torchaudio_import import torchaudio
-from zoo.layers.precision import full_precision
 
 RATES = (2000, 4000, 8000, 16_000)
 TOP = len(RATES) - 1

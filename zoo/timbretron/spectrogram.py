@@ -79,22 +79,22 @@ class Moments(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         # The number of batches, and the sums of their means and of their mean squares.
-        self.register_buffer("sums", torch.zeros(3, dtype=torch.float64))
+        self.register_buffer("sums", torch.zeros(3))
 
     @torch.no_grad()
     def observe(self, values: Tensor) -> None:
-        seen = torch.stack([values.new_ones(()), values.mean(), values.square().mean()]).double()
+        seen = torch.stack([values.new_ones(()), values.mean(), values.square().mean()]).float()
         self.sums += summed_over_ranks(seen)
 
     @property
     def mean(self) -> Tensor:
-        return (self.sums[1] / self.sums[0].clamp_min(1)).float()
+        return self.sums[1] / self.sums[0].clamp_min(1)
 
     @property
     def deviation(self) -> Tensor:
         """The standard deviation, or 1 before anything has been observed."""
         variance = (self.sums[2] / self.sums[0].clamp_min(1) - self.mean**2).clamp_min(1e-6)
-        return variance.sqrt().where(self.sums[0] > 0, 1).float()
+        return variance.sqrt().where(self.sums[0] > 0, 1)
 
     def scaled(self, values: Tensor) -> Tensor:
         """Normalise `values` so that nearly all lie between -1 and 1."""

@@ -7,9 +7,9 @@ from torch.nn.functional import avg_pool1d, pad
 from timbrekit.level import WORKING_RMS
 from timbrekit.pitch.salience import STEPS, hz_of_step, salience
 from timbrekit.spectra import istft, stft
+from timbrekit.spectra.precision import full_precision
 from timbrekit.spectra.torchaudio_import import torchaudio
 from zoo.layers.augmentation import random_eq_and_gain
-from zoo.layers.precision import full_precision
 
 SAMPLE_RATE, WINDOW, HOP = 22_050, 2048, 512
 BINS = WINDOW // 2 + 1

@@ -6,6 +6,8 @@ from itertools import pairwise
 import torch
 from torch import Tensor, nn
 
+from zoo.layers.recurrent import GRU
+
 _KERNEL, _SLOPE = 13, 0.2
 _FRAMES_AT_ONCE = 512  # bounds the memory of a long clip. In training, batch norm needs all frames at once
 
@@ -38,7 +40,7 @@ class FilterDecoder(nn.Module):
     def __init__(self, size: int, width: int, depth: int, values: int) -> None:
         super().__init__()
         self.before = _block(size, width, depth)
-        self.gru = nn.GRU(width, width, batch_first=True)
+        self.gru = GRU(width, width, batch_first=True)
         self.after = _block(width, width, depth)
         self.head = nn.Linear(width, values)
 

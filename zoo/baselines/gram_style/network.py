@@ -29,7 +29,9 @@ def gram_distance(features: Tensor, style: Tensor) -> Tensor:
     It is computed from three frames-by-frames products, so no filters-by-filters matrix is built.
     """
     features, style = (side / math.sqrt(2 * side.shape[1]) for side in (features, style))
+    # The three sums nearly cancel, so they are taken in float64 on the devices that have it. Apple's GPUs do not.
+    widest = torch.float64 if features.is_cpu or features.is_cuda else torch.float32
     own, across, theirs = (
-        (a.T @ b).double().square().sum() for a, b in ((features, features), (features, style), (style, style))
+        (a.T @ b).to(widest).square().sum() for a, b in ((features, features), (features, style), (style, style))
     )
     return (own - 2 * across + theirs).float()

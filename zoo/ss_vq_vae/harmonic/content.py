@@ -5,8 +5,8 @@ from torch import Tensor, nn
 from torch.nn.functional import avg_pool1d, max_pool1d, pad
 
 from timbrekit.pitch.salience import STEPS, STEPS_A_SEMITONE, salience
+from timbrekit.spectra.precision import full_precision
 from zoo.layers.dense import dense
-from zoo.layers.precision import full_precision
 from zoo.ss_vq_vae.harmonic.notes import FLOOR, bins_of, earlier, height, nearest_bin, read
 from zoo.ss_vq_vae.spectrogram import SAMPLE_RATE
 

@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor, nn
 
+from timbrekit.spectra.precision import full_precision
 from zoo.layers.dense import dense
 from zoo.layers.partials import band_positions, band_weights, lobes, power_of, skirts
-from zoo.layers.precision import full_precision
 from zoo.ss_vq_vae.harmonic import notes
 from zoo.ss_vq_vae.harmonic.notes import BANDS, HARMONICS
 from zoo.ss_vq_vae.harmonic.style import HEADS, SUMMARY, Style

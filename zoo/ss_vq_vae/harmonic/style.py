@@ -6,9 +6,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import max_pool1d
 
+from timbrekit.spectra.precision import full_precision
 from zoo.layers.dense import dense
 from zoo.layers.partials import band_positions, band_weights
-from zoo.layers.precision import full_precision
 from zoo.ss_vq_vae.harmonic import notes
 from zoo.ss_vq_vae.harmonic.notes import BANDS, FLOOR, HARMONICS, earlier, read
 from zoo.ss_vq_vae.spectrogram import BINS

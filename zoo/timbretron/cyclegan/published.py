@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import batch_norm, conv2d, pad
 
+from timbrekit.spectra.padding import reflection_padded
 from zoo.timbretron.spectrogram import Moments
 
 Upsampling = Literal["resize", "transposed"]
@@ -20,7 +21,7 @@ class ResnetGenerator(nn.Module):
         super().__init__()
         widths = (width, 2 * width, 4 * width)
         self.layers = nn.Sequential(
-            _normed(_reflected(1, width, 7)),
+            _normed(_Reflected(1, width, 7)),
             *(_normed(nn.Conv2d(narrow, wide, 3, 2, 1)) for narrow, wide in pairwise(widths)),
             *(_Residual(widths[-1]) for _ in range(blocks)),
             *(_doubling(wide, narrow, upsampling) for wide, narrow in pairwise(reversed(widths))),
@@ -69,7 +70,7 @@ class PatchCritic(nn.Module):
 class _Residual(nn.Module):
     def __init__(self, width: int) -> None:
         super().__init__()
-        self.layers = nn.Sequential(_normed(_reflected(width, width, 3)), _reflected(width, width, 3), _InstanceNorm())
+        self.layers = nn.Sequential(_normed(_Reflected(width, width, 3)), _Reflected(width, width, 3), _InstanceNorm())
 
     def forward(self, features: Tensor) -> Tensor:
         return features + self.layers(features)
@@ -82,6 +83,13 @@ class _InstanceNorm(nn.Module):
         return torch.cat([batch_norm(one, None, None, training=True) for one in features.split(1)])
 
 
+class _Reflected(nn.Conv2d):
+    """A convolution with reflection padding, which keeps the size."""
+
+    def forward(self, features: Tensor) -> Tensor:
+        return super().forward(reflection_padded(features, self.kernel_size[0] // 2, dims=2))
+
+
 class _Last(nn.Conv2d):
     """A convolution to one channel, with reflection padding.
 
@@ -92,7 +100,7 @@ class _Last(nn.Conv2d):
     def forward(self, features: Tensor) -> Tensor:
         assert self.bias is not None
         size, bins = self.kernel_size[0], features.shape[2]
-        rows = conv2d(pad(features, (size // 2,) * 4, "reflect"), self.weight.transpose(0, 2)).float()
+        rows = conv2d(reflection_padded(features, size // 2, dims=2), self.weight.transpose(0, 2)).float()
         return sum((rows[:, row, None, row : row + bins] for row in range(size)), self.bias)
 
 
@@ -102,10 +110,6 @@ def _padded(images: Tensor, bins: int, frames: int) -> Tensor:
     return pad(images[:, None], (0, more[0], 0, more[1]), "replicate")
 
 
-def _reflected(inputs: int, outputs: int, kernel: int) -> nn.Conv2d:
-    return nn.Conv2d(inputs, outputs, kernel, padding=kernel // 2, padding_mode="reflect")
-
-
 def _normed(layer: nn.Conv2d | nn.ConvTranspose2d) -> nn.Module:
     return nn.Sequential(layer, _InstanceNorm(), nn.ReLU())
 
@@ -113,7 +117,7 @@ def _normed(layer: nn.Conv2d | nn.ConvTranspose2d) -> nn.Module:
 def _doubling(inputs: int, outputs: int, upsampling: Upsampling) -> nn.Module:
     if upsampling == "transposed":
         return _normed(nn.ConvTranspose2d(inputs, outputs, 3, 2, 1, output_padding=1))
-    return nn.Sequential(nn.Upsample(scale_factor=2), _normed(_reflected(inputs, outputs, 3)))
+    return nn.Sequential(nn.Upsample(scale_factor=2), _normed(_Reflected(inputs, outputs, 3)))
 
 
 def _initialise(layer: nn.Module) -> None:

@@ -74,6 +74,7 @@ class Sampler:
         network, rings = self.network, streams.rings
         conditioning = conditioning.repeat_interleave(len(uniforms) // len(conditioning), dim=0)
         layers = list(zip(self.ring_starts, network.dilations, network.dilated, network.outgoing, strict=False))
+        running_sum = uniforms.new_ones(LEVELS, LEVELS).triu()  # CUDA's own cumulative sum is not deterministic
         for step, frame in enumerate(frame_of.tolist()):
             now, maps = streams.drawn + step, network.first(streams.inputs)
             skips = torch.zeros_like(maps)
@@ -87,6 +88,6 @@ class Sampler:
             scores = network.head(skips)
             if logits is not None:
                 logits[:, step] = scores
-            below = scores.softmax(1).cumsum(1) <= uniforms[:, step, None]
+            below = scores.softmax(1) @ running_sum <= uniforms[:, step, None]
             levels[:, step] = below.sum(1).clamp_max(LEVELS - 1)
             streams.inputs = torch.cat([streams.inputs[:, 1:], as_input(levels[:, step, None])], dim=1)

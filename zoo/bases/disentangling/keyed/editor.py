@@ -4,6 +4,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import pad
 
+from timbrekit.spectra.precision import full_precision
 from timbrekit.symbolic.piano_roll import KEYS
 from zoo.bases.disentangling.keyed.decoder import summary_of
 from zoo.bases.disentangling.keyed.encoders import TIMBRE_SIZE
@@ -11,7 +12,6 @@ from zoo.bases.disentangling.keyed.stack import height
 from zoo.bases.disentangling.network import BINS, FFT, SAMPLE_RATE
 from zoo.layers.dense import dense
 from zoo.layers.partials import band_positions, band_weights, lobes, power_of, skirts
-from zoo.layers.precision import full_precision
 
 _VOICES, _HARMONICS, _BANDS = 8, 64, 48
 _AHEAD, _BEHIND, _RING = 3, 44, 6  # in frames: a note's future context, its past context, and its longest release
@@ -51,8 +51,8 @@ def _voices(roll: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     when = frames + _BEHIND - torch.arange(-_AHEAD, _BEHIND + 1, device=roll.device)
     around = series.flatten(1).gather(1, (when * series.shape[-1] + cells[..., None]).flatten(1))
     around = around.view(*cells.shape, -1)
-    gaps = (1 - around[..., _AHEAD:].detach()).cumsum(-1)
-    held = pad(around[..., _AHEAD:] * (gaps <= 0), (_AHEAD, 0))
+    gaps = (around[..., _AHEAD:] < 1).cumsum(-1)
+    held = pad(around[..., _AHEAD:] * (gaps == 0), (_AHEAD, 0))
     lags = torch.tensor(_LAGS, device=roll.device) + _AHEAD
     now = around[..., _AHEAD : _AHEAD + 1].detach().sum(2, keepdim=True).expand(*cells.shape, 1)
     since_start = (frames / _BEHIND).clamp_max(1).expand(*cells.shape, 1)

@@ -8,9 +8,9 @@ from torch import Tensor
 from torch.nn.functional import avg_pool1d
 
 from timbrekit.spectra import power_spectrogram
+from timbrekit.spectra.precision import full_precision
 from timbrekit.symbolic.piano_roll import KEYS
 from zoo.bases.disentangling.network import BINS, FFT, HOP, SAMPLE_RATE
-from zoo.layers.precision import full_precision
 
 # Multiples of a key's frequency: the partials of lower notes of which it might be a harmonic, then its own harmonics.
 _BELOW = (1 / 2, 3 / 2, 5 / 2, 1 / 3, 2 / 3, 4 / 3, 1 / 4, 3 / 4)
