@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from timbrekit.downloads.listing import list_data
     from timbrekit.errors import UserError
     from timbrekit.rainbowgram import rainbowgram
+    from timbrezoo.diagnosis.checkup import doctor
     from timbrezoo.listing import list_methods
     from timbrezoo.training.lightning_cli import fit
     from zoo.inference.encode import encode
@@ -60,6 +61,7 @@ _HOMES = {
     "timbrekit.downloads.listing": ("list_data",),
     "timbrekit.errors": ("UserError",),
     "timbrekit.rainbowgram": ("rainbowgram",),
+    "timbrezoo.diagnosis.checkup": ("doctor",),
     "timbrezoo.listing": ("list_methods",),
     "timbrezoo.training.lightning_cli": ("fit",),
     "zoo.inference.encode": ("encode",),
@@ -78,6 +80,7 @@ __all__ = [
     "cases",
     "check_data",
     "compare",
+    "doctor",
     "encode",
     "export",
     "fetch_data",

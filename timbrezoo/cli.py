@@ -14,14 +14,17 @@ from pathlib import Path
 
 import timbrezoo
 from timbrekit.errors import UserError
-from timbrezoo.arguments import LIGHTNING_COMMANDS, parser
+from timbrezoo.arguments import LIGHTNING_COMMANDS, doctor_parser, parser
 from timbrezoo.training.requeue import is_first_process, listening
 
 _PACKAGES = ("timbrezoo", "benchmarks", "zoo", "datamodules", "checkpoints", "timbrekit")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """The exit code: 0, 2 for a user's mistake, or 130 after Ctrl-C. `TIMBREZOO_DEBUG=1` shows tracebacks."""
+    """The exit code: 0, 1 if `doctor` finds a fault, 2 for a user's mistake, or 130 after Ctrl-C.
+
+    `TIMBREZOO_DEBUG=1` shows tracebacks.
+    """
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     debug = bool(os.environ.get("TIMBREZOO_DEBUG"))
     _log_to_stderr(debug)
@@ -32,6 +35,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             from timbrezoo.training.lightning_cli import run
 
             run(arguments)
+        elif arguments[:1] == ["doctor"]:
+            return _doctor(doctor_parser().parse_args(arguments[1:]))
         else:
             given = parser().parse_args(arguments)
             _COMMANDS[given.command](given)
@@ -219,6 +224,16 @@ def _audit(given: Namespace) -> None:
 def _speed(given: Namespace) -> None:
     speeds = timbrezoo.speed(given.methods, given.seconds, given.only)
     print(json.dumps(speeds.as_stored(), indent=1, allow_nan=False) if given.json else speeds.tables())
+
+
+def _doctor(given: Namespace) -> int:
+    found = timbrezoo.doctor(given.accelerator, given.devices)
+    if found.rank == 0:
+        print(json.dumps(found.as_stored(), indent=1) if given.json else found.report())
+        return 0 if found.passed else 1
+    for check in found.failures:
+        print(f"error: rank {found.rank}: {check.name}: {check.detail}. {check.cure}", file=sys.stderr)
+    return 0  # rank 0 fails for all. A launcher would end it before its report if another process failed first
 
 
 def _import_for_good(module: str) -> None:

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import NoReturn
 
 from datamodules.corpora.names import CORPORA
-from timbrekit.downloads.catalogue import DATA_SETS
 from timbrekit.errors import UserError
 from timbrezoo.arguments import evaluation, models
+from timbrezoo.arguments.values import count
 
 LIGHTNING_COMMANDS = {
     "fit": "train a method or a judge, such as: fit --config ddsp/small --data.instruments violin",
@@ -15,6 +15,7 @@ LIGHTNING_COMMANDS = {
     "test": "compute a run's losses and metrics on the test split",
     "predict": "write a run's outputs for the test split",
 }
+_DOCTOR = "check the install, the devices and every method before a long job"
 
 
 class _Parser(ArgumentParser):
@@ -84,10 +85,32 @@ def parser() -> ArgumentParser:
     evaluation.add_speed(
         command("speed", "measure each method's speed and memory, and our hot paths against reference code")
     )
+    _doctor(command("doctor", _DOCTOR))
     return root
 
 
+def doctor_parser() -> ArgumentParser:
+    """`doctor` alone. Unlike the whole grammar, it needs no other package to be installed."""
+    return _doctor(_Parser(prog="timbrezoo doctor", description=_DOCTOR, allow_abbrev=False))
+
+
+def _doctor(command: ArgumentParser) -> ArgumentParser:
+    command.add_argument(
+        "--accelerator", default="auto", metavar="A", help="the device to check: auto (default), cpu, gpu, cuda or mps"
+    )
+    command.add_argument(
+        "--devices",
+        type=count,
+        metavar="N",
+        help="processes on each node, for an all-reduce and a checkpoint (default: as many as were started)",
+    )
+    command.add_argument("--json", action="store_true", help="print one JSON object, fit to paste into a bug report")
+    return command
+
+
 def _data(command: ArgumentParser) -> None:
+    from timbrekit.downloads.catalogue import DATA_SETS  # it imports platformdirs, which `doctor` must start without
+
     actions = command.add_subparsers(dest="action", metavar="ACTION", required=True)
     check = actions.add_parser(
         "check", help="list the tracks by instrument and split, and the skipped files with reasons"
