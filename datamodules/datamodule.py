@@ -13,6 +13,7 @@ from torch.utils.data import DataLoader
 from datamodules.corpora.options import CorpusQuery, LakhOptions, RenderOptions, VocalSetOptions
 from datamodules.corpora.reading import Place
 from datamodules.crops import AlignedCrops, Cropping, Crops, Scored, collate
+from datamodules.loader import TimedLoader
 from datamodules.pool import Pool
 from datamodules.preparing import Cleaning, prepare
 from datamodules.sampler import ExampleSampler
@@ -233,7 +234,7 @@ class TimbreData(LightningDataModule):
             return []
         resumed = partial(getattr, self.trainer and self.trainer.lightning_module, "batches_seen", 0)
         sampler = ExampleSampler(batches, self.batch_size, *self._place, resumed if split == "train" else int)
-        return DataLoader(
+        return TimedLoader(
             crops, batch_size=self.batch_size, sampler=sampler, num_workers=self.num_workers, collate_fn=collate
         )
 

@@ -1,4 +1,4 @@
-"""Caching a track's audio, and its f0 if the model needs it."""
+"""Caching a track's audio, and its f0 and loudness if the model needs them."""
 
 from dataclasses import astuple, dataclass
 from functools import partial
@@ -15,12 +15,14 @@ from timbrekit.hashing import digest
 from timbrekit.io.cache import CachedSeries, cached, content_hash
 from timbrekit.level import INAUDIBLE_RMS, frame_rms, sounding_frames, working_gain
 from timbrekit.pitch import SAMPLE_RATE, PitchCurve
-from timbrekit.pitch.conditioning import track_pitch
+from timbrekit.pitch.conditioning import loudness_of, track_pitch
+from timbrekit.spectra import as_tensor
 from timbrekit.symbolic.annotations import read_f0
 
 _SHORTEST_REST = 0.25  # seconds: a shorter gap is articulation, and stays
 _JUDGED_SECONDS = 4.0
 _FADE_SECONDS = 0.005
+_BLOCK_FRAMES, _LONGEST_WINDOW = 1024, 2048
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,7 @@ class Prepared:
     gain: float  # to the working level
     f0_hz: CachedSeries | None
     opening: bool = False
+    loudness_db: CachedSeries | None = None  # at the working level, in the model's frames
 
 
 def prepare(track: Track, needs: Needs, cleaning: Cleaning, device: torch.device | str = "cpu") -> Prepared:
@@ -66,15 +69,15 @@ def prepare(track: Track, needs: Needs, cleaning: Cleaning, device: torch.device
         raise UserError(f"{track.name} is silent.")
     pitch = _Pitch(track, audio, key, needs, cleaning.annotated_f0 and track.f0 is not None, device)
     if not (cleaning.remove_silence or cleaning.least_confidence):
-        return Prepared(
-            audio, gain, CachedSeries("f0", pitch.identity, pitch.held) if needs.hop else None, track.opening
-        )
+        f0_hz = CachedSeries("f0", pitch.identity, pitch.held) if needs.hop else None
+        return Prepared(audio, gain, f0_hz, track.opening, _cached_loudness(audio, key, gain, needs))
     identity = (1, pitch.identity, astuple(cleaning))
     kept = CachedSeries("kept", identity, partial(_kept_frames, audio, pitch, cleaning))
     if not kept.whole().any():
         raise UserError(f"{track.name} has no segment with a pitch confidence of at least {cleaning.least_confidence}.")
     joined = CachedSeries("audio", identity, partial(_joined, audio, kept, needs))
-    return Prepared(joined, gain, CachedSeries("f0", identity, partial(_kept_f0, pitch, kept)) if needs.hop else None)
+    f0_hz = CachedSeries("f0", identity, partial(_kept_f0, pitch, kept)) if needs.hop else None
+    return Prepared(joined, gain, f0_hz, loudness_db=_cached_loudness(joined, identity, gain, needs))
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +121,24 @@ class _Pitch:
 def _levels(audio: CachedSeries, rate: int) -> np.ndarray:
     samples = np.asarray(audio.whole())
     return np.array([frame_rms(samples, rate // 10).max(), working_gain(samples, rate)])
+
+
+def _cached_loudness(audio: CachedSeries, identity: object, gain: float, needs: Needs) -> CachedSeries | None:
+    """The `mean_bin` loudness costs several times as much as the rest of a crop. The other is cheap, and not cached."""
+    if not needs.hop or needs.loudness != "mean_bin":
+        return None
+    return CachedSeries("loudness", (1, identity, needs.hop), partial(_loudness, audio, gain, needs))
+
+
+def _loudness(audio: CachedSeries, gain: float, needs: Needs) -> np.ndarray:
+    """Measured in blocks of frames, each with a margin for the windows, so that a long track needs little memory."""
+    assert needs.hop is not None
+    hop, margin, blocks = needs.hop, -(-_LONGEST_WINDOW // needs.hop), []
+    for first in range(0, 1 + len(audio) // hop, _BLOCK_FRAMES):
+        lead = min(first, margin)
+        samples = audio.stretch((first - lead) * hop, (lead + _BLOCK_FRAMES + margin) * hop)
+        blocks.append(loudness_of(as_tensor(gain * samples), needs)[lead : lead + _BLOCK_FRAMES])
+    return torch.cat(blocks).numpy()
 
 
 def _kept_frames(audio: CachedSeries, pitch: _Pitch, cleaning: Cleaning) -> np.ndarray:

@@ -1,6 +1,6 @@
 """What `timbrezoo speed` reports."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from benchmarks.reporting.networks import NETWORK_NOTE, with_networks
@@ -46,16 +46,33 @@ class Comparison:
 
 
 @dataclass(frozen=True)
+class BatchSpeed:
+    """The time that one data worker takes to make a training batch from cached tracks.
+
+    Args:
+        name: Name of the config.
+        audio_seconds: The batch size times the length of a crop, in seconds.
+        seconds: Median time of a batch, in seconds.
+    """
+
+    name: str
+    audio_seconds: float
+    seconds: float
+
+
+@dataclass(frozen=True)
 class Speeds:
     audio_seconds: float
     methods: list[MethodSpeed]
     comparisons: list[Comparison]
+    batches: list[BatchSpeed] = field(default_factory=list)
 
     def as_stored(self) -> dict[str, Any]:
         return {
             "audio_seconds": self.audio_seconds,
             "methods": [vars(one) for one in self.methods],
             "comparisons": [vars(one) | {"speedup": one.speedup} for one in self.comparisons],
+            "batches": [vars(one) for one in self.batches],
         }
 
     def tables(self) -> str:
@@ -73,4 +90,6 @@ class Speeds:
             jobs.append((job.name, job.job, job.plain_way, *times, job.answers))
         networks = {one.name: one.network for one in self.methods}
         parts = [text_table(with_networks(methods, networks)), NETWORK_NOTE] if self.methods else []
-        return "\n\n".join([*parts, text_table(jobs)] if self.comparisons else parts)
+        batches = [("config", "seconds of audio in a batch", "one worker's time for it, ms")]
+        batches += [(one.name, f"{one.audio_seconds:g}", f"{1000 * one.seconds:,.1f}") for one in self.batches]
+        return "\n\n".join([*parts, *(text_table(table) for table in (jobs, batches) if len(table) > 1)])

@@ -60,7 +60,9 @@ def add_benchmark(command: ArgumentParser) -> None:
         help=f"the embedding for fad and kad: {DEFAULT_EMBEDDING} (default), or a Hugging Face audio model's folder or "
         "name, such as laion/clap-htsat-unfused",
     )
-    command.add_argument("--wandb", metavar="PROJECT", help="also log the table, with audio, to Weights & Biases")
+    command.add_argument(
+        "--wandb", metavar="[TEAM/]PROJECT", help="also log the table, with audio, to Weights & Biases"
+    )
     command.add_argument(
         "--out",
         default="results",
@@ -156,7 +158,7 @@ def add_speed(command: ArgumentParser) -> None:
     command.add_argument(
         "--seconds", type=float, default=20.0, help="seconds of audio that each method transfers (default: 20)"
     )
-    command.add_argument("--only", choices=("methods", "comparisons"), help="run only this half of the measurements")
+    command.add_argument("--only", choices=("methods", "comparisons", "batches"), help="make only these measurements")
     command.add_argument("--json", action="store_true", help="print one JSON object")
 
 

@@ -24,6 +24,7 @@ from checkpoints.runs import RunRecord, read_run
 from datamodules.datamodule import TimbreData
 from timbrekit.errors import UserError
 from timbrezoo.training.configs import blaming_settings, check_sections, checked_reading, with_config_paths
+from timbrezoo.training.data_wait import DataWait
 from timbrezoo.training.loggers import loggers_for
 from timbrezoo.training.requeue import Notice, listening
 from timbrezoo.training.run_folder import RunFolder, home_of, newest_checkpoint
@@ -63,7 +64,7 @@ class _CLI(LightningCLI):
         parser.add_argument(
             "--run", type=str | None, help="The run's folder. If it holds a checkpoint, the run resumes from it."
         )
-        parser.add_argument("--wandb", type=str | None, help="Also log to this project of Weights & Biases.")
+        parser.add_argument("--wandb", type=str | None, help="Also log to Weights & Biases: PROJECT or TEAM/PROJECT.")
         parser.add_lightning_class_args(ModelCheckpoint, "checkpoint")
         parser.add_lightning_class_args(HarnessMetrics, "harness")
         parser.add_lightning_class_args(Examples, "examples")
@@ -99,7 +100,7 @@ class _CLI(LightningCLI):
         trainer = super().instantiate_trainer(
             default_root_dir=folder.path, logger=loggers_for(settings, folder), **kwargs
         )
-        trainer.callbacks.insert(0, Guard(self._notice, folder.checkpoint))  # type: ignore[attr-defined]
+        trainer.callbacks[:0] = [Guard(self._notice, folder.checkpoint), DataWait()]  # type: ignore[attr-defined]
         if type(trainer.strategy.checkpoint_io) is TorchCheckpointIO:
             trainer.strategy.checkpoint_io = WholeCheckpoints()
         if isinstance(trainer.strategy, DDPStrategy) and not self.model.automatic_optimization:
@@ -124,7 +125,7 @@ class _CLI(LightningCLI):
         if self.subcommand != "fit" and self._is_trained and not (settings.ckpt_path or settings.run):
             raise _needs_weights(self.subcommand)
         if settings.wandb:
-            check_wandb()
+            check_wandb(settings.wandb)
         self.datamodule.serve(self.model.needs)
 
     def _keep_the_runs_model(self, stored: Mapping[str, Any], checkpoint: object) -> None:

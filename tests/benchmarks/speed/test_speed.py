@@ -9,7 +9,7 @@ import pytest
 
 from benchmarks.metrics.keys import PER_CASE
 from benchmarks.speed.measuring import alone, peak_mb
-from benchmarks.speed.report import Comparison, MethodSpeed, Speeds
+from benchmarks.speed.report import BatchSpeed, Comparison, MethodSpeed, Speeds
 from benchmarks.speed.scoring import agreement
 from tests.processes import TIMBREZOO, finish
 from timbrezoo.cli import main
@@ -21,6 +21,7 @@ def test_one_run_measures_the_methods_and_every_hot_path():
     assert [one["name"] for one in found["methods"]] == ["duo-ae", "eq-match"]
     assert [one["network"] for one in found["methods"]] == ["adapted", "baseline"]
     assert all(one["realtime_factor"] > 0 and 100 < one["peak_mb"] < 10_000 for one in found["methods"])
+    assert [(one["name"], one["seconds"] > 0) for one in found["batches"]] == [("duo-ae/paper", True)]
     jobs = {one["name"]: one for one in found["comparisons"]}
     assert jobs.keys() >= {"cqt", "cqt-inversion", "griffin-lim", "wavenet", "scoring"}
     assert all(one["speedup"] == one["plain_seconds"] / one["seconds"] for one in jobs.values())
@@ -37,7 +38,10 @@ def test_a_value_that_differs_or_is_missing_does_not_count_as_the_same():
 
 def test_the_tables_and_the_json_give_the_same_values():
     method = MethodSpeed("ddsp", 8.94, 673.2, network="adapted")
-    speeds = Speeds(20, [method], [Comparison("cqt", "8 s", "librosa", 0.004, 0.1, "alike")])
+    job, batch = Comparison("cqt", "8 s", "librosa", 0.004, 0.1, "alike"), BatchSpeed("ddsp/paper", 64, 0.0125)
+    speeds = Speeds(20, [method], [job], [batch])
+    assert re.search(r"ddsp/paper +\| 64 +\| 12.5 ", speeds.tables())
+    assert speeds.as_stored()["batches"][0]["seconds"] == 0.0125
     assert re.search(r"ddsp +\| adapted \| 8.9 +\| 673 .*\| 4.0 +\| 100 +\| 25.0 ", speeds.tables(), re.DOTALL)
     assert speeds.as_stored()["comparisons"][0]["speedup"] == 25
     assert speeds.as_stored()["methods"][0]["network"] == "adapted"
