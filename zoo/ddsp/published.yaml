@@ -10,7 +10,7 @@ model:
     optimizer: muon
     learning_rate: 2.0e-3
     decay: 0.02
-    decay_steps: 10000
+    decay_steps: 12000
 data:
   render: {soundfonts: [recorded-per-target, generaluser], renderer: fluidsynth, expression: 0.7, tracks: 72}
   gain_db: 8.0
@@ -19,5 +19,5 @@ data:
   steps_per_epoch: 1000
   held_out_batches: 4
 trainer:
-  max_steps: 10000
+  max_steps: 12000
   gradient_clip_val: 3.0
