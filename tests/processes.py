@@ -1,11 +1,13 @@
 """For tests that need real processes: starting them on loopback, and callbacks that watch or wreck a run."""
 
 import json
+import multiprocessing
 import os
 import signal
 import socket
 import subprocess
 import sys
+import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -14,6 +16,7 @@ from lightning import Callback
 
 from timbrekit.batches import Needs
 from timbrekit.hashing import digest
+from timbrezoo.training.safety import Guard
 from zoo.model import Model
 
 TIMBREZOO = [sys.executable, "-m", "timbrezoo"]
@@ -76,6 +79,13 @@ def finish(command, code=0, **variables):
     return out, err
 
 
+def await_notice(trainer):
+    """Another thread takes the signal, and a tiny step could be over before that thread has had its turn."""
+    (guard,) = (one for one in trainer.callbacks if isinstance(one, Guard))
+    while not guard.notice.received:
+        time.sleep(0.001)
+
+
 class Witness(Callback):
     """Writes what each rank saw, and the weights that it ended with."""
 
@@ -110,6 +120,33 @@ class Wreck(Callback):
             loss.register_hook(lambda gradient: gradient * torch.nan)
         elif self.how.startswith("SIG"):
             os.kill(os.getpid(), getattr(signal, self.how))
+            await_notice(trainer)
+
+
+class TimeUp(Callback):
+    """Sends SIGUSR1 to the whole process group, as SLURM does to a step, at one hook after `steps` steps.
+
+    Use it only in a process from `started`. `start_method` is how the data workers are started.
+    """
+
+    def __init__(self, hook: str, steps: int = 0, start_method: str = "fork"):
+        self.when = hook, steps
+        multiprocessing.set_start_method(start_method, force=True)
+
+    def at(self, hook, trainer):
+        if (hook, trainer.lightning_module.batches_seen) == self.when and trainer.is_global_zero:
+            assert multiprocessing.active_children(), "there are no workers to signal"
+            os.killpg(0, signal.SIGUSR1)
+            await_notice(trainer)
+
+    def on_train_start(self, trainer, pl_module):
+        self.at("start", trainer)
+
+    def on_before_backward(self, trainer, pl_module, loss):
+        self.at("step", trainer)
+
+    def on_validation_batch_start(self, trainer, *_):
+        self.at("sanity check" if trainer.sanity_checking else "validation", trainer)
 
 
 class Rivals(Model):

@@ -38,6 +38,7 @@ class Guard(Callback):
         self._losses: list[Tensor] = []
 
     def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        trainer.strategy.barrier()  # a rank that waited for a step would wait in vain for one that still leaves at once
         self.notice.deferred = True
 
     def on_before_backward(self, trainer: Trainer, pl_module: LightningModule, loss: Tensor) -> None:
@@ -57,7 +58,7 @@ class Guard(Callback):
                 log.info("saved %s", self.checkpoint)
             for logger in trainer.loggers:
                 logger.save()
-            leave()
+            leave(self.notice)
 
 
 def _diverged(subject: str, checkpoint: object) -> UserError:

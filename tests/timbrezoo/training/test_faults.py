@@ -11,7 +11,7 @@ import torch
 
 import timbrezoo
 from checkpoints.runs import read_run
-from tests.processes import SMALL_RUN, TIMBREZOO, Rivals, Wreck, callback, finish, flags
+from tests.processes import SMALL_RUN, TIMBREZOO, Rivals, TimeUp, Wreck, callback, finish, flags
 from timbrekit.errors import UserError
 from timbrezoo.training.requeue import EXIT_CODE
 from timbrezoo.training.run_folder import RunFolder
@@ -83,6 +83,29 @@ def test_a_requeued_job_ends_with_the_same_weights(model, step, monkeypatch):
     assert (Path("asked").read_text(), read_run(saved)["timbrezoo"]["steps"]) == ("requeue 77\n", step)
     monkeypatch.setenv("SLURM_RESTART_COUNT", "1")
     assert_same_run(timbrezoo.fit(config, wrecked), whole)
+
+
+@pytest.mark.parametrize(
+    ("hook", "steps", "start_method", "saved"),
+    [
+        ("step", 2, "fork", 2),
+        pytest.param("validation", 24, "fork", 25, marks=pytest.mark.slow),
+        pytest.param("sanity check", 0, "fork", None, marks=pytest.mark.slow),
+        pytest.param("start", 0, "spawn", 1, marks=pytest.mark.slow),  # the workers are still importing
+    ],
+)
+def test_a_job_whose_data_workers_are_signalled_too_ends_with_the_same_weights(
+    hook, steps, start_method, saved, monkeypatch
+):
+    Path("rivals.yaml").write_text(f"model: {Rivals.__module__}.Rivals")
+    options = RUN | {"data.steps_per_epoch": 12, "trainer.max_steps": 52, "data.num_workers": 2}
+    options |= {"data.held_out_batches": 6, "trainer.num_sanity_val_steps": int(hook == "sanity check")}
+    signalled = options | {"run": "run"} | callback(TimeUp, hook=hook, steps=steps, start_method=start_method)
+    _, err = finish([*TIMBREZOO, "fit", "--config=rivals.yaml", *flags(signalled)], EXIT_CODE, SLURM_JOB_ID="77")
+    assert Path("asked").read_text() == "requeue 77\n" and "Traceback" not in err
+    assert (read_run(LAST)["timbrezoo"]["steps"] if LAST.exists() else None) == saved
+    resumed = timbrezoo.fit("rivals.yaml", options | {"run": "run"})
+    assert_same_run(resumed, timbrezoo.fit("rivals.yaml", options | {"data.num_workers": 0}))
 
 
 @pytest.mark.parametrize(
