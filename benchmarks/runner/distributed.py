@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 import torch
 from lightning.fabric import Fabric
-from lightning.fabric.plugins.environments import LightningEnvironment
+from lightning.fabric.plugins.environments import ClusterEnvironment, LightningEnvironment, SLURMEnvironment
 from lightning.fabric.strategies import DDPStrategy
 from threadpoolctl import threadpool_limits
 from torch import Tensor
@@ -78,11 +78,13 @@ class ProcessGroup:
         if num_nodes > 1 and started == 1 and "MASTER_ADDR" not in os.environ:
             raise UserError("--num-nodes needs a launcher. Start each node with torchrun, or with srun under SLURM.")
         try:
-            # With no launcher we start the processes ourselves, also inside a SLURM allocation.
-            own = LightningEnvironment() if started == 1 else None
             strategy: DDPStrategy | str = DDPStrategy(timeout=_PATIENCE) if self.size > 1 else "auto"
             self._fabric = Fabric(
-                accelerator=accelerator, strategy=strategy, devices=devices, num_nodes=num_nodes, plugins=own
+                accelerator=accelerator,
+                strategy=strategy,
+                devices=devices,
+                num_nodes=num_nodes,
+                plugins=_cluster(started),
             )
         except Exception as error:  # Lightning raises several types of error for a missing device
             raise UserError(
@@ -159,6 +161,24 @@ def _started() -> tuple[int, int]:
     environment = os.environ
     if "TORCHELASTIC_RUN_ID" in environment:
         return int(environment["WORLD_SIZE"]), int(environment["WORLD_SIZE"]) // int(environment["LOCAL_WORLD_SIZE"])
-    if "SLURM_STEP_NUM_TASKS" in environment:
+    if "SLURM_STEP_NUM_TASKS" in environment and not _in_slurm_shell():
         return int(environment["SLURM_STEP_NUM_TASKS"]), int(environment.get("SLURM_STEP_NUM_NODES", 1))
     return 1, 1
+
+
+def _in_slurm_shell() -> bool:
+    """Whether the step's variables are those of an interactive shell, whose other tasks do not run our command.
+
+    Lightning goes by the job's name alone. But a shell may have any name, and `srun` inside one starts real tasks.
+    """
+    if os.environ.get("SLURM_TASK_PID") == str(os.getpid()):
+        return False
+    at_its_terminal = "SLURM_PTY_PORT" in os.environ and os.isatty(0)
+    return at_its_terminal or os.environ.get("SLURM_JOB_NAME") in ("bash", "interactive")
+
+
+def _cluster(started: int) -> ClusterEnvironment | None:
+    """With no launcher we start the processes ourselves, also inside a SLURM allocation. None lets Lightning detect."""
+    if started == 1:
+        return LightningEnvironment()
+    return None if "TORCHELASTIC_RUN_ID" in os.environ else SLURMEnvironment()

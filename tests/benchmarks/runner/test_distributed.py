@@ -6,10 +6,12 @@ from pathlib import Path
 
 import pytest
 import torch
+from lightning.fabric.utilities import rank_zero_only
 
 import timbrezoo
-from benchmarks.runner.distributed import gather
+from benchmarks.runner.distributed import ProcessGroup, gather
 from tests.processes import TIMBREZOO, finish, free_port, torchrun
+from timbrekit.errors import UserError
 from zoo.card import Card
 from zoo.method import Method
 
@@ -49,6 +51,29 @@ def assert_same_rows(expected, folder="results"):
 def test_records_come_back_as_they_went():
     records = [{"id": "é\n", "value": 0.1}, None]
     assert (gather(records, torch.device("cpu")), gather([], torch.device("cpu"))) == (records, [])
+
+
+def in_slurm_step(monkeypatch, name, task=1, **more):
+    """The variables of a step with four tasks, whose program has the process id `task`."""
+    sizes = dict.fromkeys(["NTASKS", "NTASKS_PER_NODE", "STEP_NUM_TASKS"], 4) | {"STEP_NUM_NODES": 1, "NODEID": 0}
+    for key, value in (sizes | {"JOB_NAME": name, "TASK_PID": task, "PROCID": 0, "LOCALID": 0} | more).items():
+        monkeypatch.setenv(f"SLURM_{key}", str(value))
+
+
+@pytest.mark.parametrize(("name", "more"), [("bash", {}), ("interactive", {}), ("zsh", {"PTY_PORT": 1})])
+def test_an_interactive_slurm_shell_is_one_process_that_may_start_more(name, more, monkeypatch):
+    in_slurm_step(monkeypatch, name, **more)
+    monkeypatch.setattr(os, "isatty", lambda descriptor: bool(more))
+    assert [ProcessGroup(devices).size for devices in (None, 1, 2)] == [1, 1, 2]
+
+
+@pytest.mark.parametrize(("name", "task"), [("timbrezoo", 1), ("interactive", os.getpid())], ids=["sbatch", "salloc"])
+def test_the_tasks_that_srun_started_share_the_work(name, task, monkeypatch):
+    in_slurm_step(monkeypatch, name, task, PROCID=3, LOCALID=3)
+    monkeypatch.setattr(rank_zero_only, "rank", 0)  # Lightning sets it for the whole process
+    assert ProcessGroup().shard(range(8)) == range(3, 8, 4)
+    with pytest.raises(UserError, match="4 processes were started"):
+        ProcessGroup(1)
 
 
 @pytest.mark.parametrize(
