@@ -15,7 +15,8 @@ from timbrekit.errors import UserError
 from timbrekit.instruments import instrument
 
 # Arrangements of one title share takes, so titles are split, not numbers. The test titles are those of the pieces that
-# MT3 (Gardner et al., 2022) holds out. A hash would leave some instruments out of a split: there are only 26 titles.
+# MT3 (Gardner et al., 2022) holds out. So piece 08, on which MT3 trains, is tested here: it is "Spring", as 12 is.
+# A hash would leave some instruments out of a split: there are only 26 titles.
 TEST = ("jupiter", "sonata", "spring", "hark", "pirates", "slavonic", "jerusalem")
 VALIDATION = ("pavane", "march", "waltz")
 _PIECE = re.compile(r"\d\d_([^_]+)_(.+)")

@@ -94,6 +94,12 @@ def test_the_whole_urmp_listing(real_data, tmp_path):
         }
 
 
+def test_urmps_test_split_is_mt3s_and_piece_08(real_data, tmp_path):
+    listing = check_data("urmp", full_tree(real_data, tmp_path, "urmp.txt"))
+    tested = {int(Path(track.path).parent.name[:2]) for track in listing.tracks if track.split == "test"}
+    assert tested == {1, 2, 12, 13, 24, 25, 31, 38, 39} | {8}
+
+
 def test_real_urmp_annotations_agree_with_each_other(real_data):
     (f0_file,) = (real_data / "listings" / "urmp_annotations").rglob("F0s_*")
     (times, hz), first = read_f0(f0_file), read_notes(f0_file.with_name("Notes_1_vn_01_Jupiter.txt"))[0]
