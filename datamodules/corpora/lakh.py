@@ -63,7 +63,15 @@ def _tracks(
         program = rng.choice(programs)
         font = rng.choice(_fonts_for(program, fonts))
         source = PlayedPart(
-            path, entry.md5, number, program, font, request.render.renderer, options.cells, options.semitones
+            path,
+            entry.md5,
+            number,
+            program,
+            font,
+            request.render.renderer,
+            options.cells,
+            options.semitones,
+            entry.patterns,
         )
         yield Track(source, name_of_program(program), song, split_of(song), seconds, path)
 

@@ -19,7 +19,7 @@ from timbrekit.io.cache import cache_folder, file_stamp, write_entry
 from timbrekit.progress import progress
 from timbrekit.symbolic.midi_files import MidiScore, midi_bytes, parse_midi
 
-_VERSION = 1
+_VERSION = 2
 _BATCH = 500
 _MOST_WORKERS = 8
 _TELLING_STEPS = 24  # intervals, of at least five sizes, needed for a melody to identify a song
@@ -30,6 +30,7 @@ class Indexed(NamedTuple):
 
     `tune` is the same for files whose part with the most notes has the same intervals, in any key, tempo or program.
     `programs` and `counts` hold each pitched part's program and note count. A file with a `fault` has neither.
+    `patterns` is true of a type 2 file.
     """
 
     stamp: str
@@ -39,6 +40,7 @@ class Indexed(NamedTuple):
     seconds: float = 0.0
     programs: Sequence[int] = ()
     counts: Sequence[int] = ()
+    patterns: bool = False
 
 
 def index_midi(root: Path, paths: Sequence[str]) -> list[Indexed]:
@@ -66,7 +68,7 @@ def index_file(path: str) -> Indexed:
         return Indexed(stamp, str(error).replace(path, "it"))
     programs, counts = [part.program for part in score.parts], [part.count for part in score.parts]
     md5 = hashlib.md5(data, usedforsecurity=False).hexdigest()  # Lakh's own name for a file
-    return Indexed(stamp, "", md5, _tune(score), round(score.seconds, 2), programs, counts)
+    return Indexed(stamp, "", md5, _tune(score), round(score.seconds, 2), programs, counts, score.patterns)
 
 
 def _tune(score: MidiScore) -> str:

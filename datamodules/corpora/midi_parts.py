@@ -27,6 +27,7 @@ class PlayedPart:
 
     With `cells`, only that many 8 s segments are rendered, each transposed by up to `semitones` either way. A
     monophonic instrument gets the top voice. The notes are shifted by octaves into the instrument's range.
+    `patterns` says that the file is of type 2, whose renders have keys of their own.
     """
 
     path: str
@@ -37,12 +38,13 @@ class PlayedPart:
     renderer: Renderer
     cells: int | None = None
     semitones: int = 0
+    patterns: bool = False
 
     @property
     def identity(self) -> object:
         player = player_identity(self.soundfont, self.renderer)
         settings = self.number, self.program, self.soundfont.sha256, player, self.cells, self.semitones
-        return "part", 1, VERSION, self.md5, settings
+        return "patterns" if self.patterns else "part", 1, VERSION, self.md5, settings
 
     @property
     def played(self) -> Sequence[tuple[SoundFont, int]]:

@@ -1,5 +1,7 @@
 """Reading MIDI files, within limits. Notes and programs are kept; controllers, pedals and bends are not."""
 
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -13,6 +15,7 @@ from timbrekit.io.limits import MAX_MIDI_BYTES, MAX_MIDI_SECONDS, MAX_NOTES
 from timbrekit.symbolic.notes import Note, Notes
 
 SUFFIXES = frozenset({".mid", ".midi", ".kar"})
+_END_OF_TRACK, _MARKER = b"\xff\x2f\x00", b"\xff\x06\x01."
 
 
 @dataclass(frozen=True)
@@ -37,8 +40,11 @@ class MidiPart:
 
 @dataclass(frozen=True)
 class MidiScore:
+    """`patterns` is true of a type 2 file, whose tracks are played one after another."""
+
     parts: tuple[MidiPart, ...]
     seconds: float
+    patterns: bool = False
 
 
 def is_midi_file(path: Path) -> bool:
@@ -64,12 +70,14 @@ def parse_midi(data: bytes, name: object) -> MidiScore:
         raise UserError(f"{name} is not a MIDI file.")
     if data[12:13] >= b"\x80":
         raise UserError(f"{name} counts time in SMPTE frames, which is not read.")
+    patterns = data[8:10] == b"\0\2"
     try:
-        score: Any = Score.from_midi(data, ttype="second")
+        score: Any = Score.from_midi(data, ttype="second")  # it takes any file's tracks to play together
+        played = _in_turn(data) if patterns else score.tracks
     except (RuntimeError, ValueError, IndexError, OverflowError, MemoryError) as error:
         cause = str(error).removeprefix("MiniMidi: ").removesuffix(": iostream error")
         raise UserError(f"{name} is a damaged MIDI file ({cause}).") from error
-    tracks = [(track, count) for track in score.tracks if (count := track.note_num())]
+    tracks = [(track, count) for track in played if (count := track.note_num())]
     if (notes := sum(count for _, count in tracks)) > MAX_NOTES:
         raise UserError(f"{name} has {notes:,} notes, past the limit of {MAX_NOTES:,}.")
     parts = tuple(MidiPart(track.program, count, track) for track, count in tracks if not track.is_drum)
@@ -82,4 +90,39 @@ def parse_midi(data: bytes, name: object) -> MidiScore:
         raise UserError(
             f"{name} claims {seconds / 60:,.0f} minutes of music; the limit is from 0 to {MAX_MIDI_SECONDS // 60}."
         )
-    return MidiScore(parts, seconds)
+    return MidiScore(parts, seconds, patterns)
+
+
+def _in_turn(data: bytes) -> list[Any]:
+    """symusic's tracks for a type 2 file. Each pattern has its own tempo map, and starts where the last one ends.
+
+    A program's notes in all patterns are one track, unless a pattern has that program on several channels.
+    """
+    from symusic import Score
+
+    joined: dict[tuple[int, bool, int], Any] = {}
+    start = 0.0
+    for pattern in _patterns(data):
+        score: Any = Score.from_midi(pattern, ttype="second")
+        seen = Counter[tuple[int, bool]]()
+        for track in (track for track in score.tracks if track.note_num()):
+            seen[voice := (track.program, track.is_drum)] += 1
+            moved = track.shift_time(start)
+            if (first := joined.setdefault((*voice, seen[voice]), moved)) is not moved:
+                first.notes.extend(moved.notes)
+        start += max((marker.time for marker in score.markers), default=score.end())
+    return list(joined.values())
+
+
+def _patterns(data: bytes) -> Iterator[bytes]:
+    """Each track as a file of its own. symusic drops the time of a track's end, so a marker is put there."""
+    header = b"MThd\0\0\0\6\0\0\0\1" + data[12:14] + b"MTrk"
+    place, left = 8 + int.from_bytes(data[4:8]), int.from_bytes(data[10:12])
+    while left and place + 8 <= len(data):
+        kind, size = data[place : place + 4], int.from_bytes(data[place + 4 : place + 8])
+        events, place = data[place + 8 : place + 8 + size], place + 8 + size
+        if kind == b"MTrk":
+            left -= 1
+            before, end, padding = events.rpartition(_END_OF_TRACK)
+            events = (before if end and not any(padding) else events + b"\0") + _MARKER + b"\0" + _END_OF_TRACK
+            yield header + len(events).to_bytes(4) + events
