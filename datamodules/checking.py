@@ -9,11 +9,11 @@ from datamodules.corpora.names import CORPORA
 from datamodules.corpora.options import CorpusQuery
 from datamodules.corpora.reading import Place
 from datamodules.splits import Split
-from datamodules.tracks import Listing, Track
+from datamodules.tracks import Listing, Track, held_out
 from timbrekit.errors import unknown_name
 from timbrekit.io.tables import text_table
 
-_SKIPPED_SHOWN = 50
+_SHOWN = 50
 
 
 def check_data(corpus: str, root: str | Path) -> Listing:
@@ -26,7 +26,8 @@ def check_data(corpus: str, root: str | Path) -> Listing:
 
     Returns:
         A listing of `tracks` (each with its `path`, `instrument`, `piece`, `split` and `seconds`), `mixtures` that have
-        note annotations, and `skipped` files (each with its `path` and `reason`).
+        note annotations, `skipped` files (each with its `path` and `reason`), and the paths of the files in your own
+        folder that were `passed_over` as neither audio nor MIDI. A small folder's track may have a held-out `end`.
 
     Raises:
         UserError: If the corpus is unknown, or `root` is missing or holds no usable file.
@@ -41,6 +42,12 @@ def as_stored(listing: Listing) -> dict[str, Any]:
     return {
         "tracks": [{key: getattr(track, key) for key in keys} for track in listing.tracks],
         "skipped": [{"path": skipped.path, "reason": skipped.reason} for skipped in listing.skipped],
+        "passed_over": listing.passed_over,
+        "held_out_ends": [
+            {"path": track.path, "split": track.end.split, "seconds": track.end.share * track.seconds}
+            for track in listing.tracks
+            if track.end
+        ],
     }
 
 
@@ -52,14 +59,21 @@ def summary(listing: Listing) -> str:
     if listing.mixtures:
         rows.append(_row("mixtures with notes", [mixture.track for mixture in listing.mixtures]))
     header = ["instrument", "tracks", "pieces", *(f"{split} minutes" for split in get_args(Split))]
-    lines = [text_table([header, *rows]), "", f"{len(listing.skipped):,} skipped"]
-    lines += [f"{skipped.path}: {skipped.reason}" for skipped in listing.skipped[:_SKIPPED_SHOWN]]
-    if len(listing.skipped) > _SKIPPED_SHOWN:
-        lines.append("--json names the rest.")
+    lines = [text_table([header, *rows]), ""]
+    if any(track.end for track in listing.tracks):
+        lines += [held_out(listing.tracks), ""]
+    lines += _counted("skipped", [f"{skipped.path}: {skipped.reason}" for skipped in listing.skipped])
+    if listing.passed_over:
+        lines += _counted("passed over, as neither audio nor MIDI", listing.passed_over)
     return "\n".join(lines)
 
 
+def _counted(what: str, lines: Sequence[str]) -> list[str]:
+    return [f"{len(lines):,} {what}", *lines[:_SHOWN], *(["--json names the rest."] if lines[_SHOWN:] else [])]
+
+
 def _row(name: str, tracks: Sequence[Track]) -> list[str]:
-    minutes = (sum(track.seconds for track in tracks if track.split == split) / 60 for split in get_args(Split))
+    stretches = [stretch for track in tracks for stretch in track.stretches()]
+    minutes = (sum(one.seconds for one in stretches if one.split == split) / 60 for split in get_args(Split))
     counts = len(tracks), len({track.piece for track in tracks})
     return [name, *(f"{count:,}" for count in counts), *(f"{each:,.1f}" for each in minutes)]

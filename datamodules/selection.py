@@ -5,10 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from shlex import quote
 
+from lightning.pytorch.utilities import rank_zero_only
+
 from datamodules.corpora.names import BACH, CORPORA
 from datamodules.corpora.options import CorpusQuery
 from datamodules.corpora.reading import Place
-from datamodules.tracks import Listing, Mixture, Track
+from datamodules.tracks import Listing, Mixture, Track, held_out
+from timbrekit.audio import warn_of_passed_over
 from timbrekit.batches import Needs
 from timbrekit.errors import UserError, unknown_name
 from timbrekit.instruments import RESERVED, instrument
@@ -30,6 +33,19 @@ class Selection:
 
 def select(places: Sequence[Place], request: CorpusQuery, sources: Sequence[str], needs: Needs) -> Selection:
     """Read the corpora and select from them. `request.instruments` are those that the user named, if any."""
+    whole = _select(places, request, sources, needs)
+    if any(place.root for place in places):
+        _say_what_is_held_out([*whole.tracks, *whole.sources])
+    tracks, others = ([one for track in side for one in track.stretches()] for side in (whole.tracks, whole.sources))
+    return replace(whole, tracks=tracks, sources=others)
+
+
+@rank_zero_only
+def _say_what_is_held_out(tracks: Sequence[Track]) -> None:
+    log.info("%s", held_out(tracks))
+
+
+def _select(places: Sequence[Place], request: CorpusQuery, sources: Sequence[str], needs: Needs) -> Selection:
     named = list(request.instruments)
     _check_request(places, named, needs)
     wanted = named or list(needs.instruments or ())
@@ -83,6 +99,7 @@ def _read(place: Place, request: CorpusQuery) -> Listing:
         log.warning("skipped %s: %s", skipped.path, skipped.reason)
     if listing.skipped:
         log.warning("%s: %d skipped. `timbrezoo data check` names them all.", place.name, len(listing.skipped))
+    rank_zero_only(warn_of_passed_over)(place.root or place.name, listing.passed_over)
     return listing
 
 

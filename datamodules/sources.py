@@ -8,11 +8,13 @@ from typing import Protocol
 
 import numpy as np
 
-from timbrekit.audio import read_audio
+from timbrekit.audio import READER_VERSION, read_audio
 from timbrekit.hashing import digest
 from timbrekit.io.cache import CachedSeries, content_hash
 from timbrekit.io.soundfonts import SoundFont
-from timbrekit.level import at_working_level
+from timbrekit.level import at_working_level, frame_rms
+
+_MEASURED_RATE, _HOP = 16_000, 160
 
 
 class Source(Protocol):
@@ -33,7 +35,7 @@ class AudioFile:
 
     @property
     def identity(self) -> object:
-        return "file", 2, content_hash(self.path)
+        return "file", READER_VERSION, content_hash(self.path)
 
     @property
     def played(self) -> Sequence[tuple[SoundFont, int]]:
@@ -65,6 +67,39 @@ class Mix:
             total = np.pad(total, (0, max(0, len(samples) - len(total))))
             total[: len(samples)] += at_working_level(samples, sample_rate) if self.levelled else samples
         return total
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """A source from the fraction `start` to the fraction `end` of the time in which it sounds.
+
+    Rests do not count, so the end of a take has notes in it however long the recorder ran on.
+    """
+
+    source: Source
+    start: float
+    end: float
+
+    @property
+    def identity(self) -> object:
+        return "stretch", 1, self.source.identity, self.start, self.end
+
+    @property
+    def played(self) -> Sequence[tuple[SoundFont, int]]:
+        return self.source.played
+
+    def load(self, sample_rate: int) -> np.ndarray:
+        # Measured at one rate, so that the cut falls at the same time whatever a model's own rate is.
+        measured = np.asarray(cached_audio(self.source, _MEASURED_RATE).whole())
+        levels = frame_rms(measured, _HOP)
+        sounding = np.flatnonzero(levels >= 0.1 * np.sqrt(np.mean(levels**2)))
+        samples = measured if sample_rate == _MEASURED_RATE else self.source.load(sample_rate)
+
+        def place(fraction: float) -> int:
+            return int(sounding[int(fraction * len(sounding))]) * _HOP * sample_rate // _MEASURED_RATE
+
+        stretch = samples[place(self.start) if self.start else 0 : place(self.end) if self.end < 1 else None]
+        return np.array(stretch) if len(stretch) else np.zeros(1, np.float32)
 
 
 @dataclass(frozen=True, eq=False)

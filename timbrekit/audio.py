@@ -1,8 +1,9 @@
 """The one audio reader and writer. Audio is a mono float32 array, with full scale at 1."""
 
+import codecs
 import io
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from operator import methodcaller
@@ -15,14 +16,23 @@ import soxr
 
 from timbrekit.errors import UserError
 from timbrekit.io.audio_decoders import Decoder, FFmpeg, Libsndfile, NeedsFFmpeg
+from timbrekit.io.channels import PolarityMeter, instead_of_the_mean
 from timbrekit.io.files import naming_faults, write_atomically
 
 log = logging.getLogger(__name__)
 Found = TypeVar("Found")
 
-SUFFIXES = frozenset(
-    {".wav", ".wave", ".flac", ".aif", ".aiff", ".aifc", ".ogg", ".oga", ".opus", ".mp3", ".m4a", ".aac"}
+READER_VERSION = 3  # for cache keys: raise it when any file would give other samples
+VIDEO_SUFFIXES = frozenset({".mp4", ".m4v", ".mov", ".3gp", ".webm", ".mkv", ".ogv"})
+SUFFIXES = VIDEO_SUFFIXES | {
+    *(".wav", ".wave", ".bwf", ".rf64", ".w64", ".flac", ".aif", ".aiff", ".aifc", ".caf", ".au", ".snd"),
+    *(".ogg", ".oga", ".opus", ".mp2", ".mp3", ".m4a", ".m4b", ".aac", ".mka", ".weba"),
+}
+# Not worth opening: there may be thousands beside the audio. libsndfile would take a MATLAB matrix for sound.
+_NEVER_AUDIO = frozenset(
+    {".txt", ".csv", ".tsv", ".json", ".jsonl", ".md", ".xml", ".pdf", ".jpg", ".jpeg", ".png", ".npy", ".mat"}
 )
+_NAMED = 3
 _WRITTEN = {".wav": "WAV", ".flac": "FLAC"}
 _STEPS = 2**23  # written files have 24 bits
 _BLOCK = 2**16
@@ -52,19 +62,35 @@ class Audio:
 
 def is_audio_file(path: Path) -> bool:
     """Whether `path` is named like audio. The `._` files that macOS leaves in archives are not."""
-    return path.suffix.lower() in SUFFIXES and not path.name.startswith("._") and "__MACOSX" not in path.parts
+    return path.suffix.lower() in SUFFIXES and not _is_litter(path)
+
+
+def audio_among(paths: Iterable[Path]) -> tuple[list[Path], list[Path]]:
+    """The files that are named like audio or that hold audio under another name, and the files to pass over."""
+    audio, others = list[Path](), list[Path]()
+    for path in paths:
+        if not _is_litter(path):
+            (audio if is_audio_file(path) or _holds_audio(path) else others).append(path)
+    return audio, others
+
+
+def warn_of_passed_over(folder: Path | str, paths: Sequence[Path | str]) -> None:
+    """Count, in one warning, the files of a folder that are of no kind that is read."""
+    if paths:
+        names = ", ".join(Path(path).name for path in paths[:_NAMED]) + (" and others" if paths[_NAMED:] else "")
+        log.warning("%s: %d passed over, as not audio: %s", folder, len(paths), names)
 
 
 def read_audio(path: Path | str) -> Audio:
     """Read an audio file as mono. The format is detected from the content, whatever the suffix.
 
-    A damaged file gives the audio that can be decoded, and logs a warning.
+    A damaged file gives the audio that can be decoded, and logs a warning. So do channels that cancel each other.
 
     Args:
         path: Path of the file, such as WAV, FLAC, AIFF, Ogg, MP3 or M4A.
 
     Returns:
-        The audio at the file's own sample rate. Channels are averaged, or the loudest is taken if they would cancel.
+        The audio at the file's own sample rate. Channels are averaged, but for any that would cancel another.
 
     Raises:
         UserError: If the file is missing, empty, not audio, or past a limit in `docs/limits.md`.
@@ -119,10 +145,17 @@ def as_written(samples: np.ndarray) -> np.ndarray:
 
 
 def to_mono(channels: np.ndarray) -> np.ndarray:
-    """The mean of (samples, channels), or the loudest channel where the channels would cancel."""
-    mean = _mean(channels)
-    loudest = _instead_of_the_mean(_energies(channels), float(mean @ mean))
+    """A synthesiser's (samples, channels) as their mean, or the loudest channel where next to nothing would be left."""
+    mean, energies = _mean(channels), np.array([channel @ channel for channel in channels.T])
+    loudest = instead_of_the_mean(energies, float(mean @ mean) * len(energies) ** 2)
     return mean if loudest is None else np.ascontiguousarray(channels[:, loudest], dtype=np.float32)
+
+
+def mix_down(channels: np.ndarray, sample_rate: int, name: object) -> Audio:
+    """A user's (samples, channels), mixed as `read_audio` mixes a file. A warning calls them `name`."""
+    starts = range(0, len(channels), _BLOCK)
+    mono = _mono(lambda: ((channels[start : start + _BLOCK], sample_rate) for start in starts), name)
+    return Audio(mono, sample_rate)
 
 
 def resample(samples: np.ndarray, rate: float, new_rate: float) -> np.ndarray:
@@ -153,39 +186,57 @@ def _decode(path: Path, use: Callable[[Decoder], Found]) -> Found:
         return use(fallback)
 
 
+def _is_litter(path: Path) -> bool:
+    return path.name.startswith("._") or "__MACOSX" in path.parts
+
+
+def _holds_audio(path: Path) -> bool:
+    if path.suffix.lower() in _NEVER_AUDIO:
+        return False
+    try:
+        with path.open("rb") if path.is_file() else io.BytesIO() as file:
+            # UTF-16 text starts like a frame of MPEG, and would make libsndfile write to the terminal.
+            return file.read(2) != codecs.BOM_UTF16_LE and audio_seconds(path) > 0
+    except (OSError, UserError):
+        return False
+
+
 def _mixed_down(decoder: Decoder) -> Audio:
-    """`to_mono` of a file, with only one channel's worth in memory. The buffer grows as needed: a header may lie."""
-    mono, energies, energy = bytearray(), np.zeros(1), 0.0
-    for block in decoder.blocks():
-        if not _peak(block) <= _LOUDEST:
-            raise UserError(f"{decoder.path} holds samples that are not finite, or absurdly large. Export it again.")
-        mean = _mean(block)
-        energies, energy = energies + _energies(block), energy + float(mean @ mean)
-        mono += mean.data
-    if not mono:
-        raise UserError(f"{decoder.path} holds no samples.")
-    if (loudest := _instead_of_the_mean(energies, energy)) is not None:
-        mono.clear()
+    def blocks() -> Iterator[tuple[np.ndarray, int]]:
         for block in decoder.blocks():
-            mono += block[:, loudest].tobytes()
-    audio = Audio(np.frombuffer(mono, np.float32), decoder.sample_rate)
+            if not _peak(block) <= _LOUDEST:
+                raise UserError(
+                    f"{decoder.path} holds samples that are not finite, or absurdly large. Export it again."
+                )
+            yield block, decoder.sample_rate
+
+    audio = Audio(_mono(blocks, decoder.path), decoder.sample_rate)
+    if not len(audio.samples):
+        raise UserError(f"{decoder.path} holds no samples.")
     if decoder.damaged:
         log.warning("%s is damaged or cut short; the %.2f s that could be read are used", decoder.path, audio.seconds)
     return audio
 
 
+def _mono(blocks: Callable[[], Iterator[tuple[np.ndarray, int]]], name: object) -> np.ndarray:
+    """Mix (block, sample rate) with only one channel's worth in memory. The buffer grows: a header may lie."""
+    mono, meter = bytearray(), None
+    for block, sample_rate in blocks():
+        mono += _mean(block).data
+        if block.shape[1] > 1:
+            meter = meter or PolarityMeter(sample_rate, block.shape[1])
+            meter.add(block)
+    if meter and (cancellation := meter.cancellation()):
+        log.warning("%s %s", name, cancellation)
+        mono.clear()
+        for block, _ in blocks():
+            mono += _mean(block[:, cancellation.kept]).data
+    return np.frombuffer(mono, np.float32)
+
+
 def _mean(channels: np.ndarray) -> np.ndarray:
     # Several times as fast as `mean(axis=1)`, which is slow over so short an axis.
     return reduce(np.add, channels.T.astype(np.float32, copy=False)) / np.float32(channels.shape[1])
-
-
-def _energies(channels: np.ndarray) -> np.ndarray:
-    return np.array([channel @ channel for channel in channels.T])
-
-
-def _instead_of_the_mean(energies: np.ndarray, energy_of_mean: float) -> int | None:
-    """The loudest channel, if the channels cancel."""
-    return int(energies.argmax()) if energy_of_mean * len(energies) ** 2 < 0.01 * energies.max() else None
 
 
 def _peak(samples: np.ndarray) -> float:

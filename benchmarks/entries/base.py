@@ -16,7 +16,7 @@ from benchmarks.scoring.piano_rolls import PredictedNotes, ground_truth_notes, p
 from benchmarks.suites.case import Case, Suite
 from benchmarks.suites.sounds import Recorded
 from checkpoints.weights import Header, count_values, read_header
-from timbrekit.audio import Audio, is_audio_file, read_audio
+from timbrekit.audio import VIDEO_SUFFIXES, Audio, audio_among, is_audio_file, read_audio, warn_of_passed_over
 from timbrekit.compat import with_former_names
 from timbrekit.errors import UserError
 from timbrekit.hashing import digest, file_digest, source_digest
@@ -148,14 +148,19 @@ class FolderEntry(Entry):
         if not folder.is_dir():
             raise UserError(f"--outputs {name}: there is no folder {folder}. Check the path.")
         self.folder, self._files = folder, dict[str, list[Path]]()
-        for path in filter(is_audio_file, sorted(folder.iterdir())):
+        files = (path for path in sorted(folder.iterdir()) if not path.is_dir() and path.name != ".DS_Store")
+        audio, others = audio_among(files)
+        for path in audio:
             self._files.setdefault(unicodedata.normalize("NFC", path.stem), []).append(path)
+        warn_of_passed_over(folder, others)
 
     def stamp(self, suite: Suite) -> MethodStamp:
         return MethodStamp(self.name, self_reported=True)
 
     def predict(self, scorer: CaseScorer) -> Audio:
-        files = self._files.get(scorer.case.id, [])
+        named = self._files.get(scorer.case.id, [])
+        # A video or a backup beside a sound file is not a second output.
+        files = [path for path in named if is_audio_file(path) and path.suffix.lower() not in VIDEO_SUFFIXES] or named
         if not files:
             raise UserError(f"the output is missing: {self.folder.name} has no audio file named {scorer.case.id}.")
         if len(files) > 1:

@@ -13,7 +13,7 @@ from benchmarks.entries.base import Entry
 from benchmarks.records.result import MethodStamp
 from benchmarks.scoring.case_scorer import CaseScorer
 from benchmarks.suites.case import Case, Suite
-from timbrekit.audio import Audio, to_mono
+from timbrekit.audio import Audio, mix_down
 from timbrekit.errors import UserError
 from timbrekit.io.limits import RATES
 
@@ -74,4 +74,5 @@ def _as_audio(output: Any, rate: int) -> Audio:
         return Audio(samples.astype(np.float32), rate)
     if min(samples.shape) > _MOST_CHANNELS:
         raise UserError(f"the function returned the shape {samples.shape}, which is not that of audio.")
-    return Audio(to_mono((samples.T if len(samples) < samples.shape[1] else samples).astype(np.float32)), rate)
+    channels = (samples.T if len(samples) < samples.shape[1] else samples).astype(np.float32)
+    return mix_down(channels, rate, "the function's output")

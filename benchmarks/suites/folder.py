@@ -7,7 +7,7 @@ from benchmarks.suites.case import Suite
 from benchmarks.suites.drawn import VERSION, Excerpt, draw_cases, gather, sounding_crops
 from datamodules.corpora.files import files_under
 from datamodules.tracks import Listing
-from timbrekit.audio import is_audio_file
+from timbrekit.audio import audio_among, warn_of_passed_over
 from timbrekit.errors import UserError
 from timbrekit.hashing import generator
 from timbrekit.instruments import canonical_name
@@ -18,7 +18,9 @@ log = logging.getLogger(__name__)
 def recordings_in(folder: Path) -> dict[str, list[Path]]:
     """The audio files under each instrument's folder, at any depth."""
     listing, found = Listing(), dict[str, list[Path]]()
-    for path in filter(is_audio_file, files_under(folder, listing)):
+    audio, others = audio_among(files_under(folder, listing))
+    warn_of_passed_over(folder, others)
+    for path in audio:
         if path.parent == folder:
             listing.skip(path, "it lies in no instrument's folder.")
         else:

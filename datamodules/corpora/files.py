@@ -7,8 +7,9 @@ from pathlib import Path
 from datamodules.sources import AudioFile
 from datamodules.splits import Split
 from datamodules.tracks import Listing, Parts, Track
-from timbrekit.audio import audio_seconds
+from timbrekit.audio import audio_among, audio_seconds
 from timbrekit.symbolic.annotations import read_notes
+from timbrekit.symbolic.midi_files import is_midi_file
 
 _LITTER = ("._", "__MACOSX", ".DS_Store")
 
@@ -35,6 +36,15 @@ def walk(root: Path, listing: Listing, hidden: bool = False) -> Iterator[str]:
 
 def files_under(root: Path, listing: Listing) -> list[Path]:
     return [Path(name) for name in walk(root, listing)]
+
+
+def audio_and_midi_under(root: Path, listing: Listing) -> list[Path]:
+    """The audio and MIDI files under `root`, in order. The others are listed as passed over."""
+    files = files_under(root, listing)
+    others = audio_among(path for path in files if not is_midi_file(path))[1]
+    listing.passed_over += map(str, others)
+    unused = set(others)
+    return [path for path in files if path not in unused]
 
 
 def recorded(path: Path, instrument: str, piece: str, split: Split) -> Track:

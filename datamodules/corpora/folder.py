@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from datamodules.corpora.files import files_under, home_of, recorded
+from datamodules.corpora.files import audio_and_midi_under, home_of, recorded
 from datamodules.corpora.midi_index import index_file
 from datamodules.corpora.midi_parts import RELEASE_SECONDS, PlayedPart
 from datamodules.corpora.options import CorpusQuery
+from datamodules.small_folders import mostly_for_training
 from datamodules.splits import split_of
 from datamodules.tracks import Listing, Track
-from timbrekit.audio import is_audio_file
 from timbrekit.errors import UserError
 from timbrekit.instruments import canonical_name, find_instrument, name_of_program
 from timbrekit.rendering.note_library import find_library, is_missing
@@ -21,8 +21,7 @@ from timbrekit.symbolic.midi_files import is_midi_file
 def read(root: Path, request: CorpusQuery) -> Listing:
     """List the audio and MIDI files under `root`. Files with the same stem are one piece, whatever the instrument."""
     listing = Listing()
-    found = [root] if root.is_file() else files_under(root, listing)
-    files = [path for path in found if path == root or is_audio_file(path) or is_midi_file(path)]
+    files = [root] if root.is_file() else audio_and_midi_under(root, listing)
     for path, name in zip(files, _instruments(root, files, request), strict=True):
         piece = unicodedata.normalize("NFC", path.stem).casefold()
         with listing.skipping(path):
@@ -30,7 +29,7 @@ def read(root: Path, request: CorpusQuery) -> Listing:
                 listing.tracks += _rendered(path, name, piece, request)
             else:
                 listing.tracks.append(recorded(path, name, piece, split_of(piece)))
-    listing.tracks = _something_to_train_on(listing.tracks)
+    listing.tracks = mostly_for_training(_something_to_train_on(listing.tracks))
     return listing
 
 
@@ -55,7 +54,9 @@ def _rendered(path: Path, name: str, piece: str, request: CorpusQuery) -> Iterat
         program = player.programs[0] if player else own
         able = [font for font in fonts if not is_missing(program, [font])] or fonts
         font = able[(int(entry.md5, 16) + number) % len(able)]
-        source = PlayedPart(str(path), entry.md5, number, program, font, request.render.renderer)
+        source = PlayedPart(
+            str(path), entry.md5, number, program, font, request.render.renderer, patterns=entry.patterns
+        )
         yield Track(
             source, name_of_program(program), piece, split_of(piece), entry.seconds + RELEASE_SECONDS, str(path)
         )

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from datamodules.corpora.files import files_under, recorded
+from datamodules.corpora.files import audio_and_midi_under, recorded
 from datamodules.corpora.options import CorpusQuery
 from datamodules.splits import split_of
 from datamodules.tracks import Listing, Mixture, Parts, ensemble_name
-from timbrekit.audio import is_audio_file, read_audio
+from timbrekit.audio import READER_VERSION, VIDEO_SUFFIXES, is_audio_file, read_audio
 from timbrekit.errors import UserError
 from timbrekit.instruments import name_of_program
 from timbrekit.io.cache import cached, content_hash
@@ -27,8 +27,12 @@ _REALIGNED = "output_midi"  # the folder in which the authors' own scripts look 
 def read(root: Path, request: CorpusQuery) -> Listing:
     """Every pair is a mixture, and also a track under its instruments' names, such as `cello+piano`."""
     listing = Listing()
-    files = sorted(files_under(root, listing), key=lambda path: path.parent.name != _REALIGNED)
-    sounds, scores = (_by_stem(filter(is_kind, files), listing) for is_kind in (is_audio_file, is_midi_file))
+    files = sorted(audio_and_midi_under(root, listing), key=lambda path: path.parent.name != _REALIGNED)
+    audio = sorted(
+        (path for path in files if not is_midi_file(path)),
+        key=lambda path: not is_audio_file(path) or path.suffix.lower() in VIDEO_SUFFIXES,
+    )
+    sounds, scores = _by_stem(audio, listing), _by_stem(filter(is_midi_file, files), listing)
     for stem in progress(sorted(sounds.keys() | scores.keys()), "lining up pairs", "pair"):
         if stem not in scores:
             listing.skip(sounds[stem], "an orphan: no MIDI file has its stem.")
@@ -53,7 +57,7 @@ def _pair(sound: Path, midi: Path) -> Mixture:
     score = read_midi(midi)
     names = tuple(dict.fromkeys(name_of_program(part.program) for part in score.parts))
     track = recorded(sound, ensemble_name(names), sound.stem, split_of(sound.stem))
-    identity = (2, content_hash(sound), content_hash(midi))
+    identity = (2, READER_VERSION, content_hash(sound), content_hash(midi))
     alignment = Alignment(*cached("alignments", identity, partial(_measure, sound, score)).tolist())
     if alignment.fault:
         raise UserError(f"{sound} does not line up with {midi}: {alignment.fault}.")

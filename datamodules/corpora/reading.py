@@ -53,6 +53,8 @@ class Place:
             return listing
         skipped = listing.skipped
         why = f" {len(skipped):,} were skipped, such as {skipped[0].path}: {skipped[0].reason}" if skipped else ""
+        if others := listing.passed_over:
+            why += f" {len(others):,} were passed over as neither audio nor MIDI, such as {others[0]}."
         raise UserError(f"found no usable file of {self.name} under {self.root}.{why} {_how_to_get(self.name)}")
 
 

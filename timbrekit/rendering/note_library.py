@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from timbrekit.audio import audio_seconds, is_audio_file, read_audio
+from timbrekit.audio import READER_VERSION, audio_among, audio_seconds, read_audio, warn_of_passed_over
 from timbrekit.downloads.catalogue import data_folder, files_of, require
 from timbrekit.errors import UserError
 from timbrekit.hashing import digest
@@ -35,7 +35,10 @@ RINGING = frozenset([*range(16), *range(24, 38), 45, 46, *range(104, 109), 114])
 
 @dataclass(frozen=True)
 class NoteFile:
-    """The recording of one note. The notes of one `player` come from one instrument in one room."""
+    """The recording of one note. The notes of one `player` come from one instrument in one room.
+
+    `sha256` keys all that is made from it. For a user's file, it covers the reader's version as well as the bytes.
+    """
 
     path: Path
     sha256: str
@@ -173,7 +176,7 @@ def _own(folder: Path) -> NoteLibrary:
     notes = []
     for path, row, player in found:
         try:
-            notes.append(NoteFile(path, content_hash(path), row, player))
+            notes.append(NoteFile(path, digest(READER_VERSION, content_hash(path)), row, player))
         except CacheError:
             raise
         except UserError as error:
@@ -184,12 +187,18 @@ def _own(folder: Path) -> NoteLibrary:
 
 def _own_files(folder: Path) -> Iterator[tuple[Path, Instrument, str]]:
     """Each audio file under `<instrument>/`, with its instrument and its player, which is the folder that it is in."""
-    for home in sorted(path for path in folder.iterdir() if path.is_dir() and not path.name.startswith(".")):
-        paths = sorted(path for path in home.rglob("*") if is_audio_file(path) and not path.is_dir())
+    entries = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+    loose, passed_over = audio_among(path for path in entries if not path.is_dir())
+    if loose:
+        log.warning("%s: %d left out, such as %s. Move them into <instrument>/.", folder, len(loose), loose[0].name)
+    for home in (path for path in entries if path.is_dir()):
+        paths, others = audio_among(sorted(path for path in home.rglob("*") if not path.is_dir()))
+        passed_over += [path for path in others if not path.name.startswith(".")]
         if row := find_instrument(home.name):
             yield from ((path, row, path.parent.relative_to(folder).as_posix()) for path in paths)
         elif paths:
             log.warning("%s is left out: no instrument has that name. Name it after the one most like it.", home)
+    warn_of_passed_over(folder, passed_over)
 
 
 def _measured(files: Sequence[NoteFile], library: str) -> list[list[Take]]:
