@@ -26,7 +26,7 @@ import os, sys
 from timbrezoo.cli import main
 from timbrezoo.diagnosis.checkup import _Checkup
 rank = int(os.environ.get("RANK") or os.environ["SLURM_PROCID"])
-_Checkup.methods = lambda self, device: self.check("sqrt", "Mend it.", "math.sqrt", -rank)
+_Checkup.methods = lambda self, device: self.check("letter", "Mend it.", "builtins.chr", -1 if rank else 65)
 sys.exit(main())
 """
 
@@ -144,5 +144,5 @@ def test_under_a_launcher_one_report_has_every_ranks_failures(tmp_path, monkeypa
             out, _ = finish(command, 1, **first)
             assert other.communicate(timeout=600)[0] == ""
     checks = by_name(out)
-    assert with_status(checks, "failed") == ["sqrt on rank 1"]
+    assert with_status(checks, "failed") == ["letter on rank 1"]
     assert "summed their numbers to 3" in checks["all-reduce"]["detail"] and checks["checkpoint"]["status"] == "ok"
