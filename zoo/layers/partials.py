@@ -29,7 +29,8 @@ def skirts(powers: Tensor, bins: Tensor, count: int) -> Tensor:
     lines = powers.new_zeros(batch, frames, count).scatter_add(2, nearest, powers.flatten(2))
     offsets = torch.arange(-_SKIRT_BINS, _SKIRT_BINS + 1, device=bins.device)
     kernel = ((1 + (offsets / 2) ** 2) ** -1.5).expand(frames, 1, 1, -1)
-    return conv2d(pad(lines, (_SKIRT_BINS, _SKIRT_BINS))[:, :, None], kernel, groups=frames)[:, :, 0]
+    spread = conv2d(pad(lines, (_SKIRT_BINS, _SKIRT_BINS))[:, :, None], kernel, groups=frames)[:, :, 0]
+    return spread.relu()  # a GPU may convolve by FFT, whose rounding would leave negative powers
 
 
 def power_of(levels: Tensor) -> Tensor:
