@@ -24,7 +24,7 @@ from timbrekit.batches import Needs
 from timbrekit.effects import Effects
 from timbrekit.errors import UserError
 from timbrekit.instruments import canonical_name
-from timbrekit.io.cache import CachedSeries
+from timbrekit.io.cache import CachedSeries, CacheError
 from timbrekit.io.limits import MAX_BATCH_SECONDS, MAX_CROP_SECONDS
 from timbrekit.symbolic.piano_roll import note_table
 
@@ -137,10 +137,10 @@ class TimbreData(LightningDataModule):
 
     def setup(self, stage: str) -> None:
         for split in _SPLITS_OF_STAGE.get(stage, ("test",)):
-            if self.crops(split) is None:
-                if (stage, split) != ("fit", "val"):
-                    raise UserError(f"the data has no {split} piece of {', '.join(self.instruments)}. Add more pieces.")
-                log.warning("no piece of this data falls in the validation split, so the run is not validated")
+            if (stage, split) == ("fit", "val"):
+                self._set_up_validation()
+            elif self.crops(split) is None:
+                raise UserError(f"the data has no {split} piece of {', '.join(self.instruments)}. Add more pieces.")
 
     def crops(self, split: Split) -> Crops | AlignedCrops | None:
         """The split's examples, or None if it has no tracks."""
@@ -182,6 +182,17 @@ class TimbreData(LightningDataModule):
             "batch_size": self.batch_size,
             "seconds": self.seconds,
         }
+
+    def _set_up_validation(self) -> None:
+        """A run can do without validation, so a split with nothing usable does not stop it."""
+        try:
+            if self.crops("val") is None:
+                log.warning("no piece of this data falls in the validation split, so the run is not validated")
+        except CacheError:
+            raise
+        except UserError as error:
+            self._crops["val"] = None
+            log.warning("%s So the run is not validated.", error)
 
     def _serving(self) -> tuple[Needs, Selection]:
         if self.trainer is not None:

@@ -6,10 +6,11 @@ from lightning.pytorch.utilities import rank_zero_only
 
 from datamodules.checking import as_stored, check_data, summary
 from datamodules.datamodule import TimbreData
+from datamodules.preparing import Cleaning
 from datamodules.small_folders import mostly_for_training
 from datamodules.splits import split_of
 from datamodules.tracks import Track, held_out
-from tests.signals import RATE, peak_hz, tone
+from tests.signals import RATE, noise, peak_hz, tone
 from timbrekit.audio import Audio, write_audio
 from timbrekit.batches import Needs
 
@@ -87,3 +88,10 @@ def test_one_take_is_validated_on_its_last_notes_which_never_train(tmp_path, rat
     np.testing.assert_array_equal(np.r_[beginning, end], track.source.load(rate))
     data = TimbreData(str(tmp_path / "take.wav"), seconds=0.5).serve(Needs("clips", rate))
     assert pitches(data, "train", rate) == {200} and 400 in pitches(data, "val", rate) and data.crops("test") is None
+
+
+def test_a_take_whose_end_is_cleaned_away_trains_without_validation(tmp_path, caplog):
+    write_audio(tmp_path / "take.wav", Audio(np.r_[tone(200, 10, rolloff=1), noise(2)], RATE))
+    data = TimbreData(str(tmp_path / "take.wav"), cleaning=Cleaning(least_confidence=0.7))
+    data.serve(Needs("clips", RATE, crepe_hop=2048)).setup("fit")
+    assert data.crops("train") and data.val_dataloader() == [] and "So the run is not validated" in caplog.text
