@@ -13,6 +13,8 @@ from timbrekit.io.files import refuse_to_overwrite
 
 RUN_KEY = "timbrezoo"
 TRAINING_ONLY_KEY = "timbrezoo_training_only"
+ORIGIN_KEY = "timbrezoo_started_from"
+DATA_KEY = "TimbreData"
 FORMAT = 1
 
 
@@ -58,7 +60,7 @@ def export(run_checkpoint: Path | str, output: Path | str, compact: bool = False
 
     Returns:
         The file's header: the method's name, its constructor arguments, and the training recipe (steps, wall time in
-        seconds, devices, threads and data).
+        seconds, devices, threads and data, and after fine-tuning the recipe that it `started_from`).
 
     Raises:
         UserError: If the file is not a run checkpoint, its weights are not finite, or `output` cannot be written.
@@ -66,17 +68,23 @@ def export(run_checkpoint: Path | str, output: Path | str, compact: bool = False
     run_checkpoint, output = Path(run_checkpoint), Path(output)
     refuse_to_overwrite([output], [run_checkpoint])
     checkpoint = read_run(run_checkpoint)
-    record = RunRecord.of(checkpoint, run_checkpoint)
-    if not is_finite(checkpoint["state_dict"]):
-        raise UserError(f"{run_checkpoint} holds weights that are not finite. Export an earlier checkpoint.")
-    budget = {"steps": record.steps, "seconds": record.seconds, "devices": record.devices, "threads": record.threads}
-    header = Header(record.method, record.arguments, {**budget, "data": checkpoint.get("TimbreData", {})})
-    tensors = checkpoint["state_dict"]
+    header, tensors = weights_of_run(checkpoint, run_checkpoint)
     if compact:
         header = replace(header, left_out=tuple(checkpoint.get(TRAINING_ONLY_KEY, ())))
         tensors = {name: _halved(value) for name, value in tensors.items() if not header.leaves_out(name)}
     write_weights(output, header, tensors)
     return header
+
+
+def weights_of_run(checkpoint: Any, name: object) -> tuple[Header, dict[str, torch.Tensor]]:
+    """The header and the tensors that a run's checkpoint exports."""
+    record = RunRecord.of(checkpoint, name)
+    if not is_finite(checkpoint["state_dict"]):
+        raise UserError(f"{name} holds weights that are not finite. Take an earlier checkpoint.")
+    budget = {"steps": record.steps, "seconds": record.seconds, "devices": record.devices, "threads": record.threads}
+    origin = {"started_from": checkpoint[ORIGIN_KEY]} if checkpoint.get(ORIGIN_KEY) else {}
+    recipe = {**budget, "data": checkpoint.get(DATA_KEY, {}), **origin}
+    return Header(record.method, record.arguments, recipe), checkpoint["state_dict"]
 
 
 def _halved(tensor: torch.Tensor) -> torch.Tensor:

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -55,9 +56,21 @@ class Header:
 
     @property
     def soundfont_hashes(self) -> frozenset[str] | None:
-        """The SHA-256 of each SoundFont that the model was trained on, or None if the recipe does not say."""
-        soundfonts = self.recipe.get("data", {}).get("soundfonts")
-        return None if soundfonts is None else frozenset(soundfonts.values())
+        """The SHA-256 of each SoundFont that the model or its forerunners trained on, or None if one does not say."""
+        named = [recipe.get("data", {}).get("soundfonts") for recipe in lineage(self.recipe)]
+        return None if None in named else frozenset(sha256 for fonts in named for sha256 in fonts.values())
+
+
+def lineage(recipe: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+    """A training recipe, followed by those of the weights that it was fine-tuned from, newest first."""
+    return [recipe, *(lineage(recipe["started_from"]) if "started_from" in recipe else ())]
+
+
+def is_weights_file(path: Path) -> bool:
+    """Whether a file is safetensors, by its name or else its first bytes: a length, and then JSON."""
+    with suppress(OSError), path.open("rb") as file:
+        return path.suffix.lower() == SUFFIX or file.read(10)[5:] == b'\0\0\0{"'
+    return False
 
 
 def write_weights(path: Path, header: Header, tensors: Mapping[str, "Tensor"]) -> None:
@@ -125,7 +138,7 @@ def restore(build: Callable[..., Module], name: str, path: Path) -> Module:
             if not {*header.left_out} <= {*getattr(model, "training_only", ())}:
                 raise ValueError(f"it leaves out {', '.join(header.left_out)}")
             untrained = {key: value for key, value in model.state_dict().items() if header.leaves_out(key)}
-            model.load_state_dict(untrained | _read_tensors(path), strict=True)
+            model.load_state_dict(untrained | read_tensors(path), strict=True)
     except (TypeError, ValueError, RuntimeError) as error:
         raise UserError(f"{path} does not fit this release's {name} ({first_line(error)}). Export it again.") from error
     return model.eval()
@@ -135,7 +148,7 @@ def load_part(part: "nn.Module", path: Path, prefix: str) -> None:
     """Give `part` exactly those of the file's tensors whose names start with `prefix`."""
     header = read_header(path)
     tensors = {
-        name.removeprefix(prefix): value for name, value in _read_tensors(path).items() if name.startswith(prefix)
+        name.removeprefix(prefix): value for name, value in read_tensors(path).items() if name.startswith(prefix)
     }
     try:
         part.load_state_dict(tensors, strict=True)
@@ -145,7 +158,7 @@ def load_part(part: "nn.Module", path: Path, prefix: str) -> None:
         ) from error
 
 
-def _read_tensors(path: Path) -> dict[str, "Tensor"]:
+def read_tensors(path: Path) -> dict[str, "Tensor"]:
     from safetensors.torch import load_file
 
     if not is_finite(tensors := load_file(path)):

@@ -23,6 +23,7 @@ from datamodules.tracks import Mixture, Track
 from timbrekit.batches import Needs
 from timbrekit.effects import Effects
 from timbrekit.errors import UserError
+from timbrekit.hashing import digest
 from timbrekit.instruments import canonical_name
 from timbrekit.io.cache import CachedSeries, CacheError
 from timbrekit.io.limits import MAX_BATCH_SECONDS, MAX_CROP_SECONDS
@@ -135,6 +136,14 @@ class TimbreData(LightningDataModule):
         """The instruments trained on. Labels and piano rolls follow this order, unless the model lists its own."""
         return self._serving()[1].instruments
 
+    @property
+    def identity(self) -> dict[str, Any]:
+        """What tells this data from other data, with no track read: `digest` covers the tracks' pieces and lengths."""
+        selection = self._serving()[1]
+        tracks = sorted({(one.piece, one.instrument, round(one.seconds, 2)) for one in selection.tracks})
+        corpus = "+".join(place.name for place in self.places)
+        return {"corpus": corpus, "instruments": selection.instruments, "digest": digest(tracks)[:16]}
+
     def setup(self, stage: str) -> None:
         for split in _SPLITS_OF_STAGE.get(stage, ("test",)):
             if (stage, split) == ("fit", "val"):
@@ -169,8 +178,7 @@ class TimbreData(LightningDataModule):
         played = {pair for track in tracks for pair in track.source.played}
         sources = sorted({track.instrument for pool in pools[1:] for track in pool.tracks})
         return {
-            "corpus": "+".join(place.name for place in self.places),
-            "instruments": self.instruments,
+            **self.identity,
             **({"source_instruments": sources} if sources else {}),
             "tracks": len(tracks),
             "minutes": round(float(sum(track.seconds for track in tracks)) / 60, 1),

@@ -2,16 +2,18 @@
 
 import os
 import time
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import torch
 from lightning import LightningModule
 from torch import Tensor
 
-from checkpoints.runs import RUN_KEY, TRAINING_ONLY_KEY, RunRecord
+from checkpoints.runs import ORIGIN_KEY, RUN_KEY, TRAINING_ONLY_KEY, RunRecord
 from timbrekit.batches import Needs
 from timbrekit.compat import with_former_names
 from timbrekit.hashing import seed_from
+from zoo.layers.pitch_range import Register
 
 
 @with_former_names
@@ -26,6 +28,7 @@ class Model(LightningModule):
     def __init__(self) -> None:
         super().__init__()
         self.batches_seen = 0  # includes the current one. `global_step` would count each of a GAN's optimisers
+        self.started_from: dict[str, Any] | None = None  # in fine-tuning, the recipe of the first weights
         self._seconds_trained = 0.0
         self._clock = time.monotonic()
 
@@ -46,6 +49,13 @@ class Model(LightningModule):
     def losses(self, batch: Any) -> dict[str, Tensor]:
         """The terms of the objective, already weighted. Their sum is minimised."""
         raise NotImplementedError
+
+    def take_over(self, tensors: Mapping[str, Tensor]) -> None:
+        """Take trained weights to fine-tune. They may lack the `training_only` submodules, which then start afresh."""
+        self.load_state_dict(self.state_dict() | dict(tensors))
+        for module in self.modules():
+            if isinstance(module, Register):  # the new instrument has a range of its own
+                module.counts.zero_()
 
     def training_step(self, batch: Any, batch_idx: int = 0) -> Tensor:
         return self._log_losses("train", batch)
@@ -85,10 +95,12 @@ class Model(LightningModule):
         )
         checkpoint[RUN_KEY] = record.as_stored()
         checkpoint[TRAINING_ONLY_KEY] = list(self.training_only)
+        checkpoint[ORIGIN_KEY] = self.started_from
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         record = RunRecord.of(checkpoint, "the checkpoint")
         self.batches_seen, self._seconds_trained = record.steps, record.seconds
+        self.started_from = checkpoint.get(ORIGIN_KEY)
 
     def _log_losses(self, stage: str, batch: Any) -> Tensor:
         terms = self.losses(batch)

@@ -6,6 +6,7 @@ from typing import Any
 
 from benchmarks.records.result import Result
 from benchmarks.reporting.ranking import ORACLE
+from checkpoints.weights import lineage
 
 _MALFORMED = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError)
 
@@ -18,8 +19,8 @@ class Facts:
         parameters: Number of values in the entry's largest file of weights.
         files: Number of distinct files of weights.
         data: Description of the training data.
-        steps: Number of training steps, summed over the files.
-        minutes: Training time in minutes, summed over the files.
+        steps: Number of training steps, summed over the files and the weights that they were fine-tuned from.
+        minutes: Training time in minutes, summed likewise.
         devices: The devices used for training.
         speed: Real-time factor: seconds of output per second of computing, loading included.
     """
@@ -43,7 +44,7 @@ def facts_of(result: Result) -> Facts:
         files = list({file["sha256"]: file for file in result.provenance["weights"].values()}.values())
         with suppress(*_MALFORMED):
             found |= {"files": len(files), "parameters": max(int(file["parameters"]) for file in files)}
-        recipes = [file["recipe"] for file in files]
+        recipes = [recipe for file in files for recipe in lineage(file["recipe"])]
         with suppress(*_MALFORMED):
             found["data"] = _data([recipe["data"] for recipe in recipes])
         found["steps"] = sum(int(recipe["steps"]) for recipe in recipes) or None

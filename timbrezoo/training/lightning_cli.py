@@ -20,13 +20,15 @@ from benchmarks.callbacks.audio_examples import Examples
 from benchmarks.callbacks.harness_metrics import HarnessMetrics
 from benchmarks.reporting.wandb_logging import check_wandb
 from benchmarks.runner.distributed import pause_before_exit
-from checkpoints.runs import RunRecord, read_run
+from checkpoints.runs import DATA_KEY, RunRecord, read_run
 from datamodules.datamodule import TimbreData
 from timbrekit.errors import UserError
 from timbrezoo.training.configs import blaming_settings, check_sections, checked_reading, with_config_paths
 from timbrezoo.training.data_wait import DataWait
+from timbrezoo.training.fine_tuning import start_from
 from timbrezoo.training.loggers import loggers_for
-from timbrezoo.training.requeue import Notice, listening
+from timbrezoo.training.requeue import Notice, listening, slurm_job
+from timbrezoo.training.resuming import Resumed, refuse_weights_as_checkpoint
 from timbrezoo.training.run_folder import RunFolder, home_of, newest_checkpoint
 from timbrezoo.training.safety import Guard, WholeCheckpoints
 from zoo.method import Method
@@ -49,6 +51,7 @@ _KEEP_THE_LAST = {"filename": "last", "enable_version_counter": False, "save_on_
 class _CLI(LightningCLI):
     def __init__(self, notice: Notice, arguments: list[str]) -> None:
         self._notice, self._arguments = notice, arguments
+        self._resumed: Resumed | None = None
         super().__init__(
             Model,
             TimbreData,
@@ -63,6 +66,11 @@ class _CLI(LightningCLI):
     def add_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
         parser.add_argument(
             "--run", type=str | None, help="The run's folder. If it holds a checkpoint, the run resumes from it."
+        )
+        parser.add_argument(
+            "--start_from",
+            type=str | None,
+            help="For fit: fine-tune from exported weights, a run's checkpoint or folder, or a shipped target's name.",
         )
         parser.add_argument("--wandb", type=str | None, help="Also log to Weights & Biases: PROJECT or TEAM/PROJECT.")
         parser.add_lightning_class_args(ModelCheckpoint, "checkpoint")
@@ -87,6 +95,7 @@ class _CLI(LightningCLI):
         """Lightning would take the model's arguments from the checkpoint: check first that it is one of ours."""
         path = self.config[self.config.subcommand].get("ckpt_path")
         if path and path != "last":
+            refuse_weights_as_checkpoint(Path(path), self.config.subcommand)
             RunRecord.of(read_run(Path(path)), path)
         super()._parse_ckpt_path()
 
@@ -94,8 +103,11 @@ class _CLI(LightningCLI):
         settings = self.config_init[self.subcommand]
         self._refuse_mistakes(settings)
         home = home_of(settings.trainer.default_root_dir or ".", self.model.name, self.datamodule.instruments)
-        folder = RunFolder.choose(home, settings.run and Path(settings.run), self._arguments)
-        settings.ckpt_path = self._checkpoint_to_load(settings.ckpt_path, folder, home)
+        named = settings.run and Path(settings.run)
+        fixed = RunFolder.choose(home, named, self._arguments) if named or slurm_job() else None
+        settings.ckpt_path = self._checkpoint_to_load(settings.ckpt_path, fixed, home)
+        self._prepare_to_fit(settings)
+        folder = fixed or RunFolder.choose(home, None, self._arguments)  # which makes one, so it comes after the checks
         settings.checkpoint.dirpath = settings.checkpoint.dirpath or str(folder.checkpoint.parent)
         trainer = super().instantiate_trainer(
             default_root_dir=folder.path, logger=loggers_for(settings, folder), **kwargs
@@ -108,6 +120,8 @@ class _CLI(LightningCLI):
         return trainer
 
     def after_fit(self) -> None:
+        if self._resumed and self.model.batches_seen == self._resumed.steps:
+            self._resumed.report_finished(self.datamodule.identity)
         if (path := last_checkpoint(self.trainer)) and self.trainer.is_global_zero:
             log.info("To share or enter these weights: timbrezoo export %s --output FILE.safetensors", path)
 
@@ -128,6 +142,16 @@ class _CLI(LightningCLI):
             check_wandb(settings.wandb)
         self.datamodule.serve(self.model.needs)
 
+    def _prepare_to_fit(self, settings: Any) -> None:
+        """A run that resumes has its own weights, although a requeued job repeats its `--start_from`."""
+        if self.subcommand != "fit":
+            return
+        if self._resumed is None:
+            if settings.start_from:
+                start_from(self.model, settings.start_from)
+        elif 0 <= settings.trainer.max_steps <= self._resumed.steps:  # any other limit shows only in `after_fit`
+            self._resumed.refuse_other_data(self.datamodule.identity)
+
     def _keep_the_runs_model(self, stored: Mapping[str, Any], checkpoint: object) -> None:
         """An argument that is newer than the run stays at its default, although today's config may set it."""
         parameters = inspect.signature(type(self.model)).parameters
@@ -147,15 +171,16 @@ class _CLI(LightningCLI):
     def _is_trained(self) -> bool:
         return not isinstance(self.model, Method) or self.model.card.is_trained
 
-    def _checkpoint_to_load(self, named: Any, folder: RunFolder, home: Path) -> Any:
-        fitting, own = self.subcommand == "fit", folder.fixed and folder.checkpoint.exists()
+    def _checkpoint_to_load(self, named: Any, fixed: RunFolder | None, home: Path) -> Any:
+        fitting = self.subcommand == "fit"
         # A requeued job repeats its command, which may name the checkpoint that it first started from.
-        if own and (fitting or named in (None, "last")):
-            named = folder.checkpoint
+        if fixed and fixed.checkpoint.exists() and (fitting or named in (None, "last")):
+            named = fixed.checkpoint
         elif named == "last":
             named = newest_checkpoint(home)
         if named:
-            record = RunRecord.of(read_run(Path(named)), named)
+            record = RunRecord.of(checkpoint := read_run(Path(named)), named)
+            self._resumed = Resumed(Path(named), record.steps, checkpoint.get(DATA_KEY, {}))
             if str(named) != self.config[self.subcommand].ckpt_path:
                 record.check_fits(self.model.name, self.model.arguments, named)
             self._keep_the_runs_model(record.arguments, named)

@@ -159,10 +159,10 @@ class TimbrePainting(PitchDriven):
 
     def training_step(self, batch: Clips, batch_idx: int = 0) -> Tensor:
         settings, place = self.hparams, Place.after(self.batches_seen - 1, self.hparams["steps"])
-        if place.scale and not place.done and not settings["start_from"]:
+        if place.scale and not place.done and not (settings["start_from"] or self.started_from):
             for networks in (self.painter.generators, self.critics):
                 networks[place.scale].load_state_dict(networks[place.scale - 1].state_dict())
-        self.reached.fill_(place.scale)
+        self.reached.clamp_(min=place.scale)
         painters, critics = cast(list[LightningOptimizer], self.optimizers())
         factor = place.rate_factor(settings["decay"])
         output, target = self._attempt(batch, place.scale)
@@ -176,7 +176,7 @@ class TimbrePainting(PitchDriven):
                 terms["adversarial"] = settings["adversarial_weight"] * least_squares(critic(output), 1)
         total = torch.stack(list(terms.values())).sum()
         descend(self, painters, total, factor * settings["learning_rate"], counted=True)
-        self.log_metrics({"loss": total, "scale": self.reached.float(), **terms})
+        self.log_metrics({"loss": total, "scale": total.new_full((), place.scale), **terms})
         return total.detach()
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
@@ -184,7 +184,7 @@ class TimbrePainting(PitchDriven):
             nn.utils.clip_grad_norm_(optimizer.param_groups[0]["params"], self.hparams["clip"])
 
     def losses(self, batch: Clips) -> dict[str, Tensor]:
-        """The loss terms that need no discriminator, at the scale being trained."""
+        """The loss terms that need no discriminator, at the finest scale that has had any training."""
         return self._distances(*self._attempt(batch, int(self.reached)), int(self.reached))
 
     def plan(self, content: Tensor, reference: Tensor | None, request: Request) -> dict[str, Any]:

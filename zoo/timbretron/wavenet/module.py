@@ -1,5 +1,6 @@
 """The WaveNet's training, and its use as a vocoder."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import torch
@@ -112,6 +113,11 @@ class WaveNet(Model):
         sampler = sampler_for(self.averaged.module)
         search = Search(sampler, conditioning, lambda sound: self._centred(self.front_end(sound)), self.reverse, seed)
         return search.run(beams)[:, :samples]
+
+    def take_over(self, tensors: Mapping[str, Tensor]) -> None:
+        """Training goes on from the moving average, which is all that a compact file holds."""
+        super().take_over(tensors)
+        self.network.load_state_dict(self.averaged.module.state_dict())
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
         return scheduled(self, self.hparams["optimizer"], self.learning_rate, self.schedule)
