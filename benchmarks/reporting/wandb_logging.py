@@ -16,10 +16,26 @@ from timbrekit.errors import UserError
 
 _CASES_WITH_AUDIO = 12
 _OF_A_CASE = (*PER_CASE, *ON_ROLLS)
+_LONGEST_NAME, _REFUSED_IN_NAMES = 128, "/\\#?%:"  # wandb's rules for a project
 
 
-def check_wandb() -> None:
-    """Raise now if wandb would later prompt for a key, which would hang a job that has no terminal."""
+def entity_and_project(destination: str) -> tuple[str | None, str]:
+    """The parts of `PROJECT` or `TEAM/PROJECT`. With no team, wandb takes `WANDB_ENTITY` or the user's default."""
+    names = destination.split("/")
+    if len(names) > 2 or any(
+        not name.strip() or len(name) > _LONGEST_NAME or set(name) & set(_REFUSED_IN_NAMES) for name in names
+    ):
+        raise UserError(
+            f"--wandb takes PROJECT or TEAM/PROJECT, not '{destination}'. Give each name 1 to {_LONGEST_NAME} "
+            f"characters, and none of {' '.join(_REFUSED_IN_NAMES)}"
+        )
+    return (names[0] if len(names) == 2 else None), names[-1]
+
+
+def check_wandb(destination: str | None = None) -> None:
+    """Raise now if wandb would later refuse the name, or prompt for a key and so hang a job that has no terminal."""
+    if destination is not None:
+        entity_and_project(destination)
     os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
     if os.environ.get("WANDB_MODE") in ("offline", "disabled") or os.environ.get("WANDB_API_KEY"):
         return
@@ -33,7 +49,7 @@ def check_wandb() -> None:
 def log_benchmark(project: str, results: Sequence[Result], folder: Path) -> None:
     """Log one run with two tables: the ranking, and each case's metrics with the audio of the first few cases.
 
-    Audio whose terms forbid hosting is not uploaded.
+    `project` may be `TEAM/PROJECT`. Audio whose terms forbid hosting is not uploaded.
     """
     import wandb
 
@@ -48,8 +64,15 @@ def log_benchmark(project: str, results: Sequence[Result], folder: Path) -> None
     suite, withheld = results[0].suite, unhostable_cases(results)
     audible = [case.id for case in results[0].cases if case.id not in withheld][:_CASES_WITH_AUDIO]
     notes = "\n".join([NETWORK_NOTE, *map(str, credits_of(results, audible))])
+    entity, project = entity_and_project(project)
     with wandb.init(
-        project=project, name=suite.name, job_type="benchmark", dir=folder, config=vars(suite), notes=notes
+        entity=entity,
+        project=project,
+        name=suite.name,
+        job_type="benchmark",
+        dir=str(folder),
+        config=vars(suite),
+        notes=notes,
     ) as run:
         cases = wandb.Table(columns=["entry", "case", "status", "audio", *_OF_A_CASE, "latency_ms", COLUMN])
         for result in results:

@@ -63,7 +63,8 @@ def benchmark(
         num_nodes: Number of nodes, which torchrun or SLURM must start. None means as many as were started.
         accelerator: Kind of device that runs the methods, as Lightning names it, such as `cpu` or `gpu`. The metrics
             always run on the CPU.
-        wandb: Weights & Biases project to which the tables are also logged, with audio. None logs nothing.
+        wandb: Weights & Biases project to which the tables are also logged, with audio, as `PROJECT` or
+            `TEAM/PROJECT`. None logs nothing.
         soundfont: SoundFont for entries that render their predicted notes. It must not be the suite's. None means the
             embedded one, or FluidR3 if the suite is rendered from the embedded one.
         align: Whether to take one latency out of all of each entry's outputs before scoring. The result records it as
@@ -76,7 +77,7 @@ def benchmark(
         case has a ground truth.
     """
     if wandb:
-        check_wandb()
+        check_wandb(wandb)
     group = ProcessGroup(devices, num_nodes, accelerator)
     entered = _entries(methods, entries or {}, outputs or {}, group.device)
     asked = find_suite(suite, seed).first(limit)

@@ -5,6 +5,7 @@ from typing import Any
 
 from lightning.pytorch.loggers import CSVLogger, Logger, WandbLogger
 
+from benchmarks.reporting.wandb_logging import entity_and_project
 from timbrezoo.training.requeue import is_first_process
 from timbrezoo.training.run_folder import RunFolder
 
@@ -17,7 +18,8 @@ def loggers_for(settings: Any, folder: RunFolder) -> list[Logger] | bool:
     loggers: list[Logger] = [] if chosen in (None, True) else chosen if isinstance(chosen, list) else [chosen]
     if settings.wandb:
         name = "/".join(folder.path.parts[-2:])
-        loggers.append(WandbLogger(name, folder.path, project=settings.wandb))
+        entity, project = entity_and_project(settings.wandb)
+        loggers.append(WandbLogger(name, folder.path, project=project, entity=entity))
     if is_first_process():
         folder.keep_earlier_log()
         for logger in loggers:
