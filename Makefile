@@ -4,6 +4,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 EMBEDDINGS := .venv/embeddings
+LOWEST := .venv/lowest
 DEVICES ?= 2
 FROM :=
 ENTRIES := all,timbretron+wavenet,duo-ae+rendered,unet-ae+rendered,oracle+griffin-lim,oracle+wavenet
@@ -11,7 +12,7 @@ SUITES := solo solo-foreign poly unseen ensemble real real-any
 # Test workers share the cores, so each takes one thread.
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: benchmark benchmark-real fetch-real test lint test-slow test-embeddings results install
+.PHONY: benchmark benchmark-real fetch-real test lint test-slow test-embeddings test-lowest results install
 
 benchmark: $(INSTALLED)
 	$(BIN)/timbrezoo benchmark --suite quick
@@ -40,6 +41,10 @@ test-slow: test-embeddings
 test-embeddings: $(EMBEDDINGS)/installed
 	OMP_NUM_THREADS=1 $(EMBEDDINGS)/bin/python -m pytest -m '' tests/benchmarks/metrics/test_hugging_face.py
 
+# The quick tests, with each dependency at its lower bound. On Linux that torch is a CUDA build of 6 GB.
+test-lowest: $(LOWEST)/installed
+	OMP_NUM_THREADS=1 $(LOWEST)/bin/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
 # solo-foreign and the rendered rows need the FluidR3 SoundFont: see docs/suites.md.
 results: fetch-real $(SUITES:%=results-%)
 	$(BIN)/timbrezoo leaderboard benchmarks/results --out benchmarks/results
@@ -64,4 +69,10 @@ $(EMBEDDINGS)/installed: $(INSTALLED)
 	$(BIN)/python -c 'import site; print(f"import site; site.addsitedir({site.getsitepackages()[0]!r})")' \
 		> "$$($(EMBEDDINGS)/bin/python -c 'import site; print(site.getsitepackages()[0])')/project.pth"
 	$(EMBEDDINGS)/bin/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[embeddings]'
+	touch $@
+
+$(LOWEST)/installed: pyproject.toml tests/lowest.py
+	$(PYTHON) -m venv $(LOWEST)
+	$(LOWEST)/bin/python tests/lowest.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/pip install --quiet --disable-pip-version-check --no-compile --constraint $(LOWEST)/constraints.txt --editable '.[dev]'
 	touch $@

@@ -13,7 +13,10 @@ from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
+from pip._vendor.packaging.requirements import Requirement as PipsRequirement
 
+from tests.lowest import lowest
 from tests.released.record import PACKAGES, RELEASES
 from tests.signals import RATE, tune
 from timbrekit.audio import Audio, read_audio, write_audio
@@ -129,3 +132,36 @@ def test_what_the_source_imports_is_declared():
         declared = needed | {plain(one) for place, more in optional.items() if name.startswith(place) for one in more}
         for module in {*imports_of(ROOT / name)} - {*PACKAGES, *sys.stdlib_module_names}:
             assert declared & {*map(plain, providers.get(module, [module]))}, f"{name} imports {module}"
+
+
+def darwin(release):
+    return "darwin", "arm64", release, f"Darwin Kernel Version {release}: Mon Jul 29 21:14:30 PDT 2024; root:xnu-10063"
+
+
+@pytest.mark.parametrize("parse", [Requirement, PipsRequirement], ids=["packaging", "pip"])
+@pytest.mark.parametrize(
+    ("machine", "has_wheel"),
+    [
+        (("linux", "x86_64", "5.14.0-427.13.1.el9_4.x86_64", "#1 SMP PREEMPT_DYNAMIC"), True),
+        (("linux", "x86_64", "5.15.153.1-microsoft-standard-WSL2", "#1 SMP"), True),
+        (("linux", "aarch64", "6.6.31+rpt-rpi-v8", "#1 SMP PREEMPT Debian 1:6.6.31-1+rpt1"), False),
+        (("win32", "AMD64", "2022Server", "10.0.20348"), False),
+        *((darwin(f"{major}.6.0"), major >= 24) for major in range(19, 27)),  # Darwin 24 is macOS 15
+    ],
+)
+def test_essentia_is_asked_for_only_where_it_has_a_wheel(parse, machine, has_wheel):
+    keys = "sys_platform", "platform_machine", "platform_release", "platform_version"
+    wanted = [one for one in map(parse, SETTINGS["project"]["dependencies"]) if one.name == "essentia"]
+    assert any(one.marker.evaluate(dict(zip(keys, machine, strict=True))) for one in wanted) == has_wheel
+
+
+def test_every_dependency_has_a_lower_bound_to_test():
+    assert lowest("jsonargparse[signatures]>=4.54,<5") == "jsonargparse==4.54"
+    for text in SETTINGS["project"]["dependencies"]:
+        assert Requirement(text).specifier.contains(lowest(text).partition("==")[2], prereleases=True)
+
+
+def test_torch_is_pinned_only_where_that_version_has_a_wheel():
+    pin = PipsRequirement((ROOT / "constraints.txt").read_text("utf-8").splitlines()[-1])
+    versions = [darwin("22.6.0")[-1], darwin("23.6.0")[-1], "#54~22.04.1-Ubuntu SMP PREEMPT_DYNAMIC"]
+    assert [pin.marker.evaluate({"platform_version": version}) for version in versions] == [False, True, True]

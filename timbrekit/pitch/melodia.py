@@ -49,8 +49,8 @@ def essentia() -> Any:
         import essentia.standard
     except ImportError:
         log.warning(
-            "Essentia is missing, so pitch_jaccard and multipitch_f1 are null. On Linux x86-64 and macOS: "
-            "pip install essentia. Elsewhere, build it from source or use a container."
+            "Essentia is missing, so pitch_jaccard and multipitch_f1 are null. On Linux x86-64, and on macOS 15 or "
+            "later: pip install essentia. Elsewhere, build it from source or use a Linux container."
         )
         return None
     return essentia.standard

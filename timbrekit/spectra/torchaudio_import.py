@@ -1,7 +1,8 @@
 """Imports torchaudio, also where its compiled part cannot load.
 
-The wheel on PyPI links CUDA, so beside a CPU-only torch its import raises. We use only its pure Python functions,
-and so does torchcrepe. Take `torchaudio` from here, and import this module before torchcrepe.
+The wheel on PyPI links CUDA, so its import raises `OSError` beside a CPU-only torch, and `RuntimeError` beside a torch
+for another version of CUDA. We use only its pure Python functions, and so does torchcrepe. Take `torchaudio` from here,
+and import this module before torchcrepe.
 """
 
 import sys
@@ -9,7 +10,7 @@ from types import ModuleType
 
 try:
     import torchaudio
-except OSError:
+except (OSError, RuntimeError):
     for _name in [name for name in sys.modules if name.partition(".")[0] == "torchaudio"]:
         del sys.modules[_name]
     _stand_in = ModuleType("torchaudio._extension")

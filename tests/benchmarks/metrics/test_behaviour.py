@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 import torch
@@ -61,6 +63,12 @@ def test_falling_silent_loses_the_classifiers_frames():
 def test_without_essentia_only_its_metrics_are_null(monkeypatch):
     monkeypatch.setattr(melodia, "essentia", lambda: None)
     assert metrics.pitch_jaccard(DULL, BRIGHT) is metrics.multipitch_f1(DULL, notes_of(MELODY)) is None
+
+
+def test_the_warning_about_essentia_names_the_cure(monkeypatch, caplog):
+    monkeypatch.setitem(sys.modules, "essentia", None)
+    assert melodia.essentia.__wrapped__() is None
+    assert "macOS 15 or later: pip install essentia" in caplog.text
 
 
 def test_stereo_or_nan_arrays_are_refused():

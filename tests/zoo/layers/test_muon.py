@@ -14,6 +14,7 @@ def test_an_update_keeps_the_singular_vectors_and_evens_out_the_singular_values(
     assert (found - found.diagonal().diag()).abs().max() < 0.1
 
 
+@pytest.mark.skipif(not hasattr(torch.optim, "Muon"), reason="torch has its own from 2.9")
 def test_it_steps_as_torchs_own_muon_and_adam_do():
     torch.manual_seed(0)
     ours, theirs, inputs = nn.Linear(16, 24), nn.Linear(16, 24), torch.randn(64, 16)
