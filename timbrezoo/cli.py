@@ -32,8 +32,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # a file's name need not fit the terminal's encoding
     try:
         if arguments and arguments[0] in LIGHTNING_COMMANDS:
-            from timbrezoo.training.lightning_cli import run
-
+            with listening():  # the import takes seconds, in which SLURM's signal would kill the job with no requeue
+                from timbrezoo.training.lightning_cli import run
             run(arguments)
         elif arguments[:1] == ["doctor"]:
             return _doctor(doctor_parser().parse_args(arguments[1:]))

@@ -21,6 +21,7 @@ from torchmetrics.utilities import dim_zero_cat
 
 from timbrekit.compat import with_former_names
 from timbrekit.errors import UserError, first_line
+from timbrekit.io.slurm import in_slurm_shell
 from timbrekit.progress import progress
 from zoo.layers.distributed import has_process_group
 
@@ -161,20 +162,9 @@ def _started() -> tuple[int, int]:
     environment = os.environ
     if "TORCHELASTIC_RUN_ID" in environment:
         return int(environment["WORLD_SIZE"]), int(environment["WORLD_SIZE"]) // int(environment["LOCAL_WORLD_SIZE"])
-    if "SLURM_STEP_NUM_TASKS" in environment and not _in_slurm_shell():
+    if "SLURM_STEP_NUM_TASKS" in environment and not in_slurm_shell():
         return int(environment["SLURM_STEP_NUM_TASKS"]), int(environment.get("SLURM_STEP_NUM_NODES", 1))
     return 1, 1
-
-
-def _in_slurm_shell() -> bool:
-    """Whether the step's variables are those of an interactive shell, whose other tasks do not run our command.
-
-    Lightning goes by the job's name alone. But a shell may have any name, and `srun` inside one starts real tasks.
-    """
-    if os.environ.get("SLURM_TASK_PID") == str(os.getpid()):
-        return False
-    at_its_terminal = "SLURM_PTY_PORT" in os.environ and os.isatty(0)
-    return at_its_terminal or os.environ.get("SLURM_JOB_NAME") in ("bash", "interactive")
 
 
 def _cluster(started: int) -> ClusterEnvironment | None:

@@ -6,6 +6,7 @@ import socket
 import sys
 from dataclasses import dataclass
 
+from timbrekit.io.slurm import in_slurm_shell
 from timbrezoo.diagnosis.findings import Problem
 from timbrezoo.training.requeue import slurm_job
 
@@ -32,7 +33,7 @@ def find_launch() -> Launch:
         processes = _number("WORLD_SIZE")
         nodes = max(1, processes // _number("LOCAL_WORLD_SIZE"))
         return Launch("torchrun", processes, nodes, _number("RANK", 0), _number("LOCAL_RANK", 0))
-    if "SLURM_STEP_NUM_TASKS" in os.environ and not _in_shell():
+    if "SLURM_STEP_NUM_TASKS" in os.environ and not in_slurm_shell():
         size = _number("SLURM_STEP_NUM_TASKS"), _number("SLURM_STEP_NUM_NODES")
         return Launch("srun", *size, _number("SLURM_PROCID", 0), _number("SLURM_LOCALID", 0))
     return Launch()
@@ -40,7 +41,7 @@ def find_launch() -> Launch:
 
 def check_launch(devices: int | None) -> str:
     launch = find_launch()
-    if launch.by != "torchrun" and "SLURM_JOB_ID" in os.environ and not _in_shell():
+    if launch.by != "torchrun" and "SLURM_JOB_ID" in os.environ and not in_slurm_shell():
         _check_tasks(launch, devices)
     if launch.by:
         started = f"{launch.by} started {launch.processes} process(es) on {launch.nodes} node(s)"
@@ -54,10 +55,10 @@ def check_launch(devices: int | None) -> str:
     if "LOCAL_RANK" in os.environ:
         detail = "LOCAL_RANK is set, though no launcher was found, so `fit` would wait for processes and start none"
         raise Problem(detail, "Unset LOCAL_RANK, unless a launcher of your own sets it.", "warning")
-    if _in_shell() and slurm_job():
+    if in_slurm_shell() and slurm_job():
         detail = "this is an interactive SLURM shell, but its job's name makes Lightning take it for a batch job"
         raise Problem(detail, "Before `fit`, run: export SLURM_JOB_NAME=interactive", "warning")
-    if _in_shell():
+    if in_slurm_shell():
         return "an interactive SLURM shell. Commands start their own processes here, and nothing is requeued"
     return "none, so commands start their own processes"
 
@@ -83,13 +84,6 @@ def own_ranks(devices: int) -> list[dict[str, str]]:
     }
     loopback = {"GLOO_SOCKET_IFNAME": "lo0" if sys.platform == "darwin" else "lo"}
     return [loopback | kept | meeting | {"LOCAL_RANK": str(rank)} for rank in range(devices)]
-
-
-def _in_shell() -> bool:
-    """Whether SLURM's variables are an interactive shell's, and not those of a task that srun started for us."""
-    if "SLURM_JOB_ID" not in os.environ or os.environ.get("SLURM_TASK_PID") == str(os.getpid()):
-        return False
-    return not slurm_job() or ("SLURM_PTY_PORT" in os.environ and os.isatty(0))
 
 
 def _check_tasks(launch: Launch, devices: int | None) -> None:

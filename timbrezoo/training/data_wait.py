@@ -36,7 +36,7 @@ class DataWait(Callback):
         if not stepping:
             return
         self._share = waited / (waited + stepping)
-        pl_module.log("train/data_wait", self._share, rank_zero_only=True)
+        pl_module.log("train/data_wait", self._share, sync_dist=True)
         if self._share > _TOO_MUCH and waited > _NEGLIGIBLE_SECONDS and trainer.is_global_zero and not self._warned:
             self._warned = True
             log.warning(
