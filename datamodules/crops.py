@@ -75,13 +75,13 @@ class Crops(Dataset[Any]):
         frames = take.times(start) * SAMPLE_RATE / needs.crepe_hop
         first = min(int(frames[0]), len(track.f0_hz) - 1)
         held = track.f0_hz.stretch(first, int(frames[-1]) + 2 - first)
-        f0_hz = take.chain.speed * f0_at(held, (frames - first) * needs.crepe_hop / SAMPLE_RATE, needs)
+        f0_hz = as_tensor(take.chain.speed * f0_at(held, (frames - first) * needs.crepe_hop / SAMPLE_RATE, needs))
         untouched = take.gain == 1 and not (take.chain.chosen or self.cropping.bleed)
         if not untouched or track.loudness_db is None or len(track.audio) < self.cropping.samples:
-            return Clips(audio, _UNSET, as_tensor(f0_hz), loudness_of(audio, needs))
+            return Clips(audio, _UNSET, f0_hz, loudness_of(audio, needs, f0_hz))
         known = track.loudness_db.stretch(start // needs.hop, len(f0_hz) + 1)
         places = np.arange(len(f0_hz)) + start % needs.hop / needs.hop
-        return Clips(audio, _UNSET, as_tensor(f0_hz), as_tensor(np.interp(places, np.arange(len(known)), known)))
+        return Clips(audio, _UNSET, f0_hz, as_tensor(np.interp(places, np.arange(len(known)), known)))
 
     def _pair(self, rng: np.random.Generator, track: Prepared) -> Pairs:
         take = _Take(self.cropping, rng)

@@ -94,7 +94,11 @@ class _Pitch:
     @property
     def identity(self) -> object:
         annotation = content_hash(self.track.f0) if self.annotated and self.track.f0 else None
-        return 2, self.key, self.needs.crepe, self.needs.crepe_hop, annotation
+        return 2, self.key, *self.tracker, annotation
+
+    @property
+    def tracker(self) -> tuple[object, ...]:
+        return self.needs.crepe, self.needs.crepe_hop, *(["refined"] if self.needs.refine_pitch else [])
 
     @property
     def times(self) -> np.ndarray:
@@ -103,7 +107,7 @@ class _Pitch:
 
     def tracked(self) -> np.ndarray:
         """CREPE's output, shaped (2, frames): f0 in Hz, held through unvoiced frames, and confidence."""
-        return cached("crepe", (1, self.key, self.needs.crepe, self.needs.crepe_hop), self._track, costly=True)
+        return cached("crepe", (1, self.key, *self.tracker), self._track, costly=True)
 
     def held(self) -> np.ndarray:
         if not (self.annotated and self.track.f0):

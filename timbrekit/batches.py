@@ -26,6 +26,7 @@ class Needs:
             them from the data.
         one_instrument: Whether to refuse data of several instruments, as a model of one target must.
         opening: Whether pairs come with their track's opening: one note that is the same in every track.
+        refine_pitch: Whether f0 comes from `track_refined`, and `power` loudness from longer windows in low notes.
     """
 
     shape: Shape
@@ -37,6 +38,7 @@ class Needs:
     instruments: tuple[str, ...] | None = None
     one_instrument: bool = False
     opening: bool = False
+    refine_pitch: bool = False
 
 
 # Batches are not frozen: Lightning replaces their fields as it moves them to a device.

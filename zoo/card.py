@@ -15,6 +15,8 @@ NETWORKS: dict[NetworkKind, str] = {
     "ours": "a trained method that is none of the papers'",
     "baseline": "needs no training",
 }
+# Constructor arguments, off by default, that add something before or after a network. No paper has them.
+REPAIRS = ("follow_tuning", "follow_dynamics", "refine_pitch", "mute_unpitched")
 
 
 @dataclass(frozen=True)
@@ -114,7 +116,8 @@ class Card:
     def departures(self, arguments: Mapping[str, Any]) -> list[str]:
         """The names of the constructor arguments in which a model differs from its paper's."""
         plain = {name: list(value) if isinstance(value, tuple) else value for name, value in arguments.items()}
-        return [name for name, value in self.as_published.items() if name not in plain or plain[name] != value]
+        changed = [name for name, value in self.as_published.items() if name not in plain or plain[name] != value]
+        return [*changed, *filter(plain.get, REPAIRS)]
 
     def network_of(self, arguments: Mapping[str, Any], imported: bool = False) -> NetworkKind:
         """Which of `NETWORKS` a model with these constructor arguments is. The authors' own weights are `imported`."""

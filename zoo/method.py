@@ -35,9 +35,15 @@ class Request:
 
 
 class Method(Model):
-    """A method of timbre transfer. Subclasses set `card` and give `transfer`."""
+    """A method of timbre transfer. Subclasses set `card` and give `transfer`.
+
+    A model that sets `follow_tuning` gets its inputs retuned to A = 440 Hz, and its output is tuned back. One that sets
+    `follow_dynamics` has each note of its output brought to the level of the input's.
+    """
 
     card: ClassVar[Card]
+    follow_tuning = False
+    follow_dynamics = False
 
     @property
     def name(self) -> str:

@@ -8,13 +8,15 @@ from timbrekit.audio import resample
 from timbrekit.batches import Needs
 from timbrekit.pitch.crepe import track_crepe
 from timbrekit.pitch.curve import SAMPLE_RATE, PitchCurve
+from timbrekit.pitch.refined import track_refined
 from timbrekit.spectra.loudness import loudness_db, mean_bin_loudness_db
 
 _SHARP_FFT = 512  # 32 ms at 16 kHz: keeps an attack, and still spans two periods of a cello's lowest note
 
 
 def track_pitch(samples: np.ndarray, needs: Needs, device: torch.device | str = "cpu") -> PitchCurve:
-    return track_crepe(resample(samples, needs.sample_rate, SAMPLE_RATE), needs.crepe_hop, needs.crepe, device)
+    track = track_refined if needs.refine_pitch else track_crepe
+    return track(resample(samples, needs.sample_rate, SAMPLE_RATE), needs.crepe_hop, needs.crepe, device)
 
 
 def f0_at(held_hz: np.ndarray, times: np.ndarray, needs: Needs) -> np.ndarray:
@@ -25,8 +27,17 @@ def f0_at(held_hz: np.ndarray, times: np.ndarray, needs: Needs) -> np.ndarray:
     return (before + fraction * (after - before)).astype(np.float32)
 
 
-def loudness_of(audio: Tensor, needs: Needs) -> Tensor:
+def loudness_of(audio: Tensor, needs: Needs, f0_hz: Tensor | None = None) -> Tensor:
+    """The loudness curve of `audio`, whose own pitch in the same frames is `f0_hz`.
+
+    In a window of under three periods, the loudness would ripple at the pitch, and modulate whatever it drives.
+    """
     assert needs.hop is not None
-    if needs.loudness == "power":
-        return loudness_db(audio, needs.sample_rate, needs.hop, _SHARP_FFT)
-    return mean_bin_loudness_db(audio, needs.sample_rate, needs.hop)
+    if needs.loudness != "power":
+        return mean_bin_loudness_db(audio, needs.sample_rate, needs.hop)
+    curve = loudness_db(audio, needs.sample_rate, needs.hop, _SHARP_FFT)
+    if needs.refine_pitch and f0_hz is not None:
+        for size in (_SHARP_FFT, 2 * _SHARP_FFT):
+            if (too_short := f0_hz * size < 3 * needs.sample_rate).any():
+                curve = loudness_db(audio, needs.sample_rate, needs.hop, 2 * size).where(too_short, curve)
+    return curve

@@ -32,13 +32,26 @@ def track_crepe(
     samples: np.ndarray, hop: int = 256, capacity: Capacity = "tiny", device: torch.device | str = "cpu"
 ) -> PitchCurve:
     """The pitch of 16 kHz audio, in 1 + samples // hop frames. The network runs on `device`."""
-    salience = _salience(samples, hop, capacity, torch.device(device))
+    frames = pad(as_tensor(samples).to(device), (WINDOW // 2, WINDOW // 2)).unfold(0, WINDOW, hop)
+    hz, confidence = decode(salience_of(frames, capacity), BIN_CENTS)
+    voiced = (confidence > VOICED_ABOVE) & sounding_frames(samples, hop, gate_db=50)
+    return PitchCurve(hz, voiced, hop / SAMPLE_RATE, confidence)
+
+
+def salience_of(frames: Tensor, capacity: Capacity) -> np.ndarray:
+    """The network's output, (frames, 360), for any number of frames of `WINDOW` samples, in batches on their device."""
+    batches = frames.split(_CPU_BATCH if frames.is_cpu else _GPU_BATCH)
+    with full_precision():
+        return torch.cat([activations(standardised(batch), capacity) for batch in batches]).cpu().numpy()
+
+
+def decode(salience: np.ndarray, bin_cents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each frame's pitch in Hz and its confidence, along the best path through `salience`, shaped (frames, bins)."""
     path = _best_path(np.log(salience + 1e-4))
-    around = np.clip(path[:, None] + np.arange(-4, 5), 0, len(BIN_CENTS) - 1)
+    around = np.clip(path[:, None] + np.arange(-4, 5), 0, len(bin_cents) - 1)
     weights = np.take_along_axis(salience, around, axis=1) + 1e-9
-    cents = (weights * BIN_CENTS[around]).sum(axis=1) / weights.sum(axis=1)
-    voiced = (weights.max(axis=1) > VOICED_ABOVE) & sounding_frames(samples, hop, gate_db=50)
-    return PitchCurve(10 * 2 ** (cents / 1200), voiced, hop / SAMPLE_RATE, weights.max(axis=1))
+    cents = (weights * bin_cents[around]).sum(axis=1) / weights.sum(axis=1)
+    return 10 * 2 ** (cents / 1200), weights.max(axis=1)
 
 
 @cache
@@ -98,13 +111,6 @@ def _second_filters(capacity: Capacity, device: torch.device) -> Tensor:
     with torch.inference_mode(False):  # the cached tensor may later be used with autograd
         taps = _network(capacity, device).get_parameter("conv2.weight")[..., 0].flip(-1)
         return torch.fft.rfft(taps, _FFT).permute(2, 1, 0).contiguous()
-
-
-def _salience(samples: np.ndarray, hop: int, capacity: Capacity, device: torch.device) -> np.ndarray:
-    frames = pad(as_tensor(samples).to(device), (WINDOW // 2, WINDOW // 2)).unfold(0, WINDOW, hop)
-    batches = frames.split(_CPU_BATCH if device.type == "cpu" else _GPU_BATCH)
-    with full_precision():
-        return torch.cat([activations(standardised(batch), capacity) for batch in batches]).cpu().numpy()
 
 
 def _best_path(scores: np.ndarray) -> np.ndarray:

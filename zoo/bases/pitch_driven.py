@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 import torch
+from scipy.ndimage import grey_closing, maximum_filter1d
 from torch import Tensor
 
 from timbrekit.batches import Clips, Needs
@@ -21,6 +22,7 @@ from zoo.layers.synthesis import harmonics
 from zoo.method import Method, Request
 
 _GUIDE_HARMONICS = 24
+_BRIDGED_SECONDS = 0.08
 
 
 @with_former_names
@@ -30,19 +32,27 @@ class PitchDriven(Method):
     def __init__(self) -> None:
         super().__init__()
         self.pitch_range = Register()
-        self._needs = super().needs
+        self._needs, self.mute_unpitched = super().needs, False
 
     @property
     def needs(self) -> Needs:
         return self._needs
 
     def set_conditioning(
-        self, hop: int, crepe: Capacity, crepe_hop: int, loudness: Literal["power", "mean_bin"], follow_loudness: bool
+        self,
+        hop: int,
+        crepe: Capacity,
+        crepe_hop: int,
+        loudness: Literal["power", "mean_bin"],
+        follow_loudness: bool,
+        refine_pitch: bool = False,
+        mute_unpitched: bool = False,
     ) -> None:
         """Set how f0 and loudness are measured, in training and in transfer alike."""
         if follow_loudness and loudness != "power":
             raise UserError("follow_loudness needs loudness: power. Change one of them.")
-        self._needs = replace(self._needs, hop=hop, crepe=crepe, crepe_hop=crepe_hop, loudness=loudness)
+        needs = replace(self._needs, hop=hop, crepe=crepe, crepe_hop=crepe_hop, loudness=loudness)
+        self._needs, self.mute_unpitched = replace(needs, refine_pitch=refine_pitch), mute_unpitched
 
     def synthesize(self, f0_hz: Tensor, loudness_db: Tensor, samples: int) -> Tensor:
         """(batch, samples) of audio from curves of (batch, 1 + samples // hop)."""
@@ -68,12 +78,13 @@ class PitchDriven(Method):
     def transfer(
         self, content: Tensor, reference: Tensor | None = None, octave: int = 0, curve: PitchCurve | None = None
     ) -> Tensor:
-        _, f0_hz = self.follow(content, octave, curve)
-        return self.synthesize(f0_hz[None], loudness_of(content, self.needs)[None], len(content))[0]
+        curve, f0_hz = self.follow(content, octave, curve)
+        loudness_db = loudness_of(content, self.needs, f0_hz / 2.0**octave)
+        return self.gated(self.synthesize(f0_hz[None], loudness_db[None], len(content))[0], curve)
 
     def perform(self, curves: Curves, samples: int, request: Request) -> Tensor:
         f0_hz, guide = self.guide(curves, samples)
-        return self.synthesize(f0_hz[None], loudness_of(guide, self.needs)[None], samples)[0]
+        return self.synthesize(f0_hz[None], loudness_of(guide, self.needs, f0_hz)[None], samples)[0]
 
     def reach(self, quality: str) -> tuple[float, float]:
         low, high = self.pitch_range.limits
@@ -95,6 +106,15 @@ class PitchDriven(Method):
         power = (amplitudes.square() * 10 ** (a_weighting_db(partials) / 10)).sum(1) / 2
         gains = (10 ** (decibels / 10) / power.clamp_min(1e-9)).sqrt()
         return f0_hz, harmonics(f0_hz[None], (gains[:, None] * amplitudes)[None], hop, rate)[0, :samples]
+
+    def gated(self, audio: Tensor, curve: PitchCurve) -> Tensor:
+        """With `mute_unpitched`, silence where `curve` has no pitch. The short gap at a change of note stays."""
+        if not self.mute_unpitched:
+            return audio
+        width = 1 + 2 * round(_BRIDGED_SECONDS / 2 / curve.period)
+        pitched = maximum_filter1d(grey_closing(curve.voiced.astype(np.float32), width), 3)
+        gains = np.interp(np.arange(len(audio)) / self.needs.sample_rate, curve.times, pitched)
+        return audio * as_tensor(gains).to(audio.device)
 
     def follow(self, content: Tensor, octave: int, curve: PitchCurve | None) -> tuple[PitchCurve, Tensor]:
         """The tracked pitch curve, and the f0 in Hz to synthesise in each of the model's frames, moved by `octave`."""

@@ -41,6 +41,9 @@ class DDSP(PitchDriven):
         decay: Factor by which the learning rate is multiplied over every `decay_steps` steps. 1 keeps it constant.
         decay_steps: Number of training steps over which the learning rate decays exponentially by the factor `decay`.
         optimizer: The optimiser: `adam`, as in the paper, or `muon`, which learns more in a short run.
+        refine_pitch: Whether CREPE's pitch is extended to the range from 21 Hz to 5.5 kHz and refined from the
+            partials, and the `power` loudness of a low note is measured over three of its periods.
+        mute_unpitched: Whether the output is silent where the input has no pitch, as in room noise and consonants.
     """
 
     card = CARD
@@ -62,12 +65,14 @@ class DDSP(PitchDriven):
         decay: float = 0.98,
         decay_steps: int = 10_000,
         optimizer: OptimizerName = "adam",
+        refine_pitch: bool = False,
+        mute_unpitched: bool = False,
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
         if min(width, harmonics, decay_steps) < 1 or noise_bands < 2:
             raise UserError("width, harmonics and decay_steps must be 1 or more, and noise_bands 2 or more.")
-        self.set_conditioning(hop, crepe, crepe_hop, loudness, follow_loudness)
+        self.set_conditioning(hop, crepe, crepe_hop, loudness, follow_loudness, refine_pitch, mute_unpitched)
         self.hop, self.follow_loudness, self.log_floor = hop, follow_loudness, log_floor
         self.learning_rate, self.decay_a_step = learning_rate, decay ** (1 / decay_steps)
         self.decoder = Decoder(width, harmonics, noise_bands, pitch_waves, self.needs.sample_rate)

@@ -1,5 +1,6 @@
 """Running a method on a user's audio. Rate, level, offset, silence and length are handled here, once for all."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -20,10 +21,15 @@ from timbrekit.level import (
     working_gain,
     write_at_level,
 )
+from timbrekit.pitch.tuning import tuning_cents
 from timbrekit.spectra import as_tensor
 from zoo.card import Card
 from zoo.inference.chunks import in_chunks
+from zoo.inference.dynamics import with_dynamics_of
 from zoo.method import Method, Octave, Request
+
+log = logging.getLogger(__name__)
+_IN_TUNE_CENTS = 10
 
 
 def run_transfer(
@@ -45,6 +51,8 @@ def run_transfer(
         return Audio(np.zeros(len(content.samples), np.float32), content.sample_rate)
     request = Request(octave if card.moves_octave else 0, scale, other, amount)
     output = _transferred(method, content, rate, example, request)
+    if is_silent(output):
+        log.warning("%s found no note in the input, so its output is silent", method.name)
     return Audio(write_at_level(output, rms(content.samples), output), content.sample_rate)
 
 
@@ -52,26 +60,36 @@ def _transferred(method: Method, content: Audio, rate: int, reference: Tensor | 
     """Each chunk is resampled on its own, so that beside the input only one array of its length is ever held."""
     offset = offset_of(content.samples)
 
-    def model_input(samples: np.ndarray) -> Tensor:
-        if rate == content.sample_rate:
+    def model_input(samples: np.ndarray, new_rate: float) -> Tensor:
+        if new_rate == content.sample_rate:
             return as_tensor(samples).sub_(offset)
-        return as_tensor(resample(samples - offset if offset else samples, content.sample_rate, rate))
+        return as_tensor(resample(samples - offset if offset else samples, content.sample_rate, new_rate))
 
     def transfer(chunk: np.ndarray) -> np.ndarray:
-        given = model_input(chunk).mul_(gain)
+        tuned = tuned_rate(method, chunk, content.sample_rate, rate)
+        given = model_input(chunk, tuned).mul_(gain)
         if (level := rms(given.numpy())) < SILENT_RMS:
             return np.zeros(len(chunk), np.float32)
         output = checked(method.transfer(given.to(method.device), reference, **plan), len(given), method.name)
-        return fit_length(resample(write_at_level(output, level, given.numpy()), rate, content.sample_rate), len(chunk))
+        if method.follow_dynamics:
+            output = with_dynamics_of(output, given.numpy(), rate)
+        output = write_at_level(output, level, given.numpy())
+        return fit_length(resample(output, tuned, content.sample_rate), len(chunk))
 
     with deterministic_inference():
-        whole = model_input(content.samples)
+        whole = model_input(content.samples, rate)
         gain = working_gain(whole.numpy(), rate)
         if is_silent(whole.mul_(gain).numpy()):
             return np.zeros(len(content.samples), np.float32)
         plan = method.plan(whole.to(method.device), reference, request)
         del whole
         return in_chunks(transfer, content.samples, content.sample_rate, method.card.chunk_seconds)
+
+
+def tuned_rate(method: Method, samples: np.ndarray, sample_rate: int, rate: int) -> int:
+    """The rate to resample to, so that a model which takes it for `rate` finds the notes on the keys of A = 440 Hz."""
+    cents = tuning_cents(samples, sample_rate) if method.follow_tuning else 0.0
+    return round(rate * 2 ** (cents / 1200)) if abs(cents) > _IN_TUNE_CENTS else rate
 
 
 def preprocess(audio: Audio, rate: int) -> np.ndarray:
@@ -111,7 +129,8 @@ def as_reference(method: Method, reference: Audio | None, rate: int) -> Tensor:
         raise no_reference(method.card)
     if is_silent(reference.samples):
         raise UserError("the reference is silent, so it has no timbre to take. Name another.")
-    samples = resample(without_offset(reference.samples), reference.sample_rate, rate)
+    tuned = tuned_rate(method, reference.samples, reference.sample_rate, rate)
+    samples = resample(without_offset(reference.samples), reference.sample_rate, tuned)
     if method.card.reference_seconds is not None:
         length = round(method.card.reference_seconds * rate)
         samples = samples[most_sounding_start(samples, length) :][:length]

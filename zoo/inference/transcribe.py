@@ -13,7 +13,7 @@ from timbrekit.spectra import as_tensor
 from timbrekit.symbolic.piano_roll import KEYS
 from timbrekit.transcription import Transcription, check_midi_name
 from zoo.inference.inputs import as_audio, as_model, card_of, read_reference
-from zoo.inference.pipeline import as_reference, deterministic_inference, preprocess
+from zoo.inference.pipeline import as_reference, deterministic_inference, preprocess, tuned_rate
 from zoo.loading import resolve_method
 from zoo.method import Method
 from zoo.registry import names_of_those
@@ -65,7 +65,8 @@ def as_transcriber(method: str | Method, checkpoint: str | Path | None) -> Trans
 def transcribe_audio(model: Transcriber, content: Audio, reference: Audio | None) -> tuple[Transcription, np.ndarray]:
     """The notes, and (instruments, frames) of each instrument's highest probability on any key."""
     rate, hop = model.needs.sample_rate, model.hop
-    samples = preprocess(content, rate)
+    tuned = tuned_rate(model, content.samples, content.sample_rate, rate)
+    samples = preprocess(content, tuned)
     frames = 1 + len(samples) // hop
     roll = np.zeros((len(model.instruments), KEYS, frames), bool)
     activity = np.zeros((len(model.instruments), frames), np.float32)
@@ -78,6 +79,9 @@ def transcribe_audio(model: Transcriber, content: Audio, reference: Audio | None
                     raise UserError(f"{model.name} gave a roll that is not finite (NaN or infinity).")
                 roll[..., kept:end] = (probabilities > model.threshold).cpu().numpy()
                 activity[:, kept:end] = probabilities.amax(1).cpu().numpy()
+    if tuned != rate:  # retuning changed the tempo too
+        nearest = np.rint(np.arange(1 + round(content.seconds * rate) // hop) * tuned / rate).astype(int)
+        roll, activity = (values.take(nearest, axis=-1, mode="clip") for values in (roll, activity))
     return Transcription.of_roll(roll, model.instruments, model.period), activity
 
 

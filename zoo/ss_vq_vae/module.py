@@ -65,6 +65,7 @@ class SSVQVAE(Method):
         head_width: Number of units in the last GRU of the `bins` network, whose output is then projected to the bins.
             None gives it a unit for each bin, as in the paper, which is most of a narrow network's cost.
         optimizer: The optimiser: `adam`, as in the paper, or `muon`, which learns more in a short run.
+        follow_dynamics: Whether each note of the output is brought to the level of the input's note.
     """
 
     card = CARD
@@ -91,9 +92,11 @@ class SSVQVAE(Method):
         schedule: Schedule = "constant",
         head_width: int | None = None,
         optimizer: OptimizerName = "adam",
+        follow_dynamics: bool = False,
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
+        self.follow_dynamics = follow_dynamics
         self.commitment, self.band_weight, self.note_cost = commitment, band_weight, note_cost
         self.colour_db, self.level_db, self.both_ways = colour_db, level_db, both_ways
         self.refinements, self.sharpening = refinements, sharpening

@@ -88,6 +88,9 @@ class TimbrePainting(PitchDriven):
         optimizer: The generators' optimiser: `adam`, as in the paper, or `muon`, which learns more in a short run.
         perceptual_frames: Number of a batch's frames, drawn at random, on which a training step estimates the
             perceptual loss. None uses all of them.
+        refine_pitch: Whether CREPE's pitch is extended to the range from 21 Hz to 5.5 kHz and refined from the
+            partials, and the `power` loudness of a low note is measured over three of its periods.
+        mute_unpitched: Whether the output is silent where the input has no pitch, as in room noise and consonants.
     """
 
     card = CARD
@@ -129,10 +132,12 @@ class TimbrePainting(PitchDriven):
         centred_loudness: bool = True,
         optimizer: OptimizerName = "adam",
         perceptual_frames: int | None = None,
+        refine_pitch: bool = False,
+        mute_unpitched: bool = False,
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
-        self.set_conditioning(hop, crepe, crepe_hop, loudness, follow_loudness)
+        self.set_conditioning(hop, crepe, crepe_hop, loudness, follow_loudness, refine_pitch, mute_unpitched)
         if len(steps) != len(RATES) or len(clips) != len(RATES) or min(*steps, *clips) < 1 or hop < 8 or hop % 8:
             raise UserError("steps and clips each need four numbers from 1 up, and hop must be a multiple of 8.")
         if min(cycle, 1 if perceptual_frames is None else perceptual_frames) < 1:
@@ -201,17 +206,18 @@ class TimbrePainting(PitchDriven):
         moments: Moments | None = None,
     ) -> Tensor:
         curve, f0_hz = self.follow(content, octave, curve)
-        controls = self._controls(f0_hz[None], loudness_of(content, self.needs)[None], content[None], moments)
+        loudness_db = loudness_of(content, self.needs, f0_hz / 2.0**octave)
+        controls = self._controls(f0_hz[None], loudness_db[None], content[None], moments)
         self._warn_if_too_high(curve.hz[curve.voiced] * 2.0**octave, scale)
         if self.hparams["voicing_mask"] and curve.confidence is not None:
             times = np.arange(len(f0_hz)) * self.painter.hop / RATES[TOP]
             voiced = np.interp(times, curve.times, voiced_frames(curve.confidence))
             controls = replace(controls, voiced=as_tensor(voiced).to(f0_hz.device)[None])
-        return self._play(controls, len(content), scale)[0]
+        return self.gated(self._play(controls, len(content), scale)[0], curve)
 
     def perform(self, curves: Curves, samples: int, request: Request) -> Tensor:
         f0_hz, guide = self.guide(curves, samples)
-        controls = self._controls(f0_hz[None], loudness_of(guide, self.needs)[None], guide[None])
+        controls = self._controls(f0_hz[None], loudness_of(guide, self.needs, f0_hz)[None], guide[None])
         self._warn_if_too_high(curves.hz[curves.hz > 0], request.scale)
         return self._play(controls, samples, request.scale)[0]
 

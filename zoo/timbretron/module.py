@@ -73,6 +73,7 @@ class TimbreTron(Method):
             scores in training always use Griffin-Lim.
         gate: Whether a noise gate lowers the WaveNet's output in the input's long rests.
         optimizer: The generators' optimiser: `adam`, as in the paper, or `muon`, which learns more in a short run.
+        follow_dynamics: Whether each note of the output is brought to the level of the input's note.
     """
 
     card = CARD
@@ -105,9 +106,11 @@ class TimbreTron(Method):
         vocoder: Literal["griffin-lim", "wavenet"] = "griffin-lim",
         gate: bool = True,
         optimizer: OptimizerName = "adam",
+        follow_dynamics: bool = False,
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
+        self.follow_dynamics = follow_dynamics
         if min(width, critic_width, frames, steps) < 1 or min(blocks, warm_up, rounds) < 0 or not 0 <= least_peak <= 1:
             raise UserError(
                 "width, critic_width, frames and steps must be 1 or more; blocks, warm_up and rounds 0 or more; "

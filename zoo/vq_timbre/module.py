@@ -87,6 +87,8 @@ class VQTimbre(Method):
         optimizer: The optimiser: `adam`, as in the paper, or `muon`, which learns more in a short run.
         sum_bins: Whether the spectral loss sums over each frame's bins. If false, it averages over them, and its
             gradient is then far smaller than those of the perceptual and commitment losses.
+        follow_tuning: Whether input in another tuning is resampled to A = 440 Hz, and the output back again.
+        follow_dynamics: Whether each note of the output is brought to the level of the input's note.
     """
 
     card = CARD
@@ -116,9 +118,12 @@ class VQTimbre(Method):
         hold_filters: bool = True,
         optimizer: OptimizerName = "adam",
         sum_bins: bool = False,
+        follow_tuning: bool = False,
+        follow_dynamics: bool = False,
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
+        self.follow_tuning, self.follow_dynamics = follow_tuning, follow_dynamics
         self.by_salience, self.colour_db = front_end == "salience", colour_db
         if colour_db and not self.by_salience:
             raise UserError("colour_db needs front_end: salience. Change one of them.")

@@ -93,6 +93,8 @@ class Disentangler(Transcriber):
             other finds.
         playback: How a roll becomes audio when no variant is named: by the audio-editing `network`, or `rendered` with
             a SoundFont.
+        follow_tuning: Whether input in another tuning is resampled to A = 440 Hz, and the output back again.
+        follow_dynamics: Whether each note of the output is brought to the level of the input's note.
     """
 
     two_encoders: ClassVar[bool]
@@ -128,9 +130,12 @@ class Disentangler(Transcriber):
         freeze_pitch_classifier: bool = False,
         target: Literal["roll", "cqt"] = "roll",
         playback: Literal["network", "rendered"] = "network",
+        follow_tuning: bool = False,
+        follow_dynamics: bool = False,
     ) -> None:
         super().__init__([canonical_name(name) for name in instruments or ENSEMBLE])
         self.save_hyperparameters()
+        self.follow_tuning, self.follow_dynamics = follow_tuning, follow_dynamics
         if width < 32 or adversarial_every < 1 or len(set(self.instruments)) < len(self.instruments):
             raise UserError("width must be 32 or more, adversarial_every 1 or more, and instruments all different.")
         if (pitch_classifier or not skips) and (self.two_encoders or network != "published"):
