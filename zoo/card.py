@@ -15,8 +15,9 @@ NETWORKS: dict[NetworkKind, str] = {
     "ours": "a trained method that is none of the papers'",
     "baseline": "needs no training",
 }
-# Constructor arguments, off by default, that add something before or after a network. No paper has them.
+# Constructor arguments, off by default, that add something to a paper's network or around it.
 REPAIRS = ("follow_tuning", "follow_dynamics", "refine_pitch", "mute_unpitched")
+ADDITIONS = (*REPAIRS, "full_band")
 
 
 @dataclass(frozen=True)
@@ -117,7 +118,7 @@ class Card:
         """The names of the constructor arguments in which a model differs from its paper's."""
         plain = {name: list(value) if isinstance(value, tuple) else value for name, value in arguments.items()}
         changed = [name for name, value in self.as_published.items() if name not in plain or plain[name] != value]
-        return [*changed, *filter(plain.get, REPAIRS)]
+        return [*changed, *filter(plain.get, ADDITIONS)]
 
     def network_of(self, arguments: Mapping[str, Any], imported: bool = False) -> NetworkKind:
         """Which of `NETWORKS` a model with these constructor arguments is. The authors' own weights are `imported`."""

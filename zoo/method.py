@@ -44,6 +44,7 @@ class Method(Model):
     card: ClassVar[Card]
     follow_tuning = False
     follow_dynamics = False
+    transfer_rate: int | None = None  # set by a model that works at another sample rate than its card's
 
     @property
     def name(self) -> str:

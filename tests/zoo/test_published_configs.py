@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 from timbrezoo.training.configs import shipped_configs
-from zoo.card import REPAIRS
+from zoo.card import ADDITIONS
 from zoo.registry import cards, import_method
 from zoo.timbretron.wavenet.module import WaveNet
 
@@ -48,7 +48,7 @@ def test_a_published_config_differs_from_the_papers_only_in_size_optimiser_and_d
 
 @pytest.mark.parametrize("name", PAPERS)
 def test_the_card_lists_all_that_the_paper_fixes(name):
-    unused = {"ss-vq-vae": {"voices"}}.get(name, set()) | set(REPAIRS)  # by the paper's network
+    unused = {"ss-vq-vae": {"voices"}}.get(name, set()) | set(ADDITIONS)  # by the paper's network
     wanted = {key: value for key, value in fixed(arguments_of(name, "paper")).items() if key not in unused}
     assert cards()[name].as_published == wanted
 

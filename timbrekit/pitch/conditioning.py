@@ -1,5 +1,7 @@
 """The f0 and loudness curves that drive a synthesiser, made the same way in training and in transfer."""
 
+import math
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -35,9 +37,10 @@ def loudness_of(audio: Tensor, needs: Needs, f0_hz: Tensor | None = None) -> Ten
     assert needs.hop is not None
     if needs.loudness != "power":
         return mean_bin_loudness_db(audio, needs.sample_rate, needs.hop)
-    curve = loudness_db(audio, needs.sample_rate, needs.hop, _SHARP_FFT)
+    sharp = _SHARP_FFT * (math.ceil(needs.sample_rate / SAMPLE_RATE) if needs.refine_pitch else 1)
+    curve = loudness_db(audio, needs.sample_rate, needs.hop, sharp)
     if needs.refine_pitch and f0_hz is not None:
-        for size in (_SHARP_FFT, 2 * _SHARP_FFT):
+        for size in (sharp, 2 * sharp):
             if (too_short := f0_hz * size < 3 * needs.sample_rate).any():
                 curve = loudness_db(audio, needs.sample_rate, needs.hop, 2 * size).where(too_short, curve)
     return curve

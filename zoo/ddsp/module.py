@@ -1,5 +1,6 @@
 """DDSP's training and synthesis."""
 
+from dataclasses import replace
 from typing import Literal
 
 import torch
@@ -13,10 +14,11 @@ from zoo.bases.pitch_driven import PitchDriven
 from zoo.ddsp.card import CARD
 from zoo.ddsp.network import Decoder
 from zoo.layers.schedule import OptimizerName, optimizer_for
-from zoo.layers.spectral_loss import spectral_loss
+from zoo.layers.spectral_loss import FFT_SIZES, spectral_loss
 from zoo.layers.synthesis import Reverb, filtered_noise, harmonics
 
 _UNITY_GAIN_DB = -10.0
+_FULL_RATE = 44_100
 
 
 class DDSP(PitchDriven):
@@ -26,8 +28,8 @@ class DDSP(PitchDriven):
         width: Number of units in each of the decoder's dense layers and in its GRU.
         harmonics: Number of harmonics in the additive synthesiser, including the fundamental.
         noise_bands: Number of frequency bands in the noise filter.
-        reverb_taps: Length of the trainable reverb's impulse response, in samples at 16 kHz. 0 means no reverb.
-        hop: Hop between the synthesiser's control frames, in samples at 16 kHz.
+        reverb_taps: Length of the trainable reverb's impulse response, in samples at the model's rate. 0 is none.
+        hop: Hop between the synthesiser's control frames, in samples at the model's rate.
         crepe: Size of the CREPE pitch tracker: `full`, or the faster `tiny`.
         crepe_hop: Hop between the pitch tracker's frames, in samples at 16 kHz.
         loudness: Loudness measure that conditions the decoder. `mean_bin` is the paper's: A-weighted dB averaged over
@@ -44,6 +46,7 @@ class DDSP(PitchDriven):
         refine_pitch: Whether CREPE's pitch is extended to the range from 21 Hz to 5.5 kHz and refined from the
             partials, and the `power` loudness of a low note is measured over three of its periods.
         mute_unpitched: Whether the output is silent where the input has no pitch, as in room noise and consonants.
+        full_band: Whether the model trains and synthesises at 44.1 kHz instead of 16 kHz.
     """
 
     card = CARD
@@ -67,19 +70,23 @@ class DDSP(PitchDriven):
         optimizer: OptimizerName = "adam",
         refine_pitch: bool = False,
         mute_unpitched: bool = False,
+        full_band: bool = False,
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
         if min(width, harmonics, decay_steps) < 1 or noise_bands < 2:
             raise UserError("width, harmonics and decay_steps must be 1 or more, and noise_bands 2 or more.")
         self.set_conditioning(hop, crepe, crepe_hop, loudness, follow_loudness, refine_pitch, mute_unpitched)
+        if full_band:
+            self._needs, self.transfer_rate = replace(self._needs, sample_rate=_FULL_RATE), _FULL_RATE
+        self.windows = (8192, 4096, *FFT_SIZES[:-1]) if full_band else FFT_SIZES
         self.hop, self.follow_loudness, self.log_floor = hop, follow_loudness, log_floor
         self.learning_rate, self.decay_a_step = learning_rate, decay ** (1 / decay_steps)
         self.decoder = Decoder(width, harmonics, noise_bands, pitch_waves, self.needs.sample_rate)
         self.reverb = Reverb(reverb_taps) if reverb_taps else nn.Identity()
 
     def losses(self, batch: Clips) -> dict[str, Tensor]:
-        return {"spectral": spectral_loss(self.rebuild(batch), batch.audio, floor=self.log_floor)}
+        return {"spectral": spectral_loss(self.rebuild(batch), batch.audio, self.windows, self.log_floor)}
 
     def synthesize(self, f0_hz: Tensor, loudness_db: Tensor, samples: int) -> Tensor:
         controls = self.decoder(f0_hz, loudness_db)

@@ -44,7 +44,7 @@ def run_transfer(
     """`content` in the target's timbre, at its own sample rate, length and level. Silence gives silence."""
     card = method.card
     check_request(card, octave, scale, blend is not None, amount)
-    rate = card.sample_rate or content.sample_rate
+    rate = method.transfer_rate or card.sample_rate or content.sample_rate
     example = as_reference(method, reference, rate) if card.takes_reference else None
     other = None if blend is None else as_reference(method, blend, rate)
     if is_silent(content.samples):

@@ -7,6 +7,7 @@ from torch import Tensor
 from torch.fft import irfft, rfft
 from torch.nn.functional import fold, pad
 
+_AT_ONCE = 2**21  # values of one clip's sinusoids in a block, which bounds the memory of a long clip
 _PHASE_BITS = 38  # of a cycle, which leaves room to count 30 million cycles
 
 
@@ -16,9 +17,13 @@ def harmonics(f0_hz: Tensor, amplitudes: Tensor, hop: int, sample_rate: int) -> 
     hz = torch.lerp(f0_hz[..., None], _next_frame(f0_hz)[..., None], ramp)
     cycles = phase_cycles(hz.flatten(1), sample_rate).view_as(hz)
     numbers = torch.arange(1, amplitudes.shape[-1] + 1, device=f0_hz.device)
-    sinusoids = (cycles[..., None] * (2 * math.pi * numbers)).sin_()
     # Mixing with this frame's and the next frame's amplitudes, then cross-fading, avoids upsampling the amplitudes.
-    mixes = torch.stack([amplitudes, _next_frame(amplitudes)], dim=-2) @ sinusoids.mT
+    weights, frames = (
+        torch.stack([amplitudes, _next_frame(amplitudes)], dim=-2),
+        max(_AT_ONCE // hop // len(numbers), 1),
+    )
+    blocks = zip(weights.split(frames, 1), cycles.split(frames, 1), strict=True)
+    mixes = torch.cat([some @ (phase[..., None] * (2 * math.pi * numbers)).sin_().mT for some, phase in blocks], dim=1)
     return torch.lerp(mixes[..., 0, :], mixes[..., 1, :], torch.sin(math.pi / 2 * ramp).square()).flatten(1)
 
 

@@ -62,3 +62,13 @@ def test_real_singing_becomes_a_violin_playing_that_tune(real_data):
     violin = timbrezoo.transfer("ddsp", singing, to="violin").at(RATE)
     assert heard_as(violin) == "violin"
     assert f0_accuracy(violin, singing.at(RATE)) > 0.95
+
+
+@pytest.mark.parametrize("full_band", [False, True])
+def test_only_a_full_band_model_has_harmonics_above_8_khz(full_band):
+    settings = {"hop": 352, "crepe": "tiny", "crepe_hop": 256, "loudness": "power", "refine_pitch": True}
+    model = DDSP(8, reverb_taps=0, full_band=full_band, **settings).eval()
+    output = timbrezoo.transfer(model, Audio(tone(500, 1.5, 48_000, rolloff=1), 48_000)).samples
+    spectrum = np.abs(np.fft.rfft(output[12_000:60_000] * np.hanning(48_000)))  # a bin for each hertz
+    assert (spectrum[15_000] > 0.01 * spectrum[500]) == full_band and spectrum[15_250] < 0.01 * spectrum[500]
+    assert model.needs.sample_rate == (44_100 if full_band else RATE)

@@ -1,0 +1,35 @@
+# DDSP at 44.1 kHz, for recordings that have sound above 8 kHz. One model for each instrument:
+#   timbrezoo fit --config ddsp/full-band --data.instruments violin
+# Needs FluidSynth, GeneralUser (docs/training.md) and `timbrezoo data fetch recorded`.
+seed_everything: 0
+model:
+  class_path: zoo.ddsp.module.DDSP
+  init_args:
+    full_band: true
+    width: 128
+    harmonics: 128
+    noise_bands: 257
+    reverb_taps: 0
+    hop: 352
+    crepe: tiny
+    crepe_hop: 256
+    loudness: power
+    follow_loudness: true
+    refine_pitch: true
+    mute_unpitched: true
+    pitch_waves: 8
+    log_floor: 1.0e-3
+    optimizer: muon
+    learning_rate: 3.0e-3
+    decay: 0.02
+    decay_steps: 3000
+data:
+  render: {soundfonts: [recorded-per-target, generaluser], renderer: fluidsynth, expression: 0.7, tracks: 72}
+  gain_db: 8.0
+  seconds: 0.6
+  batch_size: 8
+  steps_per_epoch: 500
+  held_out_batches: 4
+trainer:
+  max_steps: 3000
+  gradient_clip_val: 3.0
