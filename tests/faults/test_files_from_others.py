@@ -2,6 +2,7 @@
 
 import struct
 
+import av
 import numpy as np
 import pytest
 import soundfile
@@ -66,9 +67,10 @@ def test_each_is_read_as_another_decoder_reads_it(real_data, caplog):
 
 
 def test_a_flac_damaged_in_three_places_gives_the_rest(real_data, caplog):
-    """Of its 5 s, FFmpeg's own command recovers 4.7."""
+    """Of its 5 s, FFmpeg's own command recovers 4.7. The FFmpeg in PyAV before 18 recovers 4.3."""
     audio = read_audio(real_data / "formats/essentia/test-unicode.flac")
-    assert (audio.sample_rate, audio.seconds) == (44_100, pytest.approx(4.7, abs=0.05)) and "damaged" in caplog.text
+    seconds = 4.7 if int(av.__version__.split(".")[0]) >= 18 else 4.3
+    assert (audio.sample_rate, audio.seconds) == (44_100, pytest.approx(seconds, abs=0.05)) and "damaged" in caplog.text
 
 
 @pytest.mark.parametrize("read", [read_audio, audio_seconds])

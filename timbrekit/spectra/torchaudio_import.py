@@ -6,7 +6,7 @@ and import this module before torchcrepe.
 """
 
 import sys
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 
 try:
     import torchaudio
@@ -18,6 +18,8 @@ except (OSError, RuntimeError):
         _IS_TORCHAUDIO_EXT_AVAILABLE=False,
         _check_cuda_version=lambda: None,
         fail_if_no_align=lambda function: function,
+        fail_if_no_rir=lambda function: function,  # this and the next are for older releases
+        lazy_import_sox_ext=lambda: SimpleNamespace(is_available=lambda: False),
     )
     sys.modules[_stand_in.__name__] = _stand_in
     import torchaudio
