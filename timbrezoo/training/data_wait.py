@@ -26,9 +26,10 @@ class DataWait(Callback):
             self._waited_before, self._loader = self._waited, trainer.train_dataloader
         self._started = time.perf_counter()
 
-    def on_train_batch_end(self, *_: Any) -> None:
+    def on_train_batch_end(self, trainer: Trainer, pl_module: LightningModule, *_: Any) -> None:
         """`Guard` comes first and reads the loss, so an accelerator has finished the step by now."""
         self._stepping += time.perf_counter() - self._started
+        pl_module.log("train/data_wait", self._waited / max(self._waited + self._stepping, 1e-9), batch_size=1)
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         own = torch.tensor([self._waited, self._stepping], device=pl_module.device)
@@ -36,7 +37,6 @@ class DataWait(Callback):
         if not stepping:
             return
         self._share = waited / (waited + stepping)
-        pl_module.log("train/data_wait", self._share, sync_dist=True)
         if self._share > _TOO_MUCH and waited > _NEGLIGIBLE_SECONDS and trainer.is_global_zero and not self._warned:
             self._warned = True
             log.warning(
