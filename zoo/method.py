@@ -38,12 +38,14 @@ class Method(Model):
     """A method of timbre transfer. Subclasses set `card` and give `transfer`.
 
     A model that sets `follow_tuning` gets its inputs retuned to A = 440 Hz, and its output is tuned back. One that sets
-    `follow_dynamics` has each note of its output brought to the level of the input's.
+    `follow_dynamics` has each note of its output brought to the level of the input's. With `mute_unpitched`, samples of
+    exactly 0 mark what it muted, which does not count when its output is matched to the input's level.
     """
 
     card: ClassVar[Card]
     follow_tuning = False
     follow_dynamics = False
+    mute_unpitched = False
     transfer_rate: int | None = None  # set by a model that works at another sample rate than its card's
 
     @property

@@ -1,6 +1,7 @@
 """What a musician brings: other tunings, noise, consonants, extreme pitches and soft notes. All repairs are on."""
 
 import inspect
+from dataclasses import replace
 from functools import cache
 
 import librosa
@@ -104,6 +105,22 @@ def test_a_very_low_note_has_no_sidebands_when_it_is_moved_up(name, hz):
     output = played(name, tone(hz, 1.6, rolloff=1), "cello", octave=2)[4800 : 4800 + RATE]
     spectrum = decibels(np.abs(np.fft.rfft(output * np.hanning(RATE))))  # a bin for each hertz
     assert max(spectrum[3 * hz], spectrum[5 * hz]) < spectrum[4 * hz] - 40
+
+
+def test_a_note_in_a_chunk_of_muted_noise_does_not_take_the_noises_energy(monkeypatch):
+    model = repaired(those_with("mute_unpitched")[0])
+    monkeypatch.setattr(model, "card", replace(model.card, chunk_seconds=3))
+    samples = np.r_[tune([67] * 5), noise(1.5), tune([67]), noise(1.1)]
+    output = run_transfer(model, Audio(samples, RATE)).samples
+    for note in (slice(8000, 11_000), slice(57_600, 60_600)):
+        assert decibels(output[note].std() / samples[note].std()) == pytest.approx(0, abs=2)
+
+
+def test_a_tune_in_another_tuning_is_encoded_as_the_same_codes_at_its_own_times():
+    model = repaired("vq-timbre")
+    plain, flat = (timbrezoo.encode(model, Audio(tune([67 + off], each=2), RATE)) for off in (0, -0.4))
+    assert np.bincount(plain["codes"]).argmax() == np.bincount(flat["codes"]).argmax()
+    assert flat["times"][-1] == pytest.approx(2, abs=0.025)
 
 
 def test_noise_alone_gives_silence_and_says_why(caplog):

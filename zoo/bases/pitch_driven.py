@@ -32,7 +32,7 @@ class PitchDriven(Method):
     def __init__(self) -> None:
         super().__init__()
         self.pitch_range = Register()
-        self._needs, self.mute_unpitched = super().needs, False
+        self._needs = super().needs
 
     @property
     def needs(self) -> Needs:

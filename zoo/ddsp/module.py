@@ -77,6 +77,8 @@ class DDSP(PitchDriven):
         if min(width, harmonics, decay_steps) < 1 or noise_bands < 2:
             raise UserError("width, harmonics and decay_steps must be 1 or more, and noise_bands 2 or more.")
         self.set_conditioning(hop, crepe, crepe_hop, loudness, follow_loudness, refine_pitch, mute_unpitched)
+        if full_band and loudness == "power" and not refine_pitch:
+            raise UserError("full_band with loudness: power needs refine_pitch, or the loudness of low notes ripples.")
         if full_band:
             self._needs, self.transfer_rate = replace(self._needs, sample_rate=_FULL_RATE), _FULL_RATE
         self.windows = (8192, 4096, *FFT_SIZES[:-1]) if full_band else FFT_SIZES

@@ -11,7 +11,7 @@ from timbrekit.io.files import check_writable, refuse_to_overwrite, write_atomic
 from timbrekit.level import is_silent
 from timbrekit.spectra import as_tensor
 from zoo.inference.inputs import as_audio, as_model, card_of
-from zoo.inference.pipeline import as_reference, deterministic_inference, preprocess
+from zoo.inference.pipeline import as_reference, deterministic_inference, preprocess, tuned_rate
 from zoo.method import Method
 from zoo.registry import names_of_those
 
@@ -42,9 +42,12 @@ def encode(
     if is_silent(audio.samples):
         raise UserError(f"{name} is silent, so there is nothing to encode.")
     model, rate = as_model(method, to, checkpoint), card.sample_rate or audio.sample_rate
+    tuned = tuned_rate(model, audio.samples, audio.sample_rate, rate)
     with deterministic_inference():
-        content = as_tensor(preprocess(audio, rate)).to(model.device)
+        content = as_tensor(preprocess(audio, tuned)).to(model.device)
         found = model.codes_of(content, as_reference(model, audio, rate) if card.takes_reference else None)
+    if tuned != rate and "times" in found:  # retuning changed the tempo too
+        found["times"] = found["times"] * rate / tuned
     return {key: values.cpu().numpy() for key, values in found.items()}
 
 

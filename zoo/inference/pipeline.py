@@ -50,15 +50,21 @@ def run_transfer(
     if is_silent(content.samples):
         return Audio(np.zeros(len(content.samples), np.float32), content.sample_rate)
     request = Request(octave if card.moves_octave else 0, scale, other, amount)
-    output = _transferred(method, content, rate, example, request)
+    output, unmuted = _transferred(method, content, rate, example, request)
     if is_silent(output):
         log.warning("%s found no note in the input, so its output is silent", method.name)
-    return Audio(write_at_level(output, rms(content.samples), output), content.sample_rate)
+    return Audio(write_at_level(output, unmuted * rms(content.samples), output), content.sample_rate)
 
 
-def _transferred(method: Method, content: Audio, rate: int, reference: Tensor | None, request: Request) -> np.ndarray:
-    """Each chunk is resampled on its own, so that beside the input only one array of its length is ever held."""
+def _transferred(
+    method: Method, content: Audio, rate: int, reference: Tensor | None, request: Request
+) -> tuple[np.ndarray, float]:
+    """The output, and the fraction of the input's RMS that the method did not mute.
+
+    Each chunk is resampled on its own, so that beside the input only one array of its length is ever held.
+    """
     offset = offset_of(content.samples)
+    levels: list[tuple[float, float]] = []  # of each chunk: unmuted, and whole
 
     def model_input(samples: np.ndarray, new_rate: float) -> Tensor:
         if new_rate == content.sample_rate:
@@ -73,17 +79,21 @@ def _transferred(method: Method, content: Audio, rate: int, reference: Tensor | 
         output = checked(method.transfer(given.to(method.device), reference, **plan), len(given), method.name)
         if method.follow_dynamics:
             output = with_dynamics_of(output, given.numpy(), rate)
-        output = write_at_level(output, level, given.numpy())
+        unmuted = rms(given.numpy() * (output != 0)) if method.mute_unpitched else level
+        levels.append((unmuted, level))
+        output = write_at_level(output, unmuted, given.numpy())
         return fit_length(resample(output, tuned, content.sample_rate), len(chunk))
 
     with deterministic_inference():
         whole = model_input(content.samples, rate)
         gain = working_gain(whole.numpy(), rate)
         if is_silent(whole.mul_(gain).numpy()):
-            return np.zeros(len(content.samples), np.float32)
+            return np.zeros(len(content.samples), np.float32), 1.0
         plan = method.plan(whole.to(method.device), reference, request)
         del whole
-        return in_chunks(transfer, content.samples, content.sample_rate, method.card.chunk_seconds)
+        output = in_chunks(transfer, content.samples, content.sample_rate, method.card.chunk_seconds)
+    unmuted, total = np.linalg.norm(levels or [(1.0, 1.0)], axis=0)
+    return output, unmuted / total
 
 
 def tuned_rate(method: Method, samples: np.ndarray, sample_rate: int, rate: int) -> int:

@@ -12,9 +12,11 @@ from lightning.pytorch.core.optimizer import LightningOptimizer
 from lightning.pytorch.utilities.types import OptimizerLRScheduler
 from torch import Tensor, nn
 
+from checkpoints.weights import read_header
 from timbrekit.batches import Clips
 from timbrekit.curves import Curves
 from timbrekit.errors import UserError
+from timbrekit.hashing import file_digest
 from timbrekit.pitch import PitchCurve
 from timbrekit.pitch.conditioning import loudness_of
 from timbrekit.spectra import as_tensor
@@ -161,6 +163,11 @@ class TimbrePainting(PitchDriven):
             self.trainer.fit_loop.epoch_loop.max_steps = sum(self.hparams["steps"])
         if self.hparams["start_from"] and not self.batches_seen:
             self._take_weights(self.hparams["start_from"])
+        if self.started_from and self.trainer.max_steps <= sum(self.hparams["steps"][:-1]):
+            log.warning(
+                "the run ends before its last scale, which keeps the first instrument's sound. For a shorter run, "
+                "leave out --trainer.max_steps and lower the four numbers of --model.steps."
+            )
 
     def training_step(self, batch: Clips, batch_idx: int = 0) -> Tensor:
         settings, place = self.hparams, Place.after(self.batches_seen - 1, self.hparams["steps"])
@@ -272,11 +279,11 @@ class TimbrePainting(PitchDriven):
 
     def _take_weights(self, source: str) -> None:
         path = Path(source).expanduser()
-        pretrained = (
-            resolve_method(self.name, path).load()
-            if path.suffix or path.exists()
-            else resolve_method(self.name).load(source)
-        )
+        is_file = bool(path.suffix) or path.exists()
+        spec, target = resolve_method(self.name, path if is_file else None), None if is_file else source
+        pretrained, file = spec.load(target), spec.weights_for(target)
+        assert file is not None
+        self.started_from = {"sha256": file_digest(file), **read_header(file).recipe}
         try:
             for part in ("painter", "critics"):
                 self.get_submodule(part).load_state_dict(pretrained.get_submodule(part).state_dict())

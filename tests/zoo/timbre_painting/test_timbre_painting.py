@@ -178,11 +178,12 @@ def test_the_paper_config_takes_a_step_at_each_scale(folder):
     assert timbrezoo.transfer("timbre-painting", Audio(tone(440, 0.3), RATE), checkpoint="w.safetensors").samples.any()
 
 
-def test_a_new_target_starts_from_a_shipped_one(folder):
+def test_a_new_target_starts_from_a_shipped_one(folder, caplog):
     options = {**ONE_STEP, "data.instruments": "oboe", "model.start_from": "violin"}
     state = read_run(run := timbrezoo.fit("timbre-painting/small", options))["state_dict"]
     assert same(part(state, "generators", 3), part(shipped("violin").state_dict(), "generators", 3))
-    timbrezoo.export(run, "w.safetensors")
+    assert "ends before its last scale" in caplog.text
+    assert timbrezoo.export(run, "w.safetensors").recipe["started_from"]["data"]["instruments"] == ["violin"]
     with pytest.raises(UserError, match="up to 2000 Hz only"):
         timbrezoo.transfer("timbre-painting", Audio(tone(440), RATE), checkpoint="w.safetensors", scale=4000)
     with pytest.raises(UserError, match="another size"):
