@@ -17,7 +17,7 @@ from benchmarks.suites.real import real_cases
 from checkpoints.shipped import manifest
 from timbrekit.errors import UserError
 from timbrekit.io.tables import text_table
-from zoo.registry import cards
+from zoo.registry import ready_names
 
 SUITES = ["real", "real-any", "solo", "solo-foreign", "poly", "unseen", "ensemble"]
 # Beyond the methods: each row's folders of weights.
@@ -33,7 +33,7 @@ def published(suite):
 @pytest.mark.parametrize("suite", SUITES)
 def test_every_method_has_a_row_from_the_shipped_weights_and_judges(suite):
     without = {"oracle"} if suite in FETCHED else set()  # the real suites have no ground truth
-    assert set(published(suite)) == {*cards(), *MORE} - without
+    assert set(published(suite)) == {*ready_names(), *MORE} - without
     for name, result in published(suite).items():
         assert result.provenance["judges"] == manifest()["judges"]
         used = {file["sha256"] for file in result.provenance.get("weights", {}).values()}
@@ -88,6 +88,22 @@ def test_the_classifier_names_real_references_and_rendered_ground_truths_and_no_
     assert real["copy-style"].summary["classifier_accuracy"].mean >= 0.78
     assert published("solo")["oracle"].summary["classifier_accuracy"].mean >= 0.95
     assert max(real[name].summary["score"].mean for name in ("copy-style", "copy-content")) < 0.1
+
+
+@pytest.mark.parametrize("suite", SUITES)
+def test_the_page_of_claims_has_todays_differences(suite):
+    rows = published(suite)
+    found = [
+        timbrezoo.compare(rows["ss-vq-vae+published"], rows[name])["score"] for name in ("musaicing", "gram-style")
+    ]
+    cells = " | ".join(f"{one.mean:.3f} [{one.low:.3f}, {one.high:.3f}]" for one in found)
+    assert f"| `{suite}` | {cells} |" in SUITES_PAGE.with_name("claims.md").read_text("utf-8")
+
+
+def test_the_published_ss_vq_vae_carries_the_tune_and_the_timbre():
+    result = published("solo")["ss-vq-vae+published"]
+    assert result.method.network == "published"
+    assert result.summary["content"].mean >= 0.8 and result.summary["score"].mean >= 0.35
 
 
 def test_the_metrics_can_see_success():

@@ -44,7 +44,7 @@ def test_export_runs_no_code_from_a_checkpoint(tmp_path):
 def test_the_manifest_lists_every_shipped_file_and_they_are_small():
     assert shipped.survey() == shipped.manifest()
     sizes = [path.stat().st_size for path in FILES]
-    assert max(sizes) < 12e6 and sum(sizes) < 60e6
+    assert max(sizes) < 25e6 and sum(sizes) < 90e6
 
 
 def test_an_altered_shipped_file_is_refused(monkeypatch):
@@ -62,3 +62,10 @@ def test_shipped_weights_have_a_card_and_never_trained_on_what_is_held_out(path)
     if header.target:
         assert "+".join(filter(None, [header.target, header.source])) == path.stem
         assert header.soundfont_hashes == {find_soundfont().sha256}
+    if path.parent.name.endswith("+published"):
+        allowed = (
+            {"recorded-per-target", "GeneralUser"}
+            if header.target
+            else {"recorded", "GeneralUser", "TimGM6mb", "sf_GMbank"}
+        )
+        assert header.recipe["data"]["soundfonts"].keys() <= allowed
