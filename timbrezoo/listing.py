@@ -22,8 +22,9 @@ def list_methods() -> list[dict[str, Any]]:
     Returns:
         For each method, and each further set of its shipped weights such as `ddsp+published`, by name: the fields of
         its card, the `method` that it belongs to, its `network`, its `configs`, and the `targets` of those weights,
-        which are None if it takes any target. Only the method's own row has `configs`, so `NAME/CONFIG` is always one
-        that `fit` takes. `network` is None, with a warning, if a file of its weights is damaged.
+        which are None if it takes any target. Only the method's own row has `configs` and a `batch_shape`, so a script
+        that trains every row with either trains each method once. `network` is None, with a warning, if a file of its
+        weights is damaged.
     """
     return [
         {
@@ -33,6 +34,7 @@ def list_methods() -> list[dict[str, Any]]:
             "network": _network(card, name),
             "targets": list(shipped_targets(name)) if card.kind == "per-target" and card.is_trained else None,
             "configs": list(configs_of(card)) if name == card.name else [],
+            "batch_shape": card.batch_shape if name == card.name else None,
         }
         for card in sorted(cards().values(), key=lambda card: card.name)
         for name in (card.name, *(f"{card.name}+{edition}" for edition in shipped_editions(card.name)))

@@ -43,8 +43,16 @@ def test_help_and_list_import_nothing_heavy(command):
 
 def test_list_gives_every_card(run):
     listed = {method["name"]: method for method in json.loads(run("list --json").out)}
-    assert listed.keys() == cards().keys()
+    assert {method["method"] for method in listed.values()} == cards().keys() and "ss-vq-vae+published" in listed
     assert listed["ddsp"]["targets"] == ["cello", "saxophone", "trumpet", "violin"]
+
+
+def test_the_cluster_script_trains_each_method_once_for_a_target():
+    script = (Path(__file__).parents[2] / "cluster" / "zoo.sh").read_text("utf-8")
+    choosing = script.partition("python3 -c '")[2].partition("'\n}")[0]
+    listed = json.dumps(timbrezoo.list_methods())
+    jobs = subprocess.run([sys.executable, "-c", choosing], input=listed, capture_output=True, text=True, check=True)
+    assert {job.split()[0] for job in jobs.stdout.splitlines()} == {n for n, card in cards().items() if card.is_trained}
 
 
 def test_every_public_name_resolves():
