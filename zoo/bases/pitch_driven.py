@@ -51,8 +51,10 @@ class PitchDriven(Method):
         """Set how f0 and loudness are measured, in training and in transfer alike."""
         if follow_loudness and loudness != "power":
             raise UserError("follow_loudness needs loudness: power. Change one of them.")
-        needs = replace(self._needs, hop=hop, crepe=crepe, crepe_hop=crepe_hop, loudness=loudness)
-        self._needs, self.mute_unpitched = replace(needs, refine_pitch=refine_pitch), mute_unpitched
+        self._needs = replace(
+            self._needs, hop=hop, crepe=crepe, crepe_hop=crepe_hop, loudness=loudness, refine_pitch=refine_pitch
+        )
+        self.mute_unpitched = mute_unpitched
 
     def synthesize(self, f0_hz: Tensor, loudness_db: Tensor, samples: int) -> Tensor:
         """(batch, samples) of audio from curves of (batch, 1 + samples // hop)."""
