@@ -18,7 +18,7 @@ MAY_DIFFER = {
     "restarting unused codes": {"restart_after"},
     "crop length and batch": {"crop", "frames", "clips", "perceptual_frames"},
     "steps": {"steps"},
-    "optimiser": {"optimizer", "learning_rate", "critic_rate", "momentum", "clip", "longest_gradient"},
+    "optimiser": {"optimizer", "learning_rate", "critic_rate", "reverb_rate", "momentum", "clip", "longest_gradient"},
     "schedule": {"schedule", "decay", "decay_steps", "warm_up", "hold"},
     "size of CREPE": {"crepe"},
     "data": {"instruments"},

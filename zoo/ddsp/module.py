@@ -47,6 +47,8 @@ class DDSP(PitchDriven):
             partials, and the `power` loudness of a low note is measured over three of its periods.
         mute_unpitched: Whether the output is silent where the input has no pitch, as in room noise and consonants.
         full_band: Whether the model trains and synthesises at 44.1 kHz instead of 16 kHz.
+        reverb_rate: Initial learning rate of the reverb's impulse response. None gives it `learning_rate`. Adam moves
+            each tap by about this much in a step, so a high rate fills the response with noise.
     """
 
     card = CARD
@@ -71,6 +73,7 @@ class DDSP(PitchDriven):
         refine_pitch: bool = False,
         mute_unpitched: bool = False,
         full_band: bool = False,
+        reverb_rate: float | None = None,
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
@@ -99,6 +102,10 @@ class DDSP(PitchDriven):
             return self.reverb(tone + filtered_noise(gain * controls.noise, self.hop, same_noise))[:, :samples]
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
-        optimizer = optimizer_for(self, self.hparams["optimizer"], self.learning_rate)
+        reverb_rate = self.hparams["reverb_rate"]
+        together = self if reverb_rate is None else self.decoder
+        optimizer = optimizer_for(together, self.hparams["optimizer"], self.learning_rate)
+        if reverb_rate is not None:
+            optimizer.add_param_group({"params": list(self.reverb.parameters()), "lr": reverb_rate, "weight_decay": 0})
         schedule = torch.optim.lr_scheduler.ExponentialLR(optimizer, self.decay_a_step)
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}

@@ -9,6 +9,7 @@ model:
     crepe: tiny
     optimizer: muon
     learning_rate: 2.0e-3
+    reverb_rate: 2.0e-5
     decay: 0.02
     decay_steps: 12000
 data:

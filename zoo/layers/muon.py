@@ -61,11 +61,17 @@ def orthogonalised(matrices: Tensor) -> Tensor:
     if matrices.shape[1] > matrices.shape[2]:
         return orthogonalised(matrices.mT).mT
     first, second, third = _NEWTON_SCHULZ
-    found = (matrices / matrices.norm(dim=(1, 2), keepdim=True).clamp_min(1e-20)).bfloat16()
+    found = (matrices / matrices.norm(dim=(1, 2), keepdim=True).clamp_min(1e-20)).to(_fastest_dtype(matrices.device))
     for _ in range(_ITERATIONS):
         gram = found @ found.mT
         found = torch.baddbmm(found, torch.baddbmm(gram, gram, gram, beta=second, alpha=third), found, beta=first)
     return found
+
+
+def _fastest_dtype(device: torch.device) -> torch.dtype:
+    """bfloat16 is precise enough here, but a processor with no instructions for it is many times slower with it."""
+    emulated = device.type == "cpu" and not torch.cpu._is_avx512_bf16_supported()
+    return torch.float32 if emulated else torch.bfloat16
 
 
 def _is_matrix(name: str, weight: Tensor) -> bool:
