@@ -11,7 +11,7 @@ model:
     learning_rate: 2.0e-3
     reverb_rate: 2.0e-5
     decay: 0.02
-    decay_steps: 12000
+    decay_steps: 11000
 data:
   render: {soundfonts: [recorded-per-target, generaluser], renderer: fluidsynth, expression: 0.7, tracks: 72}
   gain_db: 8.0
@@ -20,5 +20,5 @@ data:
   steps_per_epoch: 1000
   held_out_batches: 4
 trainer:
-  max_steps: 12000
+  max_steps: 11000
   gradient_clip_val: 3.0
