@@ -75,19 +75,25 @@ def small_run(tmp_path_factory):
 
 
 @pytest.fixture
-def tab():
-    """A page in headless Chromium. It may not raise an error, or ask for anything but files."""
+def browser():
+    """Headless Chromium."""
     names = [os.environ.get("TIMBREZOO_BROWSER"), "chromium", "chromium-browser", "google-chrome"]
     if not (program := next(filter(None, map(shutil.which, filter(None, names))), None)):
         pytest.skip("no browser: install Chromium, or name one in TIMBREZOO_BROWSER")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        page, faults = playwright.chromium.launch(executable_path=program, args=["--disable-quic"]).new_page(), []
-        page.context.set_offline(True)
-        page.on("pageerror", lambda error: faults.append(error.message))
-        page.on("request", lambda one: one.url.startswith(("file:", "data:", "blob:")) or faults.append(one.url))
-        yield page
+        yield playwright.chromium.launch(executable_path=program, args=["--disable-quic"])
+
+
+@pytest.fixture
+def tab(browser):
+    """A page in the browser. It may not raise an error, or ask for anything but files."""
+    page, faults = browser.new_page(), []
+    page.context.set_offline(True)
+    page.on("pageerror", lambda error: faults.append(error.message))
+    page.on("request", lambda one: one.url.startswith(("file:", "data:", "blob:")) or faults.append(one.url))
+    yield page
     assert not faults
 
 

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from benchmarks.leaderboard.building import leaderboard
     from benchmarks.listening.analysis import read_listening_test
     from benchmarks.listening.making import make_listening_test
+    from benchmarks.listening.serving import serve_listening_test
     from benchmarks.records.result import read_result
     from benchmarks.reporting.comparison import compare
     from benchmarks.reporting.tables import report
@@ -47,6 +48,7 @@ _HOMES = {
     "benchmarks.leaderboard.building": ("leaderboard",),
     "benchmarks.listening.analysis": ("read_listening_test",),
     "benchmarks.listening.making": ("make_listening_test",),
+    "benchmarks.listening.serving": ("serve_listening_test",),
     "benchmarks.analysis.timbre_probe": ("probe",),
     "benchmarks.analysis.reconstruction": ("reconstruct",),
     "benchmarks.audit.listeners": ("audit_listeners",),
@@ -99,6 +101,7 @@ __all__ = [
     "reconstruct",
     "report",
     "score",
+    "serve_listening_test",
     "shift",
     "speed",
     "stretch",

@@ -158,12 +158,12 @@ def _leaderboard(given: Namespace) -> None:
 
 def _listen(given: Namespace) -> None:
     if given.action == "make":
-        flags = {
-            key: getattr(given, key) for key in ("entries", "questions", "cases", "trials", "seed", "url", "private")
-        }
-        print(timbrezoo.make_listening_test(given.results, given.out, **flags))
+        keys = ("entries", "questions", "cases", "trials", "seed", "url", "private", "completion")
+        print(timbrezoo.make_listening_test(given.results, given.out, **{key: getattr(given, key) for key in keys}))
+    elif given.action == "serve":
+        timbrezoo.serve_listening_test(given.test, given.host, given.port, lambda url: print(url, flush=True))
     else:
-        findings = timbrezoo.read_listening_test(given.test, given.answers, given.out)
+        findings = timbrezoo.read_listening_test(given.test, given.answers or None, given.out)
         print(json.dumps(asdict(findings)) if given.json else findings.report())
 
 

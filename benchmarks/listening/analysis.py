@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.listening.agreement import agreement
-from benchmarks.listening.answers import Answer, answer_files, read_answers
+from benchmarks.listening.answers import FOLDER, Answer, answer_files, read_answers
 from benchmarks.listening.key import Key, hashes_of, read_key
 from benchmarks.listening.votes import Vote, instrument_named, mean_vote, votes_in
 from benchmarks.reporting.collection import Places
@@ -22,12 +22,15 @@ MOST_WRONG = 0.25  # the largest fraction of wrong answers to the attention chec
 _LONGEST_NAME = 40
 
 
-def read_listening_test(test: str | Path, answers: Places, out: str | Path | None = "results") -> Findings:
+def read_listening_test(
+    test: str | Path, answers: Places | None = None, out: str | Path | None = "results"
+) -> Findings:
     """Analyse the answers to a listening test, and write the findings to `out/<suite>/`, where `leaderboard` looks.
 
     Args:
         test: The folder that `make_listening_test` wrote.
-        answers: All of the test's CSV files of answers, or their folders, from its page or from Mechanical Turk.
+        answers: All of the test's CSV files of answers, or their folders, from its page or from Mechanical Turk. None
+            reads those that `serve_listening_test` stored.
         out: Folder of benchmark results to write the findings to. None writes nothing.
 
     Returns:
@@ -37,6 +40,10 @@ def read_listening_test(test: str | Path, answers: Places, out: str | Path | Non
         `report()` formats everything as text.
     """
     key = read_key(Path(test))
+    if answers is None:
+        answers = (Path(test) if Path(test).is_dir() else Path(test).parent) / FOLDER
+        if not answers.is_dir():
+            raise UserError(f"`listen serve` has stored no answer in {answers}. Name the listeners' files.")
     files = answer_files(map(Path, [answers] if isinstance(answers, str | Path) else answers))
     findings = findings_of(key, read_answers(key, files))
     if out is not None:

@@ -16,6 +16,7 @@ from timbrekit.io.text import one_line
 
 log = logging.getLogger(__name__)
 COLUMNS = ("test", "listener", "trial", "question", "answer")
+FOLDER = "answers"  # in a test's folder, where `listen serve` stores them
 _SUFFIXES = (".csv", ".tsv", ".txt")
 
 
@@ -45,7 +46,7 @@ def read_answers(key: Key, files: Iterable[Path]) -> list[Answer]:
         bad = []
         for line, row in rows:
             try:
-                answer = _answer(row, key.id, trials)
+                answer = checked_answer(row, key.id, trials)
             except ValueError as error:
                 bad.append(f"line {line} {error}")
                 continue
@@ -86,13 +87,14 @@ def _rows(path: Path) -> Iterator[tuple[int, Mapping[str, str]]]:
         raise UserError(f"{path} needs the columns {', '.join(COLUMNS)}, or those of Mechanical Turk's results.")
 
 
-def _tidied(cell: str) -> str:
+def tidied(cell: str) -> str:
     """The cell in lower case on one line, with full-width letters made plain."""
     return one_line(unicodedata.normalize("NFKC", cell).casefold())
 
 
-def _answer(row: Mapping[str, str], test_id: str, trials: Mapping[str, Trial]) -> Answer:
-    test, listener, trial, asked, value = cells = [_tidied(row.get(name, "")) for name in COLUMNS]
+def checked_answer(row: Mapping[str, str], test_id: str, trials: Mapping[str, Trial]) -> Answer:
+    """A row's answer. The message of the `ValueError` for a bad row follows a subject, as in "line 3 has no trial"."""
+    test, listener, trial, asked, value = cells = [tidied(row.get(name, "")) for name in COLUMNS]
     if not all(cells):
         raise ValueError(f"has no {COLUMNS[cells.index('')]}")
     if test != test_id:

@@ -1,6 +1,7 @@
 """`timbrezoo listen make`: from a benchmark's outputs to a blind listening test."""
 
 import logging
+import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -8,7 +9,7 @@ from benchmarks.listening import turk
 from benchmarks.listening.clips import equally_loud
 from benchmarks.listening.key import NAME, Key, hashes_of, read_key
 from benchmarks.listening.material import material_of
-from benchmarks.listening.page import page
+from benchmarks.listening.page import check_completion, page
 from benchmarks.listening.trials import design
 from benchmarks.reporting.collection import Places, collect
 from benchmarks.reporting.listening_questions import KINDS
@@ -31,6 +32,7 @@ def make_listening_test(
     seed: int = 0,
     url: str | None = None,
     private: bool = False,
+    completion: str | None = None,
 ) -> Path:
     """Write a blind listening test of a benchmark's outputs. Give listeners only the folder `out/public/`.
 
@@ -50,6 +52,8 @@ def make_listening_test(
             relative addresses.
         private: Whether the test is only for listeners at your own machine, and so may hold audio whose terms forbid
             hosting. Otherwise no case with such audio is drawn.
+        completion: The link on which the page ends, as Prolific and panels like it give one. `{id}` in it stands for
+            the participant's id.
 
     Returns:
         The path of the test's page, `out/public/index.html`.
@@ -62,6 +66,8 @@ def make_listening_test(
         raise UserError("--cases and --trials must be 1 or more.")
     if private and url is not None:
         raise UserError("--url is for a hosted test, and --private for one that is never hosted. Leave out one.")
+    if completion is not None:
+        check_completion(completion)
     address = turk.audio_address(url)
     check_writable(out / NAME)
     group, *others = collect(results).groups
@@ -87,13 +93,10 @@ def make_listening_test(
     credits = credits_of(group.results, (case.case for case in material))
     if credits:
         write_atomically(out / "public" / "audio" / "credits.txt", "".join(f"{one}\n" for one in credits).encode())
-    if hostable := all(credit.hostable for credit in credits):
+    if all(credit.hostable for credit in credits):
         turk.write_batch(key, out, address, credits)
-    if hostable and url is None:
-        log.info(
-            "For Mechanical Turk, run this again with --url: the address at which you will host %s", out / "public"
-        )
-    write_atomically(index := out / "public" / "index.html", page(key, trials, credits).encode())
+    write_atomically(index := out / "public" / "index.html", page(key, trials, credits, completion).encode())
+    log.info("To show the page and store its answers: timbrezoo listen serve %s", shlex.quote(str(out)))
     return index
 
 

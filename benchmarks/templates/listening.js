@@ -1,20 +1,9 @@
-const STORE = `timbrezoo-${TEST.id}`;
+const SERVED = document.body.dataset.answers === "sent";
+const PARTICIPANT = participantIn(location.search);
+const STORE = `timbrezoo-${TEST.id}${PARTICIPANT === null ? "" : `-${PARTICIPANT}`}`;
 const find = (selector) => document.querySelector(selector);
 const form = find("#trial");
-let state = restored() ?? newListener();
-
-function shuffled(items) {
-  return items.map((item) => [Math.random(), item]).sort((one, other) => one[0] - other[0]).map((pair) => pair[1]);
-}
-
-// The listener's name starts with a letter, or a spreadsheet could take it for a number.
-function newListener() {
-  const digits = [...crypto.getRandomValues(new Uint8Array(6))].map((byte) => byte.toString(16).padStart(2, "0"));
-  const trials = TEST.blocks.flatMap(({ kind, pools }) =>
-    shuffled(pools.flatMap((pool) => shuffled(pool.trials).slice(0, pool.draw))).map((trial) => ({ ...trial, kind })),
-  );
-  return { format: 1, listener: `l${digits.join("")}`, trials, place: -1, answers: {}, heard: {} };
-}
+let state = restored() ?? newListener(PARTICIPANT);
 
 function restored() {
   try {
@@ -37,11 +26,21 @@ function complain(text) {
   Object.assign(find("#problem"), { textContent: text, hidden: !text });
 }
 
+// A listener who leaves by the completion link must not take unsent answers along.
+function showEnding() {
+  const waiting = SERVED && unsent().length > 0;
+  find("#waiting").hidden = !waiting;
+  find("#finished").hidden = waiting;
+  find("#again").hidden = waiting || PARTICIPANT !== null;
+}
+
 function show() {
   const trial = state.trials[state.place];
   find("#welcome").hidden = state.place >= 0;
   find("footer").hidden = state.place < 0;
   find("footer .download").hidden = form.hidden = !trial;
+  showEnding();
+  find("#completion")?.setAttribute("href", TEST.completion.replaceAll("{id}", encodeURIComponent(state.listener)));
   find("#done").hidden = state.place < state.trials.length;
   for (const total of document.querySelectorAll(".total")) total.textContent = state.trials.length;
   find("#questions").replaceChildren(trial ? find(`#kind-${trial.kind}`).content.cloneNode(true) : "");
@@ -56,6 +55,7 @@ function show() {
     player.onplaying = () => {
       (state.heard[trial.id] ??= {})[place] = true;
       save();
+      send();
     };
   });
   for (const [question, answer] of Object.entries(state.answers[trial.id] ?? {})) form.elements[question].value = answer;
@@ -65,10 +65,20 @@ function moveTo(place) {
   state.place = place;
   save();
   show();
+  send();
   scrollTo(0, 0);
 }
 
 const hasHeard = (trial) => trial.clips.every((_, place) => state.heard[trial.id]?.[place]);
+
+// The answers that count, as [trial, question, answer]: those to trials whose every clip was played.
+function rows() {
+  return state.trials.filter(hasHeard).flatMap(({ id }) =>
+    Object.entries(state.answers[id] ?? {})
+      .map(([question, answer]) => [id, question, answer.replace(/[\p{C}\p{Z}]+/gu, " ").trim()])
+      .filter(([, , answer]) => answer),
+  );
+}
 
 // A leading apostrophe keeps a spreadsheet from running the text. `listen read` takes it off again.
 function cell(text) {
@@ -76,20 +86,33 @@ function cell(text) {
 }
 
 function download() {
-  const rows = state.trials.filter(hasHeard).flatMap(({ id }) =>
-    Object.entries(state.answers[id] ?? {})
-      .filter(([, answer]) => answer.trim())
-      .map(([question, answer]) => [TEST.id, state.listener, id, question, cell(answer)].join(",")),
-  );
-  const text = ["\ufefftest,listener,trial,question,answer", ...rows, ""].join("\r\n");
+  const lines = rows().map(([id, question, answer]) => [TEST.id, cell(state.listener), id, question, cell(answer)]);
+  const text = ["\ufefftest,listener,trial,question,answer", ...lines.map((line) => line.join(",")), ""].join("\r\n");
   const href = URL.createObjectURL(new Blob([text], { type: "text/csv" }));
-  Object.assign(document.createElement("a"), { href, download: `answers-${state.listener}.csv` }).click();
+  const name = `answers-${state.listener.replace(/[^\w-]/g, "_")}.csv`;
+  Object.assign(document.createElement("a"), { href, download: name }).click();
+}
+
+// A participant who comes back in another browser goes on from the first trial that the server lacks.
+async function begin() {
+  if (state.listener.length > LONGEST_ID) {
+    find("#bad-id").hidden = false;
+    return;
+  }
+  if (SERVED && PARTICIPANT !== null && state.place < 0) {
+    const completed = new Set(await untilStored(() => []));
+    const next = state.trials.findIndex(({ id }) => !completed.has(id));
+    if (completed.size) state.place = next < 0 ? state.trials.length : next;
+  }
+  show();
+  send();
 }
 
 form.oninput = () => {
   state.answers[state.trials[state.place].id] = Object.fromEntries(new FormData(form));
   save();
 };
+form.onchange = send;
 form.onsubmit = (event) => {
   event.preventDefault();
   if (hasHeard(state.trials[state.place])) moveTo(state.place + 1);
@@ -98,8 +121,9 @@ form.onsubmit = (event) => {
 find("#start").onclick = () => moveTo(0);
 find("#back").onclick = () => moveTo(state.place - 1);
 find("#again").onclick = () => {
-  if (!confirm("This browser will forget the answers so far. Have you downloaded them?")) return;
-  state = newListener();
+  const kept = SERVED ? "They are stored, but you cannot go back to them." : "Have you downloaded them?";
+  if (!confirm(`This browser will forget the answers so far. ${kept}`)) return;
+  state = newListener(null);
   moveTo(-1);
 };
 for (const button of document.querySelectorAll(".download")) button.onclick = download;
@@ -108,5 +132,6 @@ addEventListener("storage", ({ key }) => {
   if (key !== STORE) return;
   state = restored() ?? state;
   show();
+  send();
 });
-show();
+begin();

@@ -68,11 +68,14 @@ def as_label(cell: str) -> str:
     return re.sub(r"^(\d+)[.,]0+$", r"\1", cell)
 
 
-def write_rows(path: Path, rows: Iterable[Sequence[str]]) -> None:
-    """Write CSV. Cells that look like formulas get a leading apostrophe, which `read_rows` takes off again."""
+def write_rows(path: Path, rows: Iterable[Sequence[str]], quote_all: bool = False) -> None:
+    """Write CSV. Cells that look like formulas get a leading apostrophe, which `read_rows` takes off again.
+
+    `quote_all` is for free text, whose semicolons a reader could otherwise take for the delimiter.
+    """
     buffer = io.StringIO()
     quoted = (["'" + cell if _FORMULA.match(cell) else cell for cell in row] for row in rows)
-    csv.writer(buffer, lineterminator="\n").writerows(quoted)
+    csv.writer(buffer, lineterminator="\n", quoting=csv.QUOTE_ALL if quote_all else csv.QUOTE_MINIMAL).writerows(quoted)
     write_atomically(path, buffer.getvalue().encode(errors="replace"))
 
 

@@ -66,7 +66,7 @@ def parser() -> ArgumentParser:
         command("leaderboard", "build a site to read and listen to, and Markdown, CSV and LaTeX tables")
     )
     evaluation.add_listen(
-        command("listen", "make a blind listening test of a benchmark's outputs, and read its answers")
+        command("listen", "make a blind listening test of a benchmark's outputs, serve it, and read its answers")
     )
     compare = command("compare", "print one result minus another, with paired intervals")
     for name in ("first", "second"):

@@ -106,13 +106,26 @@ def add_listen(command: ArgumentParser) -> None:
     )
     make.add_argument("--seed", type=int, default=0, help="the seed that draws the cases and the pairs (default: 0)")
     make.add_argument("--url", help="the address at which you will host public/, for Mechanical Turk")
+    make.add_argument(
+        "--completion", metavar="URL", help="the link on which the page ends; {id} stands for the participant's id"
+    )
     _private(make, "test")
+    serve = actions.add_parser("serve", help="show a test's page over HTTP, and store each answer as it is given")
+    serve.add_argument("test", type=Path, metavar="DIR", help="the folder that `listen make` wrote")
+    serve.add_argument(
+        "--host", default="127.0.0.1", metavar="H", help="the address to listen on (default: 127.0.0.1, this machine)"
+    )
+    serve.add_argument("--port", type=int, default=8000, metavar="P", help="the port; 0 takes any (default: 8000)")
     read = actions.add_parser(
         "read", help="report the listeners' answers, and how well the proxy metrics agree with them"
     )
     read.add_argument("test", type=Path, metavar="TEST", help="the folder that `listen make` wrote")
     read.add_argument(
-        "answers", nargs="+", type=Path, metavar="ANSWERS", help="all the CSV files of answers, or their folders"
+        "answers",
+        nargs="*",
+        type=Path,
+        metavar="ANSWERS",
+        help="all the CSV files of answers, or their folders (default: those that `listen serve` stored)",
     )
     read.add_argument(
         "--out", default="results", type=Path, metavar="DIR", help="the folder for the findings (default: results)"
