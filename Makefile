@@ -3,6 +3,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+DOCS := .venv/docs-installed
 EMBEDDINGS := .venv/embeddings
 LOWEST := .venv/lowest
 DEVICES ?= 2
@@ -12,7 +13,7 @@ SUITES := solo solo-foreign poly unseen ensemble real real-any
 # Test workers share the cores, so each takes one thread.
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: benchmark benchmark-real fetch-real test lint test-slow test-embeddings test-lowest results install
+.PHONY: benchmark benchmark-real fetch-real test lint test-slow test-embeddings test-lowest docs results install
 
 benchmark: $(INSTALLED)
 	$(BIN)/timbrezoo benchmark --suite quick
@@ -34,7 +35,7 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-test-slow: test-embeddings
+test-slow: test-embeddings $(DOCS)
 	$(PYTEST) -m slow
 
 # One of these tests downloads openai/whisper-tiny, and skips if it cannot.
@@ -44,6 +45,9 @@ test-embeddings: $(EMBEDDINGS)/installed
 # The quick tests, with each dependency at its lower bound. On Linux that torch is a CUDA build of 6 GB.
 test-lowest: $(LOWEST)/installed
 	OMP_NUM_THREADS=1 $(LOWEST)/bin/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+docs: $(DOCS)
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 # solo-foreign and the rendered rows need the FluidR3 SoundFont: see docs/suites.md.
 results: fetch-real $(SUITES:%=results-%)
@@ -61,6 +65,10 @@ $(INSTALLED): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "timbrezoo needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+$(DOCS): $(INSTALLED)
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[docs]'
 	touch $@
 
 # The extra gets an environment of its own, which sees the packages of .venv. In .venv, it would slow every start.

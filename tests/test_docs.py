@@ -15,7 +15,7 @@ from timbrezoo.training.configs import shipped_configs
 from zoo.registry import cards
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("[zc]*/**/README.md")]
+PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("[zc]*/**/README.md")]
 
 
 def text_of(page):
