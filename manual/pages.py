@@ -26,7 +26,7 @@ def on_config(config: MkDocsConfig) -> None:
     nested = [
         {title: [{Path(page).parent.name.replace("_", "-"): page} for page in own]} for title, own in groups.items()
     ]
-    next(section for section in config.nav if "Methods" in section)["Methods"] = [*pages, *nested]
+    next(section for section in config["nav"] if "Methods" in section)["Methods"] = [*pages, *nested]
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:

@@ -97,7 +97,7 @@ def _probe(given: Namespace) -> None:
 def _synthesize(given: Namespace) -> None:
     from zoo.inference.synthesize import synthesize_file
 
-    synthesize_file(given.method, given.curves, given.output, given.to, given.checkpoint, given.scale)
+    synthesize_file(given.method, given.curves, given.output, given.to, given.checkpoint, given.scale, given.like)
     print(given.output)
 
 

@@ -12,8 +12,8 @@ PUBLISHED: NetworkKind = "published"
 NETWORKS: dict[NetworkKind, str] = {
     "published": "the paper's inputs, layers, losses and inference, at any size",
     "adapted": "the paper's idea, with other layers, losses or inference",
-    "ours": "a trained method that is none of the papers'",
-    "baseline": "needs no training",
+    "ours": "a new method, which is no paper's",
+    "baseline": "a point of comparison, which needs no training",
 }
 # Constructor arguments, off by default, that add something to a paper's network or around it.
 REPAIRS = ("follow_tuning", "follow_dynamics", "refine_pitch", "mute_unpitched")
@@ -81,6 +81,8 @@ class Card:
         as_published: The constructor arguments that make the network the paper's own, whatever its size, optimiser
             and data. Empty if the method is not a reproduction of a paper's.
         importer: Dotted path of the function that converts the authors' released checkpoints, if there is one.
+        paper_url: Web address of the paper.
+        original: Whether the method is a design of its own, whose network is `ours` even if it needs no training.
     """
 
     name: str
@@ -105,6 +107,8 @@ class Card:
     reported: tuple[Reported, ...] = ()
     as_published: dict[str, Any] = field(default_factory=dict, hash=False)
     importer: str | None = None
+    paper_url: str | None = None
+    original: bool = False
 
     @property
     def is_trained(self) -> bool:
@@ -122,7 +126,7 @@ class Card:
 
     def network_of(self, arguments: Mapping[str, Any], imported: bool = False) -> NetworkKind:
         """Which of `NETWORKS` a model with these constructor arguments is. The authors' own weights are `imported`."""
-        if not self.is_trained:
+        if not self.is_trained and not self.original:
             return "baseline"
         if not self.as_published:
             return "ours"

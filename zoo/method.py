@@ -26,12 +26,14 @@ class Request:
         scale: Sample rate in Hz of the stage to stop at, one of the card's `scales`.
         blend: A second reference, prepared like the first.
         amount: Weight of `blend` in the mix, from 0 to 1.
+        reference: The reference for `perform`, prepared as for `transfer`. None unless the method takes one.
     """
 
     octave: Octave = 0
     scale: int | None = None
     blend: Tensor | None = None
     amount: float = 0.5
+    reference: Tensor | None = None
 
 
 class Method(Model):

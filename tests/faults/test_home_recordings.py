@@ -11,7 +11,7 @@ from scipy.signal import butter, sosfilt
 
 import timbrezoo
 from checkpoints.weights import read_header, read_tensors
-from tests.methods import REFERENCE
+from tests.methods import REFERENCE, ready
 from tests.signals import RATE, decibels, noise, tone, tune
 from timbrekit.audio import Audio
 from timbrekit.pitch.yin import track_yin
@@ -22,6 +22,7 @@ from zoo.loading import resolve_method
 from zoo.registry import cards, import_method
 
 TRAINED = [card.name for card in cards().values() if card.is_trained]
+ORIGINAL = [card.name for card in cards().values() if card.original and not card.is_trained]
 TUNE = [62, 64, 66, 69, 67, 64]
 
 
@@ -31,6 +32,8 @@ def those_with(repair):
 
 @cache
 def repaired(name, target="violin"):
+    if name in ORIGINAL:  # which need no repair
+        return ready(name)
     path = resolve_method(name).weights_for(target)
     repairs = {repair: True for repair in REPAIRS if name in those_with(repair)}
     model = import_method(cards()[name].class_path)(**read_header(path).arguments | repairs)
@@ -55,7 +58,7 @@ def levels_of(samples, count):
     return levels - levels[0]
 
 
-@pytest.mark.parametrize("name", TRAINED)
+@pytest.mark.parametrize("name", TRAINED + ORIGINAL)
 @pytest.mark.parametrize("cents", [-32, pytest.param(47, marks=pytest.mark.slow)])
 def test_a_tune_keeps_its_own_tuning(name, cents):
     wanted = np.array(TUNE) + cents / 100
@@ -73,14 +76,14 @@ def test_a_tune_a_quarter_tone_off_is_transcribed_on_one_set_of_keys_and_in_time
     assert min(note.start for note in notes) == pytest.approx(6, abs=0.07)  # retuning alone would move it by 0.17 s
 
 
-@pytest.mark.parametrize("name", TRAINED)
+@pytest.mark.parametrize("name", TRAINED + ORIGINAL)
 @pytest.mark.parametrize("steps", [[0, -10, -20, -30, -40], pytest.param([0, -24, 8, -8], marks=pytest.mark.slow)])
 def test_each_note_keeps_its_level(name, steps):
     samples = np.concatenate([tune([67], each=0.7) * 10 ** (step / 20) for step in steps])
     np.testing.assert_allclose(levels_of(played(name, samples), len(steps)), steps, atol=3)
 
 
-@pytest.mark.parametrize("name", TRAINED)
+@pytest.mark.parametrize("name", TRAINED + ORIGINAL)
 def test_room_noise_an_s_and_a_breath_come_out_no_louder_than_they_went_in(name):
     def hiss(band, level):
         samples = sosfilt(butter(2, band, "bandpass", fs=RATE, output="sos"), noise(0.6))
@@ -92,14 +95,14 @@ def test_room_noise_an_s_and_a_breath_come_out_no_louder_than_they_went_in(name)
     assert (levels[1::2] <= [-30, -15, -25]).all() and (levels[::2] > -3).all()
 
 
-@pytest.mark.parametrize("name", those_with("refine_pitch"))
+@pytest.mark.parametrize("name", those_with("refine_pitch") + ORIGINAL)
 def test_a_whistle_above_2_khz_is_moved_whole(name):
     whistle = np.array([89, 92, 95, 97, 100, 102, 104])
     moved = pitches_of(played(name, tune(whistle, rolloff=4), octave="auto"), len(whistle)) - whistle
     assert any(np.allclose(moved, -12 * octaves, atol=0.3) for octaves in (1, 2))
 
 
-@pytest.mark.parametrize("name", those_with("refine_pitch"))
+@pytest.mark.parametrize("name", those_with("refine_pitch") + ORIGINAL)
 @pytest.mark.parametrize("hz", [31, 46])
 def test_a_very_low_note_has_no_sidebands_when_it_is_moved_up(name, hz):
     output = played(name, tone(hz, 1.6, rolloff=1), "cello", octave=2)[4800 : 4800 + RATE]

@@ -57,6 +57,7 @@ def add_synthesize(command: ArgumentParser) -> None:
         "curves", type=Path, metavar="CURVES", help="a CSV of time; f0, centroid or bandwidth; and optionally loudness"
     )
     command.add_argument("--output", required=True, type=Path, metavar="FILE", help="the .wav or .flac file to write")
+    command.add_argument("--like", type=Path, metavar="REFERENCE", help="a clip with the timbre to take")
     _scale(command)
 
 

@@ -15,8 +15,8 @@ from timbrekit.spectra import as_tensor
 from timbrekit.spectra.loudness import loudness_db
 from zoo.card import Card
 from zoo.inference.chunks import in_chunks
-from zoo.inference.inputs import as_model, card_of
-from zoo.inference.pipeline import check_request, checked, deterministic_inference
+from zoo.inference.inputs import as_audio, as_model, card_of, read_reference
+from zoo.inference.pipeline import as_reference, check_request, checked, deterministic_inference
 from zoo.method import Method, Request
 from zoo.registry import names_of_those
 
@@ -30,6 +30,7 @@ def synthesize(
     to: str | None = None,
     checkpoint: str | Path | None = None,
     scale: int | None = None,
+    like: Audio | str | Path | None = None,
 ) -> Audio:
     """Synthesise an instrument from control curves.
 
@@ -40,6 +41,7 @@ def synthesize(
         to: Target instrument, for a per-target method.
         checkpoint: Exported weights to use instead of the shipped ones: a file, or a folder with one for each target.
         scale: Sample rate in Hz of the stage to stop at, for a method of several stages. None runs them all.
+        like: Reference clip with the timbre to take, for a reference-driven method.
 
     Returns:
         Mono audio at the method's sample rate and the curves' loudness, which ends at their last time.
@@ -48,6 +50,10 @@ def synthesize(
     _check(card_of(method), drawn, scale)
     model = as_model(method, to, checkpoint)
     rate = model.needs.sample_rate
+    reference = (
+        as_reference(model, None if like is None else as_audio(like), rate) if model.card.takes_reference else None
+    )
+    request = Request(scale=scale, reference=reference)
     samples = max(1, round(drawn.times[-1] * rate))
     if not drawn.hz.any() or not (sounding := _sounding_db(drawn, range(samples), rate)).size:
         return Audio(np.zeros(samples, np.float32), rate)
@@ -57,7 +63,7 @@ def synthesize(
         wanted = _sounding_db(drawn, span, rate)
         if not wanted.size:
             return np.zeros(len(span), np.float32)
-        output = model.perform(drawn.moved(-span.start / rate, lift), len(span), Request(scale=scale))
+        output = model.perform(drawn.moved(-span.start / rate, lift), len(span), request)
         sound = checked(output, len(span), model.name)
         made = loudness_db(as_tensor(sound), rate, _HOP).numpy()
         return sound * np.float32(10 ** ((_level_db(wanted) - _level_db(made)) / 20) * (len(wanted) / len(made)) ** 0.5)
@@ -68,12 +74,21 @@ def synthesize(
 
 
 def synthesize_file(
-    method: str, curves: Path, output: Path, to: str | None, checkpoint: Path | None, scale: int | None
+    method: str,
+    curves: Path,
+    output: Path,
+    to: str | None,
+    checkpoint: Path | None,
+    scale: int | None,
+    like: Path | None = None,
 ) -> None:
     check_writable_as_audio(output)
-    refuse_to_overwrite([output], [curves, *filter(None, [checkpoint])])
+    refuse_to_overwrite([output], [curves, *filter(None, [checkpoint, like])])
     check_writable(output)
-    write_audio(output, synthesize(method, curves, to, checkpoint, scale))
+    if like and (card := card_of(method)).kind == "per-target":
+        log.warning("%s has a model for each instrument, and does not use --like", card.name)
+    reference = read_reference(like, "--like") if like else None
+    write_audio(output, synthesize(method, curves, to, checkpoint, scale, reference))
 
 
 def _check(card: Card, curves: Curves, scale: int | None) -> None:

@@ -7,6 +7,7 @@ CARD = Card(
     kind="reference-driven",
     batch_shape="pairs",
     paper="Cífka, Ozerov, Şimşekli and Richard, Self-Supervised VQ-VAE for One-Shot Music Style Transfer, ICASSP 2021",
+    paper_url="https://arxiv.org/abs/2102.05749",
     blends=True,
     encodes=True,
     reported=(

@@ -8,6 +8,7 @@ CARD = Card(
     polyphonic=False,
     batch_shape="clips",
     paper="Michelashvili and Wolf, Hierarchical Timbre-Painting and Articulation Generation, ISMIR 2020",
+    paper_url="https://arxiv.org/abs/2008.13095",
     moves_octave=True,
     runs_on_meta=False,  # the pitch tracker's Viterbi pass
     curves=("f0",),

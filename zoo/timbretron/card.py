@@ -8,6 +8,7 @@ CARD = Card(
     batch_shape="domains",
     paper="Huang, Li, Anil, Bao, Oore and Grosse, TimbreTron: A WaveNet(CycleGAN(CQT(Audio))) Pipeline for Musical "
     "Timbre Transfer, ICLR 2019",
+    paper_url="https://arxiv.org/abs/1811.09620",
     chunk_seconds=120.0,
     variants=(
         Variant("griffin-lim"),

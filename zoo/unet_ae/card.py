@@ -8,6 +8,7 @@ CARD = Card(
     kind="reference-driven",
     batch_shape="aligned",
     paper="Hung, Chen and Yang, Learning Disentangled Representations for Timber and Pitch in Music Audio, 2018",
+    paper_url="https://arxiv.org/abs/1811.03271",
     variants=(Variant("rendered", renders=True, chosen_by="playback"),),
     transcribes=True,
     reported=(

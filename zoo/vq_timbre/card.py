@@ -9,6 +9,7 @@ CARD = Card(
     polyphonic=False,
     batch_shape="clips",
     paper="Bitton, Esling and Harada, Vector-Quantized Timbre Representation, arXiv 2007.06349, 2020",
+    paper_url="https://arxiv.org/abs/2007.06349",
     moves_octave=True,
     curves=("centroid", "bandwidth", "f0"),
     encodes=True,

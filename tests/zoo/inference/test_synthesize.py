@@ -18,7 +18,8 @@ SCORE = "time,f0,loudness\n0,392,-20\n1,392,-20\n1,523.25,-32\n2,523.25,-32\n2,0
 @pytest.mark.parametrize("method", BY_PITCH)
 def test_a_file_of_curves_gives_its_notes_loudness_and_rest(method, clips):
     (clips / "score.csv").write_text(SCORE)
-    assert main(["synthesize", method, "score.csv", "--to", "violin", "--output", "out.flac"]) == 0
+    target = ["--like", "reference.wav"] if cards()[method].takes_reference else ["--to", "violin"]
+    assert main(["synthesize", method, "score.csv", *target, "--output", "out.flac"]) == 0
     sound = timbrezoo.read_audio("out.flac").at(RATE)
     power = 10 ** (loudness_db(as_tensor(sound), RATE, 160).numpy() / 10)
     assert len(sound) == 3 * RATE and f0_accuracy(sound, notes_of([67, 72], 1)) > 0.9

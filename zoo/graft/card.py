@@ -1,0 +1,14 @@
+from zoo.card import Card
+
+CARD = Card(
+    name="graft",
+    class_path="zoo.graft.module.Graft",
+    summary="the input's notes, played with the measured harmonics and noise of the reference's notes",
+    kind="reference-driven",
+    sample_rate=44_100,
+    moves_octave=True,
+    runs_on_meta=False,  # the notes decide what is computed
+    curves=("f0",),
+    blends=True,
+    original=True,
+)

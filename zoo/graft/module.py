@@ -1,0 +1,106 @@
+"""Graft as a method: what is decided once for an input, and what is done to each of its chunks."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from torch import Tensor
+
+from timbrekit.curves import SILENT_DB, Curves
+from timbrekit.pitch import PitchCurve
+from timbrekit.spectra import as_tensor
+from timbrekit.spectra.loudness import a_weighting_db
+from zoo.graft.card import CARD
+from zoo.graft.donors import Instrument, measure
+from zoo.graft.grafting import Grafter
+from zoo.graft.melody import melody_notes
+from zoo.graft.notes import FRAME_RATE, TrackedNote, decibels, struck, trend
+from zoo.graft.playing import play, unpitched_density
+from zoo.graft.synthesis import BAND_HZ, HOP, RATE
+from zoo.graft.tracking import Tracked, track
+from zoo.layers.pitch_range import survey
+from zoo.method import Method, Request
+
+_LEEWAY = 7  # semitones that a tune's middle may lie from the reference's, and keep its octave
+_LOWEST = 28  # the MIDI pitch under which no tune is moved
+
+
+class Graft(Method):
+    """Plays each note of the content with the harmonics and the noise of a note of the reference.
+
+    Args:
+        chords: Whether content and reference may have several voices. Without it, each is taken for one voice.
+        articulation: Whether a note gets the attack, flutter, vibrato and decay of the reference's note. Without it, a
+            note has one fixed spectrum, and the content's own pitch and level.
+        formants: Whether the spectral envelope stays at its frequencies when a note is transposed. Without it, each
+            harmonic keeps its level, as in a sampler.
+    """
+
+    card = CARD
+
+    def __init__(self, chords: bool = True, articulation: bool = True, formants: bool = True) -> None:
+        super().__init__()
+        self.save_hyperparameters()
+        self.chords, self.articulation, self.formants = chords, articulation, formants
+
+    def plan(self, content: Tensor, reference: Tensor | None, request: Request) -> dict[str, Any]:
+        assert reference is not None
+        instruments = [self._measured(clip) for clip in (reference, request.blend) if clip is not None]
+        plan = {"instruments": instruments, "amount": request.amount, "octave": request.octave}
+        if request.octave == "auto":
+            whole = len(content) <= (self.card.chunk_seconds or np.inf) * RATE  # one chunk, which need be tracked once
+            tracked = self._tracked(content if whole else survey(content, RATE))
+            middle = np.interp(request.amount, [0, 1], [instruments[0].middle, instruments[-1].middle])
+            plan["octave"] = _best_octave(tracked.notes, float(middle))
+            plan["tracked"] = tracked if whole else None
+        return plan
+
+    def transfer(
+        self,
+        content: Tensor,
+        reference: Tensor | None = None,
+        instruments: Sequence[Instrument] = (),
+        amount: float = 0.5,
+        octave: int = 0,
+        tracked: Tracked | None = None,
+    ) -> Tensor:
+        instruments = instruments or self.plan(content, reference, Request())["instruments"]
+        tracked = tracked or self._tracked(content)
+        how_struck = struck([note.level_db for note in tracked.notes], tracked.polyphonic)
+        grafters = [Grafter(one, how_struck, self.formants, self.articulation) for one in instruments]
+        moved = [replace(note, pitch=(note.pitch + 12 * octave).clip(12, 127)) for note in tracked.notes]
+        output = play(moved, grafters, amount, unpitched_density(content.cpu().numpy(), tracked.notes))
+        return as_tensor(output[: len(content)]).to(content.device)
+
+    def perform(self, curves: Curves, samples: int, request: Request) -> Tensor:
+        assert request.reference is not None
+        hz, loudness_db = curves.at(np.arange(1 + samples // HOP) / FRAME_RATE)
+        notes = melody_notes(PitchCurve(hz, loudness_db > SILENT_DB, 1 / FRAME_RATE), 10 ** (loudness_db / 10))
+        grafter = Grafter(self._measured(request.reference), 0.0, self.formants, self.articulation)
+        notes = [replace(note, level_db=note.level_db - _weighting_db(grafter, note)) for note in notes]
+        output = play(notes, [grafter], 0.0, np.zeros((len(hz), len(BAND_HZ)), np.float32))
+        return as_tensor(output[:samples]).to(self.device)
+
+    def _tracked(self, clip: Tensor) -> Tracked:
+        return track(clip.cpu().numpy(), RATE, self.chords, clip.device)
+
+    def _measured(self, clip: Tensor) -> Instrument:
+        return measure(clip.cpu().numpy(), self._tracked(clip))
+
+
+def _best_octave(notes: Sequence[TrackedNote], middle: float) -> int:
+    """The fewest octaves that bring the notes' median pitch near the MIDI pitch `middle`."""
+    if not notes:
+        return 0
+    pitches = np.concatenate([note.pitch for note in notes])
+    gap = middle - np.median(pitches)
+    lowest = min(np.ceil((_LOWEST - np.quantile(pitches, 0.05)) / 12), 0)
+    return int(max(np.sign(gap) * np.ceil(max(abs(gap) - _LEEWAY, 0) / 12), lowest))
+
+
+def _weighting_db(grafter: Grafter, note: TrackedNote) -> np.ndarray:
+    """What A-weighting adds to the note's level in each frame. A drawn curve's loudness is A-weighted."""
+    controls = grafter.controls(note, True, 0.0)
+    hz = 440 * 2 ** ((controls.pitch[:, None] - 69) / 12) * np.arange(1, controls.harmonics_db.shape[1] + 1)
+    return trend(decibels((10 ** ((controls.harmonics_db + a_weighting_db(as_tensor(hz)).numpy()) / 10)).sum(1)))
