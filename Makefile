@@ -53,6 +53,7 @@ docs: $(DOCS)
 results: fetch-real $(SUITES:%=results-%)
 	$(BIN)/timbrezoo leaderboard benchmarks/results --out benchmarks/results
 	$(BIN)/python -m benchmarks.leaderboard.readme
+	$(BIN)/python -m benchmarks.leaderboard.picture
 
 results-real results-real-any: fetch-real
 

@@ -8,15 +8,13 @@ import timbrezoo
 from benchmarks.leaderboard.readme import README, SUITES_PAGE, updated_readme, updated_suites_page
 from benchmarks.metrics.keys import DEFAULT_EMBEDDING, ON_SETS, PER_CASE
 from benchmarks.records.result import PUBLISHED
-from benchmarks.reporting.ranking import rank
-from benchmarks.reporting.tables import ranking_table
+from benchmarks.reporting.tables import with_interval
 from benchmarks.suites.case import Suite
 from benchmarks.suites.finding import find_suite
 from benchmarks.suites.names import FETCHED, VERSION
 from benchmarks.suites.real import real_cases
 from checkpoints.shipped import manifest
 from timbrekit.errors import UserError
-from timbrekit.io.tables import text_table
 from zoo.registry import ready_names
 
 SUITES = ["real", "real-any", "solo", "solo-foreign", "poly", "unseen", "ensemble"]
@@ -64,8 +62,8 @@ def test_the_pages_show_the_published_values(tmp_path):
     assert made.read_text() == (PUBLISHED / "leaderboard.md").read_text()
     for suite in SUITES:
         assert (tmp_path / f"plots/{suite}.svg").read_bytes() == (PUBLISHED / f"plots/{suite}.svg").read_bytes()
-    table = text_table(ranking_table(rank(list(published("real").values()))))
-    assert table in README.read_text("utf-8") == updated_readme()
+    assert README.read_text("utf-8") == updated_readme()
+    assert with_interval(published("real")["graft"].summary["score"]) in updated_readme()
     assert SUITES_PAGE.read_text("utf-8") == updated_suites_page()
     assert not list(PUBLISHED.glob("*/*.listening.json")), "we have no listeners"
 
@@ -98,6 +96,15 @@ def test_the_page_of_claims_has_todays_differences(suite):
     ]
     cells = " | ".join(f"{one.mean:.3f} [{one.low:.3f}, {one.high:.3f}]" for one in found)
     assert f"| `{suite}` | {cells} |" in SUITES_PAGE.with_name("claims.md").read_text("utf-8")
+
+
+@pytest.mark.parametrize("suite", SUITES)
+def test_grafts_page_has_todays_difference_from_its_best_rival(suite):
+    rows = published(suite)
+    rivals = [name for name, one in rows.items() if one.method.kind == "reference-driven" and name != "graft"]
+    best = max(rivals, key=lambda name: rows[name].summary["score"].mean)
+    line = f"| `{suite}` | `{best}` | {with_interval(timbrezoo.compare(rows['graft'], rows[best])['score'])} |"
+    assert line in (README.parent / "zoo/graft/README.md").read_text("utf-8")
 
 
 def test_the_published_ss_vq_vae_carries_the_tune_and_the_timbre():

@@ -6,6 +6,7 @@ import re
 import shutil
 import sys
 from dataclasses import replace
+from itertools import groupby
 from unittest.mock import MagicMock
 from xml.etree import ElementTree
 
@@ -108,12 +109,14 @@ def test_wandbs_tables_have_it_last(monkeypatch, tmp_path):
     assert {one[1]: one[-1] for one in rows[:count]} == {one[0]: one[-1] for one in rows[count:]} == SHOWN
 
 
-def test_the_readme_gets_the_column_and_one_note_however_often_it_is_written(site, tmp_path, monkeypatch):
-    monkeypatch.setattr(readme, "PUBLISHED", site)
+def test_the_readme_keeps_the_networks_apart_however_often_it_is_written(tmp_path, monkeypatch):
     monkeypatch.setattr(readme, "README", page := tmp_path / "README.md")
+    monkeypatch.setattr(readme, "PUBLISHED", readme.PUBLISHED / "real")
     page.write_text("Before.\n\n| rank | entry |\n| - | - |\n| 1 | old |\n\nAfter.\n")
-    page.write_text(text := readme.updated_readme())
-    assert networks_in(text) == [SHOWN] and NETWORK_NOTE in " ".join(text.split()) and text.endswith(".\n\nAfter.\n")
+    page.write_text(text := readme.updated_readme(), "utf-8")
+    networks = [line.split("|")[3].strip() for line in text.splitlines()[4:-2]]
+    assert [name for name, _ in groupby(networks)] == ["", "published", "", "adapted", "", "ours", "", "baseline"]
+    assert len(set(re.findall(r"\(https://arxiv.org/abs/.+?\)", text))) == 5 and text.endswith("|\n\nAfter.\n")
     assert readme.updated_readme() == text
 
 

@@ -1,0 +1,56 @@
+"""`python -m benchmarks.leaderboard.picture` draws the README's real phrase, before and after. It needs `real`."""
+
+import io
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from benchmarks.records.result import PUBLISHED
+from benchmarks.reporting.collection import collect
+from benchmarks.reporting.ranking import rank
+from benchmarks.scoring.case_scorer import CaseScorer
+from benchmarks.suites.credits import fetched_sounds
+from benchmarks.suites.finding import find_suite
+from timbrekit.audio import Audio
+from timbrekit.io.files import write_atomically
+from timbrekit.level import rms
+from timbrekit.spectra import as_tensor, power_spectrogram
+from zoo.loading import resolve_method
+
+PICTURE = PUBLISHED.parents[1] / "docs" / "before-and-after.png"
+_RATE, _FFT, _HOP, _TOP_HZ, _RANGE_DB = 16_000, 1024, 128, 6000, 65
+
+
+def before_and_after() -> bytes:
+    """A PNG of the first-ranked entry on the first case of `real` that may be hosted, so that no case is picked."""
+    (group,) = collect(PUBLISHED / "real").groups
+    spec = resolve_method(next(row.name for row in rank(group.results).rows if row.rank == 1))
+    cases = ((case, fetched_sounds(case).values()) for case in find_suite("real").cases)
+    case, sounds = next(pair for pair in cases if all(sound.file.repository.hostable for sound in pair[1]))
+    scorer = CaseScorer(case)
+    panels = {
+        f"Before: {case.source}": scorer.content,
+        f"Reference: {case.target}, in other music": scorer.reference,
+        f"After: {spec.name}": scorer.run(spec.load(case.target if spec.targets else None)),
+    }
+    figure = Figure((10, 2.8), dpi=110, layout="constrained")
+    for axes, (title, audio) in zip(figure.subplots(1, 3, sharey=True), panels.items(), strict=True):
+        levels, extent = _levels_db(audio), (0, audio.seconds, 0, _TOP_HZ / 1000)
+        axes.imshow(levels, origin="lower", aspect="auto", cmap="magma", vmin=-_RANGE_DB, vmax=0, extent=extent)
+        axes.set(title=title, xlabel="seconds")
+    figure.axes[0].set_ylabel("kHz")
+    credits = dict.fromkeys(f"{one.file.repository.credit}, {one.file.repository.terms}" for one in sounds)
+    figure.supxlabel(f"Recordings: {'; '.join(credits)}", fontsize=7, color="dimgrey")
+    figure.savefig(buffer := io.BytesIO(), format="png")
+    return buffer.getvalue()
+
+
+def _levels_db(audio: Audio) -> np.ndarray:
+    """A spectrogram in which a sine with all of the clip's power is at about 0 dB."""
+    samples = audio.at(_RATE)
+    power = power_spectrogram(as_tensor(samples / rms(samples)), _FFT, _HOP).numpy()[: _TOP_HZ * _FFT // _RATE]
+    return 10 * np.log10(power / (_FFT**2 / 8) + 1e-12)
+
+
+if __name__ == "__main__":
+    write_atomically(PICTURE, before_and_after())
