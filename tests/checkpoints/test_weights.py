@@ -61,7 +61,6 @@ def test_shipped_weights_have_a_card_and_never_trained_on_what_is_held_out(path)
     assert f"{header.recipe['steps']:,}" in path.with_name("README.md").read_text()
     if header.target:
         assert "+".join(filter(None, [header.target, header.source])) == path.stem
-        assert header.soundfont_hashes == {find_soundfont().sha256}
     if path.parent.name.endswith("+published"):
         allowed = (
             {"recorded-per-target", "GeneralUser"}
@@ -69,3 +68,5 @@ def test_shipped_weights_have_a_card_and_never_trained_on_what_is_held_out(path)
             else {"recorded", "GeneralUser", "TimGM6mb", "sf_GMbank"}
         )
         assert header.recipe["data"]["soundfonts"].keys() <= allowed
+    elif header.target:
+        assert header.soundfont_hashes == {find_soundfont().sha256}

@@ -85,7 +85,8 @@ def test_every_command_and_flag_is_still_there(released):
     for command, flags in released["commands"].items():
         for flag, (count, choices, required, default) in flags.items():
             now_count, now_choices, now_required, now_default = today[command][flag]
-            assert (now_count, now_default) == (count, default) and now_required <= required, (command, flag)
+            assert now_count == count or (count, now_count) == ("+", "*"), (command, flag)  # which takes all that + did
+            assert now_default == default and now_required <= required, (command, flag)
             assert not now_choices or (choices and {*choices} <= {*now_choices}), (command, flag)
         assert not [flag for flag, facts in today[command].items() if facts[2] and flag not in flags], command
     for command, flags in released["training flags"].items():
