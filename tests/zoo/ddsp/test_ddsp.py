@@ -72,3 +72,13 @@ def test_only_a_full_band_model_has_harmonics_above_8_khz(full_band):
     spectrum = np.abs(np.fft.rfft(output[12_000:60_000] * np.hanning(48_000)))  # a bin for each hertz
     assert (spectrum[15_000] > 0.01 * spectrum[500]) == full_band and spectrum[15_250] < 0.01 * spectrum[500]
     assert model.needs.sample_rate == (44_100 if full_band else RATE)
+
+
+@pytest.mark.parametrize(("optimizer", "reverb_rate", "step"), [("adam", None, 1e-2), ("muon", 1e-5, 1e-5)])
+def test_adams_first_step_moves_each_tap_of_the_reverb_by_its_rate(optimizer, reverb_rate, step):
+    model = DDSP(width=8, reverb_taps=100, learning_rate=1e-2, optimizer=optimizer, reverb_rate=reverb_rate)
+    before = model.reverb.response.detach().clone()
+    model.reverb.response.grad = torch.ones(100)
+    configured = model.configure_optimizers()
+    configured["optimizer"].step()
+    torch.testing.assert_close(before - model.reverb.response.detach(), torch.full((100,), step), rtol=1e-3, atol=0)
