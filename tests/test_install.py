@@ -99,6 +99,7 @@ def test_every_released_module_and_name_imports_from_the_wheel(installed, run):
 def test_the_first_run_works_as_written(installed, run):
     """But for the benchmark's size."""
     write_audio("song.wav", Audio(tune([60, 64, 67, 72]), RATE))
+    write_audio("cello.wav", Audio(tune([55, 57, 59], rolloff=2), RATE))
     text = (ROOT / "docs/first-run.md").read_text("utf-8").replace("\\\n", "")
     commands = "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL))
     for line in re.findall(r"^timbrezoo ([^#\n]+)", commands, re.MULTILINE):
@@ -107,7 +108,7 @@ def test_the_first_run_works_as_written(installed, run):
     result = json.loads(Path("results/quick/vq-timbre.json").read_text("utf-8"))
     assert result["summary"]["score"]["mean"] > 0.5
     assert "vq-timbre" in Path("site/index.html").read_text("utf-8") and list(Path("site/media").glob("*.flac"))
-    lengths = {len(read_audio(f"{name}.wav").samples) for name in ("song", "violin", "oboe")}
+    lengths = {len(read_audio(f"{name}.wav").samples) for name in ("song", "cello-song", "violin", "oboe")}
     assert len(lengths) == 1
 
 
