@@ -1,6 +1,6 @@
 # The published size and recipe. Add your copy of the corpus: --data.corpus musescore:ROOT
-# The paper trains DuoAE first, and gives UnetAE its pitch classifier, frozen. This takes that of the shipped
-# duo-ae+published. To give it your own DuoAE's, export that and add: --model.pitch_classifier FILE
+# The paper trains DuoAE first, and gives UnetAE its pitch classifier, frozen. So export a DuoAE and add:
+#   --model.pitch_classifier FILE
 seed_everything: 0
 model:
   class_path: zoo.unet_ae.module.UnetAE

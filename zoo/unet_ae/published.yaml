@@ -1,5 +1,5 @@
 # The paper's network, with a run that one core can finish: timbrezoo fit --config unet-ae/published
-# It takes the frozen pitch classifier of the shipped duo-ae+published.
+# Train and export duo-ae/published first, and add: --model.pitch_classifier FILE
 # Needs FluidSynth, GMbank, GeneralUser (docs/training.md) and `timbrezoo data fetch recorded`.
 seed_everything: 0
 model:
