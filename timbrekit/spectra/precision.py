@@ -1,4 +1,4 @@
-"""Disabling mixed precision for sums that half precision would spoil."""
+"""Where mixed precision does harm: in sums that it would spoil, and on processors that it slows down."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -16,3 +16,8 @@ def full_precision() -> Iterator[None]:
             torch.set_autocast_enabled(kind, False)
             stack.callback(torch.set_autocast_enabled, kind, True)
         yield
+
+
+def emulates_bfloat16(device: torch.device) -> bool:
+    """Whether this is a CPU without AVX-512's bfloat16 instructions. On x86 it is then far slower than in float32."""
+    return device.type == "cpu" and not torch.cpu._is_avx512_bf16_supported()

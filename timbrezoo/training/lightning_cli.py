@@ -23,6 +23,7 @@ from benchmarks.runner.distributed import pause_before_exit
 from checkpoints.runs import DATA_KEY, RunRecord, read_run
 from datamodules.datamodule import TimbreData
 from timbrekit.errors import UserError
+from timbrekit.spectra.precision import emulates_bfloat16
 from timbrezoo.training.configs import blaming_settings, check_sections, checked_reading, with_config_paths
 from timbrezoo.training.data_wait import DataWait
 from timbrezoo.training.fine_tuning import start_from
@@ -117,6 +118,8 @@ class _CLI(LightningCLI):
             trainer.strategy.checkpoint_io = WholeCheckpoints()
         if isinstance(trainer.strategy, DDPStrategy) and not self.model.automatic_optimization:
             trainer.strategy._ddp_kwargs.setdefault("find_unused_parameters", True)  # each optimiser has only its own
+        if "bf16" in trainer.precision and emulates_bfloat16(trainer.strategy.root_device) and trainer.is_global_zero:
+            log.warning("bfloat16 can be many times slower on this processor. Try --trainer.precision 32.")
         return trainer
 
     def after_fit(self) -> None:

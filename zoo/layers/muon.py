@@ -7,6 +7,8 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from timbrekit.spectra.precision import emulates_bfloat16
+
 _NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)
 _ITERATIONS = 5
 _MOMENTUM = 0.95
@@ -61,17 +63,12 @@ def orthogonalised(matrices: Tensor) -> Tensor:
     if matrices.shape[1] > matrices.shape[2]:
         return orthogonalised(matrices.mT).mT
     first, second, third = _NEWTON_SCHULZ
-    found = (matrices / matrices.norm(dim=(1, 2), keepdim=True).clamp_min(1e-20)).to(_fastest_dtype(matrices.device))
+    fastest = torch.float32 if emulates_bfloat16(matrices.device) else torch.bfloat16  # either is precise enough
+    found = (matrices / matrices.norm(dim=(1, 2), keepdim=True).clamp_min(1e-20)).to(fastest)
     for _ in range(_ITERATIONS):
         gram = found @ found.mT
         found = torch.baddbmm(found, torch.baddbmm(gram, gram, gram, beta=second, alpha=third), found, beta=first)
     return found
-
-
-def _fastest_dtype(device: torch.device) -> torch.dtype:
-    """bfloat16 is precise enough here, but a processor with no instructions for it is many times slower with it."""
-    emulated = device.type == "cpu" and not torch.cpu._is_avx512_bf16_supported()
-    return torch.float32 if emulated else torch.bfloat16
 
 
 def _is_matrix(name: str, weight: Tensor) -> bool:
