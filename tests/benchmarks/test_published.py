@@ -113,6 +113,11 @@ def test_the_published_ss_vq_vae_carries_the_tune_and_the_timbre():
     assert result.summary["content"].mean >= 0.8 and result.summary["score"].mean >= 0.35
 
 
+def test_the_published_ddsp_keeps_the_pitch():
+    result = published("solo")["ddsp+published"]
+    assert result.method.network == "published" and result.summary["f0_accuracy"].mean >= 0.85
+
+
 def test_the_metrics_can_see_success():
     oracle = published("solo")["oracle"].summary
     assert min(oracle["f0_accuracy"].mean, oracle["amt_piece"].mean) >= 0.9 and oracle["amt_instrument"].mean >= 0.85
