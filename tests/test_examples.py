@@ -6,14 +6,16 @@ import shutil
 import subprocess
 from pathlib import Path
 
-import av
 import numpy as np
 import pytest
 import soundfile
 
+from tests.containers import write_container
+from tests.processes import EMBEDDED_SOUNDS, flags
 from tests.recorded_notes import recorded_note
 from tests.signals import tune
 from tests.test_docs import PAGES, ROOT, blocks
+from timbrekit.io.soundfonts import find_soundfont
 from timbrezoo.cli import main
 
 RATE = 44_100
@@ -32,7 +34,7 @@ RUN_WHOLE = {"entering.md", "adding-a-method.md"}
 # A later flag overrides an earlier one, so these only make a command shorter.
 SHORTER = {
     "fit": "--trainer.max_steps 1 --data.batch_size 2 --data.render.tracks 2 --data.held_out_batches 1"
-    " --harness.cases 0 --data.render.renderer midirenderer",
+    " --harness.cases 0",
     "benchmark": "--limit 1",
     "speed": "--methods eq-match --seconds 1 --only methods",
 }
@@ -43,14 +45,10 @@ def record(path, pitches=MELODY, rolloff=1.0, voices=(0,)):
     """A stereo file in the format of its suffix."""
     path.parent.mkdir(parents=True, exist_ok=True)
     samples = sum(tune(np.add(pitches, step), rate=RATE, rolloff=rolloff) for step in voices)
-    if path.suffix != ".m4a":
+    if path.suffix == ".m4a":
+        write_container(path, np.stack([samples, samples]), RATE)
+    else:
         soundfile.write(path, np.stack([samples, samples], 1), RATE)
-        return
-    with av.open(path, "w") as container:
-        stream = container.add_stream("aac", rate=RATE, layout="stereo")
-        frame = av.AudioFrame.from_ndarray(np.stack([samples, samples]), format="fltp", layout="stereo")
-        frame.sample_rate = RATE
-        container.mux([*stream.encode(frame), *stream.encode(None)])
 
 
 def record_takes(folder, rolloff=1.0):
@@ -77,9 +75,7 @@ def supply(name):
     elif name == "tune.csv":
         path.write_text(blocks("commands.md", "csv"))
     elif name == "my.sf2":
-        import pretty_midi
-
-        shutil.copy(Path(pretty_midi.__file__).with_name("TimGM6mb.sf2"), path)
+        shutil.copy(find_soundfont().path, path)
     elif name == "mine=weights/":
         shutil.copytree(ROOT / "checkpoints/shipped_weights/vq-timbre", "weights")
     elif name == "mine=outputs/":
@@ -112,8 +108,8 @@ def test_the_commands_of_a_page_run(page, twin, tmp_path, monkeypatch, capsys):
         ]
         words = [name for word in words for name in (sorted(map(str, Path().glob(word))) if "*" in word else [word])]
         shorter = SHORTER.get(words[0], "").split()
-        if words[0] == "fit" and "--data.render.soundfonts" not in words:
-            shorter += ["--data.render.soundfonts", "[timgm6mb]"]
+        if words[0] == "fit":
+            shorter += flags({key: value for key, value in EMBEDDED_SOUNDS.items() if f"--{key}" not in words})
         assert main([*words, *shorter]) == 0, f"{line}\n{capsys.readouterr().err}"
         assert all(Path(name).exists() for name in outputs), line
 

@@ -1,10 +1,10 @@
-import av
 import numpy as np
 import pytest
 import soundfile
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.containers import write_container
 from tests.signals import noise, peak_hz, tone
 from timbrekit.audio import Audio, as_written, audio_seconds, is_audio_file, read_audio, resample, write_audio
 from timbrekit.errors import UserError
@@ -46,11 +46,7 @@ def test_half_an_mp3_is_read_with_no_chatter_from_its_decoder(tmp_path, capfd, t
 
 
 def test_m4a_is_read(tmp_path):
-    with av.open(tmp_path / "a.m4a", "w") as container:
-        stream = container.add_stream("aac", rate=44_100, layout="mono")
-        frame = av.AudioFrame.from_ndarray(tone(440, rate=44_100)[None], format="fltp", layout="mono")
-        frame.sample_rate = 44_100
-        container.mux([*stream.encode(frame), *stream.encode(None)])
+    write_container(tmp_path / "a.m4a", tone(440, rate=44_100), 44_100)
     audio = read_audio(tmp_path / "a.m4a")
     assert peak_hz(audio.samples, audio.sample_rate) == pytest.approx(440, abs=1)
 

@@ -4,7 +4,6 @@ import json
 from pathlib import Path
 from types import SimpleNamespace
 
-import av
 import numpy as np
 import pytest
 import soundfile
@@ -13,6 +12,7 @@ from benchmarks.entries.base import FolderEntry
 from benchmarks.suites.folder import recordings_in
 from datamodules.checking import check_data
 from datamodules.datamodule import TimbreData
+from tests.containers import write_container
 from tests.signals import RATE, peak_hz, tone
 from timbrekit.batches import Needs
 from timbrekit.errors import UserError
@@ -30,11 +30,7 @@ def home(tmp_path):
     for name, kind in PLAIN.items():
         soundfile.write(home / name, tone(440), RATE, format=kind)
     for name, codec in VIDEOS.items():
-        with av.open(home / name, "w") as container:
-            stream = container.add_stream(codec, rate=48_000, layout="mono")
-            frame = av.AudioFrame.from_ndarray(tone(440, rate=48_000)[None], format="fltp", layout="mono")
-            frame.sample_rate = 48_000
-            container.mux([*stream.encode(frame), *stream.encode(None)])
+        write_container(home / name, tone(440, rate=48_000), 48_000, codec)
     (home / "README").write_text("Recorded on Monday.\n" * 500, "utf-16")
     (home / "notes.txt").write_text("A is 440 Hz.")
     (home / "peaks.asd").write_bytes(np.random.default_rng(0).bytes(20_000))
