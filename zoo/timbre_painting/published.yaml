@@ -5,7 +5,7 @@ seed_everything: 0
 model:
   class_path: zoo.timbre_painting.module.TimbrePainting
   init_args:
-    width: 24
+    width: 16
     conditioning: 8
     layers: 12
     cycle: 6
@@ -13,7 +13,7 @@ model:
     critic_layers: 6
     crepe: tiny
     centred_loudness: false
-    steps: [2500, 2500, 2500, 2500]
+    steps: [1800, 1800, 1800, 1800]
     clips: [8, 6, 4, 2]
     perceptual_frames: 12
     optimizer: muon
@@ -26,7 +26,5 @@ data:
   render: {soundfonts: [recorded-per-target, generaluser], renderer: fluidsynth, expression: 0.7, tracks: 72}
   seconds: 1.0
   batch_size: 8
-  steps_per_epoch: 500
+  steps_per_epoch: 900
   held_out_batches: 4
-trainer:
-  precision: bf16-mixed
