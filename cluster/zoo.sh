@@ -14,11 +14,13 @@ models() {
     "$timbrezoo" list --json | python3 -c '
 import json, sys
 for method in json.load(sys.stdin):
-    if method["batch_shape"] and method["kind"] == "per-target":
+    if not (method["batch_shape"] and "paper" in method["configs"]):
+        continue
+    if method["kind"] == "per-target":
         for target in ("violin", "cello", "trumpet", "saxophone", "voice"):
             singers = "both" if method["batch_shape"] == "domains" else "vocalset"
             print(method["name"], singers if target == "voice" else "urmp", target)
-    elif method["batch_shape"]:
+    else:
         print(method["name"], "mixtures" if method["batch_shape"] == "aligned" else "urmp")'
 }
 

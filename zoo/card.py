@@ -83,6 +83,7 @@ class Card:
         importer: Dotted path of the function that converts the authors' released checkpoints, if there is one.
         paper_url: Web address of the paper.
         original: Whether the method is a design of its own, whose network is `ours` even if it needs no training.
+        works_untrained: Whether a method that can be trained also runs with no weights, if none are shipped.
     """
 
     name: str
@@ -109,10 +110,15 @@ class Card:
     importer: str | None = None
     paper_url: str | None = None
     original: bool = False
+    works_untrained: bool = False
 
     @property
     def is_trained(self) -> bool:
         return self.batch_shape is not None
+
+    @property
+    def needs_weights(self) -> bool:
+        return self.is_trained and not self.works_untrained
 
     @property
     def takes_reference(self) -> bool:

@@ -78,7 +78,7 @@ def _editions(card: Card) -> list[str]:
 def _shipped(card: Card, edition: str | None) -> MethodSpec:
     folder = f"{card.name}+{edition}" if edition else card.name
     files = {target: shipped_file(folder, name) for target, name in shipped_targets(folder).items()}
-    if not files:
+    if not files and (edition or card.needs_weights):
         raise UserError(f"{folder} ships no weights; give your own.\n{how_to_train(card, 'violin', edition)}")
     weights = {key if card.kind == "per-target" else None: path for key, path in files.items()}
     return MethodSpec(card, weights=weights, edition=edition)

@@ -41,9 +41,9 @@ def cards() -> dict[str, Card]:
 
 
 def ready_names() -> list[str]:
-    """What `all` stands for: each method that needs no training or ships weights, and each shipped `+published`."""
+    """What `all` stands for: each method that needs no weights or ships them, and each shipped `+published`."""
     names = [name for card in cards().values() for name in (card.name, f"{card.name}+{PUBLISHED}")]
-    return [name for name in names if shipped_names(name) or (name in cards() and not cards()[name].is_trained)]
+    return [name for name in names if shipped_names(name) or (name in cards() and not cards()[name].needs_weights)]
 
 
 def network_of_files(card: Card, files: Iterable[Path]) -> NetworkKind:

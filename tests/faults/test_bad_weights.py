@@ -13,7 +13,7 @@ from tests.methods import EVERY_METHOD, target_of
 from zoo.loading import resolve_method
 from zoo.registry import cards
 
-TRAINED = [card.name for card in cards().values() if card.is_trained]
+TRAINED = [card.name for card in cards().values() if card.needs_weights]
 EVERY_TRAINED = pytest.mark.parametrize("name", TRAINED)
 COMMAND = ("content.wav", "--output", "out.wav", "--checkpoint", "mine.safetensors")
 MINE = Path(COMMAND[-1])

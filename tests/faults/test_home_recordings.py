@@ -21,8 +21,8 @@ from zoo.inference.pipeline import run_transfer
 from zoo.loading import resolve_method
 from zoo.registry import cards, import_method
 
-TRAINED = [card.name for card in cards().values() if card.is_trained]
-ORIGINAL = [card.name for card in cards().values() if card.original and not card.is_trained]
+TRAINED = [card.name for card in cards().values() if card.needs_weights]
+ORIGINAL = [card.name for card in cards().values() if card.original]
 TUNE = [62, 64, 66, 69, 67, 64]
 
 

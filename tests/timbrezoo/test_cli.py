@@ -47,12 +47,13 @@ def test_list_gives_every_card(run):
     assert listed["ddsp"]["targets"] == ["cello", "saxophone", "trumpet", "violin"]
 
 
-def test_the_cluster_script_trains_each_method_once_for_a_target():
+def test_the_cluster_script_trains_each_papers_method_once_for_a_target():
     script = (Path(__file__).parents[2] / "cluster" / "zoo.sh").read_text("utf-8")
     choosing = script.partition("python3 -c '")[2].partition("'\n}")[0]
     listed = json.dumps(timbrezoo.list_methods())
     jobs = subprocess.run([sys.executable, "-c", choosing], input=listed, capture_output=True, text=True, check=True)
-    assert {job.split()[0] for job in jobs.stdout.splitlines()} == {n for n, card in cards().items() if card.is_trained}
+    papers = {name for name, card in cards().items() if card.is_trained and card.paper}
+    assert {job.split()[0] for job in jobs.stdout.splitlines()} == papers
 
 
 def test_every_public_name_resolves():

@@ -38,7 +38,7 @@ ONE_STEP = {
 def test_the_folder_is_complete(card):
     assert import_method(card.class_path).card is card
     assert source_of(card).with_name("README.md").is_file()
-    assert not card.is_trained or {"paper", "small"} <= set(configs_of(card))
+    assert not card.is_trained or {"small", *(["paper"] if card.paper else [])} <= set(configs_of(card))
     for path in configs_of(card).values():
         assert yaml.safe_load(path.read_text())["model"]["class_path"] == card.class_path
 
@@ -72,8 +72,11 @@ def test_transfer_leaves_nothing_on_the_cpu(name, monkeypatch):
     assert (output.shape, output.device.type) == ((8001,), "meta")
 
 
-@pytest.mark.parametrize("card", TRAINED, ids=lambda card: card.name)
-@pytest.mark.parametrize("config", ["small", pytest.param("paper", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    ("card", "config"),
+    [pytest.param(card, "small", id=f"small-{card.name}") for card in TRAINED]
+    + [pytest.param(card, "paper", id=f"paper-{card.name}", marks=pytest.mark.slow) for card in TRAINED if card.paper],
+)
 def test_a_training_step_moves_the_weights_and_they_export_and_reload(card, config, tmp_path):
     instruments = "oboe" if card.kind == "per-target" else "violin,cello"
     options = {**ONE_STEP, "data.instruments": instruments, "trainer.default_root_dir": tmp_path}

@@ -60,7 +60,7 @@ def test_an_edition_never_falls_back_on_the_adapted_weights(shipped):
 
 
 def test_all_has_the_shipped_published_rows_and_no_other_edition(shipped):
-    untrained = {name for name, card in cards().items() if not card.is_trained}
+    untrained = {name for name, card in cards().items() if not card.needs_weights}
     assert "eq-match" in untrained and untrained < set(ready_names())
     assert [name for name in ready_names() if name not in untrained] == ["ddsp", "ddsp+published", "ss-vq-vae"]
     assert method_names("all,ddsp+published") == ready_names()

@@ -139,8 +139,8 @@ class _CLI(LightningCLI):
             raise UserError(f"{name} has nothing to train. It works with validate, test, predict and transfer.")
         if self.subcommand == "predict" and not isinstance(self.model, Method):
             raise UserError(f"{name} is not a method of transfer, so it has nothing to predict. Try validate or test.")
-        if self.subcommand != "fit" and self._is_trained and not (settings.ckpt_path or settings.run):
-            raise _needs_weights(self.subcommand)
+        if self.subcommand != "fit" and self._needs_weights and not (settings.ckpt_path or settings.run):
+            raise _no_weights(self.subcommand)
         if settings.wandb:
             check_wandb(settings.wandb)
         self.datamodule.serve(self.model.needs)
@@ -174,6 +174,10 @@ class _CLI(LightningCLI):
     def _is_trained(self) -> bool:
         return not isinstance(self.model, Method) or self.model.card.is_trained
 
+    @property
+    def _needs_weights(self) -> bool:
+        return not isinstance(self.model, Method) or self.model.card.needs_weights
+
     def _checkpoint_to_load(self, named: Any, fixed: RunFolder | None, home: Path) -> Any:
         fitting = self.subcommand == "fit"
         # A requeued job repeats its command, which may name the checkpoint that it first started from.
@@ -187,8 +191,8 @@ class _CLI(LightningCLI):
             if str(named) != self.config[self.subcommand].ckpt_path:
                 record.check_fits(self.model.name, self.model.arguments, named)
             self._keep_the_runs_model(record.arguments, named)
-        if not named and not fitting and self._is_trained:
-            raise _needs_weights(self.subcommand)
+        if not named and not fitting and self._needs_weights:
+            raise _no_weights(self.subcommand)
         return named and str(named)
 
 
@@ -228,7 +232,7 @@ def last_checkpoint(trainer: Trainer) -> Path | None:
     return Path(path) if path else None
 
 
-def _needs_weights(command: str | None) -> UserError:
+def _no_weights(command: str | None) -> UserError:
     return UserError(f"{command} needs trained weights. Name a checkpoint with --ckpt_path, or its folder with --run.")
 
 

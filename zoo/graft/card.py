@@ -6,9 +6,11 @@ CARD = Card(
     summary="the input's notes, played with the measured harmonics and noise of the reference's notes",
     kind="reference-driven",
     sample_rate=44_100,
+    batch_shape="clips",
     moves_octave=True,
     runs_on_meta=False,  # the notes decide what is computed
     curves=("f0",),
     blends=True,
     original=True,
+    works_untrained=True,
 )

@@ -9,7 +9,9 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal.windows import blackmanharris, hann
 
 from timbrekit.symbolic.notes import midi_to_hz
+from zoo.graft.choosing import NoteTable
 from zoo.graft.notes import TrackedNote, decibels, slope_db, struck, trend
+from zoo.graft.profiles import profile_of
 from zoo.graft.synthesis import BAND_HZ, HOP, RATE, TOP_HZ, interpolated
 from zoo.graft.tracking import Tracked
 
@@ -62,14 +64,20 @@ class Instrument:
     decay_db: float
 
     @cached_property
-    def summary(self) -> np.ndarray:
-        """Each donor's pitch, length, peak level and `after_rest`, shaped (4, donors)."""
-        return np.transpose([(one.key, len(one), one.level_db.max(), one.after_rest) for one in self.donors])
+    def table(self) -> NoteTable:
+        return NoteTable(
+            *np.transpose([(one.key, len(one), one.level_db.max(), one.after_rest) for one in self.donors])
+        )
+
+    @cached_property
+    def profiles(self) -> np.ndarray:
+        """Each donor's profile, shaped (donors, `profiles.SIZE`)."""
+        return np.array([profile_of(one.harmonics_db, one.noise_db, one.level_db) for one in self.donors])
 
     @property
     def middle(self) -> float:
         """The median MIDI pitch, over time."""
-        return float(np.median(np.repeat(self.summary[0], self.summary[1].astype(int))))
+        return float(np.median(np.repeat(self.table.key, self.table.length.astype(int))))
 
 
 def measure(samples: np.ndarray, tracked: Tracked) -> Instrument:

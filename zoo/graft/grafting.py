@@ -1,23 +1,23 @@
 """The controls for one note of the content: a donor is chosen, and fitted to the note's length, pitch and level."""
 
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from timbrekit.symbolic.notes import midi_to_hz
+from zoo.graft.choosing import NoteTable, candidates, ranked
 from zoo.graft.donors import ATTACK_FRAMES, Donor, Instrument
+from zoo.graft.network import STRUCK_FORMANTS
 from zoo.graft.notes import TrackedNote, trend
+from zoo.graft.profiles import spread
 from zoo.graft.synthesis import TOP_HZ, interpolated
 
 _SILENT_DB = -140.0
-# Each of these differences makes a donor as much worse a choice as being half as long as it should be.
-_SEMITONES, _DECIBELS, _ARTICULATIONS = 5.0, 6.0, 2.0
-_USEFUL_FRAMES = (16, 50)  # the shortest and the longest donor to ask for
 _AUDIBLE_DB, _STEADY_DB = 15.0, 10.0  # under a sustained donor's peak: where its attack starts, and its steady part
 _TURN_FRAMES = 30  # at least, between two turns in a donor's steady part
 _FADE_FRAMES = 6
-_STRUCK_FORMANTS = 0.4  # a struck string's spectrum mostly moves with its pitch
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,17 +49,27 @@ class Controls:
 class Grafter:
     """Fits an instrument's donors to notes. `formants` and `articulation` are those of `Graft`.
 
-    `content_struck` says how surely the notes that it is given die away by themselves, from 0 to 1.
+    `content_struck` says how surely the notes that it is given die away by themselves, from 0 to 1. `fill` gives
+    the change of profile for each row of `candidates`.
     """
 
     instrument: Instrument
     content_struck: float
+    fill: Callable[[np.ndarray], np.ndarray]
     formants: bool = True
     articulation: bool = True
 
-    def controls(self, note: TrackedNote, after_rest: bool, relative_db: float) -> Controls:
-        """`relative_db` is the note's peak level minus that of a typical note of the content."""
-        donor, struck = self._donor_for(note, after_rest, relative_db), self.instrument.struck
+    def controls(self, notes: Sequence[TrackedNote]) -> Iterator[Controls]:
+        """Those of each note of one clip, in turn."""
+        if not notes:
+            return
+        instrument, wanted = self.instrument, _table_of(notes)
+        changes = self.fill(candidates(instrument.table, instrument.profiles, instrument.struck, wanted))
+        for note, best, change_db in zip(notes, ranked(instrument.table, wanted)[:, 0], changes, strict=True):
+            yield self._fitted(note, instrument.donors[best], change_db)
+
+    def _fitted(self, note: TrackedNote, donor: Donor, change_db: np.ndarray) -> Controls:
+        struck = self.instrument.struck
         if self.articulation:
             frames = _frames_of(donor, len(note), struck)
             pitch = self._pitch(note, _at(donor.vibrato, frames))
@@ -67,17 +77,11 @@ class Grafter:
         else:
             frames, pitch, level_db = np.full(len(note), len(donor) // 2), note.pitch, note.level_db
         numbers = np.arange(1, max(int(TOP_HZ / midi_to_hz(note.pitch.min())), 1) + 1)
-        stretch = 2 ** (self.formants * (1 + struck * (_STRUCK_FORMANTS - 1)) * (pitch - donor.key) / 12)
-        harmonics_db = _moved(_at(donor.harmonics_db, frames), stretch[:, None] * numbers)
+        stretch = 2 ** (self.formants * (1 + struck * (STRUCK_FORMANTS - 1)) * (pitch - donor.key) / 12)
+        each_harmonic, each_band = spread(change_db, len(numbers))
+        harmonics_db = _moved(_at(donor.harmonics_db, frames), stretch[:, None] * numbers, each_harmonic)
         harmonics_db[midi_to_hz(pitch)[:, None] * numbers > TOP_HZ] = _SILENT_DB
-        return Controls(pitch, level_db, harmonics_db, _at(donor.noise_db, frames))
-
-    def _donor_for(self, note: TrackedNote, after_rest: bool, relative_db: float) -> Donor:
-        keys, lengths, peaks, rests = self.instrument.summary
-        wanted_db = np.average(peaks, weights=lengths * 10 ** (peaks / 20)) + np.clip(relative_db, -6, 3)
-        costs = np.log2(np.clip(len(note), *_USEFUL_FRAMES) / lengths).clip(0) + (rests != after_rest) / _ARTICULATIONS
-        costs += np.abs(keys - note.key) / _SEMITONES + np.abs(peaks - wanted_db) / _DECIBELS
-        return self.instrument.donors[int(costs.argmin())]
+        return Controls(pitch, level_db, harmonics_db, _at(donor.noise_db, frames) + each_band)
 
     def _pitch(self, note: TrackedNote, vibrato: np.ndarray) -> np.ndarray:
         """The content's curve, with as much of the donor's vibrato as it lacks. A struck note loses the content's."""
@@ -99,6 +103,13 @@ class Grafter:
         steps, last = int(frames[0]) + np.arange(len(frames)), int(frames.max())
         dying = level[steps.clip(max=last)] - level.max() + self.instrument.decay_db * (steps - last).clip(0)
         return sustained + self.instrument.struck * (dying - sustained)
+
+
+def _table_of(notes: Sequence[TrackedNote]) -> NoteTable:
+    ends = {note.end + gap for note in notes for gap in range(4)}
+    rows = [(note.key, len(note), note.level_db.max(), note.start not in ends) for note in notes]
+    key, length, peak_db, after_rest = np.transpose(rows)
+    return NoteTable(key, length, peak_db - np.median(peak_db), after_rest)
 
 
 def _held_ahead(level_db: np.ndarray, frames: int) -> np.ndarray:
@@ -129,15 +140,16 @@ def _at(values: np.ndarray, frames: np.ndarray) -> np.ndarray:
     return values[before] + fractions * (values[(before + 1).clip(max=len(values) - 1)] - values[before])
 
 
-def _moved(harmonics_db: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+def _moved(harmonics_db: np.ndarray, numbers: np.ndarray, change_db: np.ndarray) -> np.ndarray:
     """The harmonics of another pitch, which lie at the donor's fractional harmonic `numbers`, at the same total power.
 
     The smooth envelope belongs to the instrument's body, and stays at its frequencies. What each harmonic has beyond
-    it, such as the weakness of a clarinet's even ones, stays with its number.
+    it, such as the weakness of a clarinet's even ones, stays with its number. Then `change_db` is added to each.
     """
     envelope = gaussian_filter1d(harmonics_db, 1.0, axis=1, mode="nearest")
     moved = np.where(numbers - 1 < envelope.shape[1], interpolated(envelope, numbers - 1), _SILENT_DB)
     shared = min(numbers.shape[1], envelope.shape[1])
     moved[:, :shared] += (harmonics_db - envelope)[:, :shared].clip(-30, 10)
+    moved += change_db
     before, after = ((10 ** (one / 10)).sum(1, keepdims=True) + 1e-14 for one in (harmonics_db, moved))
     return (moved + 10 * np.log10(before / after)).clip(_SILENT_DB)

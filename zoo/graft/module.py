@@ -5,24 +5,33 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import torch
+from lightning.pytorch.utilities.types import OptimizerLRScheduler
 from torch import Tensor
 
+from timbrekit.batches import Clips
 from timbrekit.curves import SILENT_DB, Curves
+from timbrekit.errors import UserError
+from timbrekit.hashing import generator
 from timbrekit.pitch import PitchCurve
 from timbrekit.spectra import as_tensor
 from timbrekit.spectra.loudness import a_weighting_db
 from zoo.graft.card import CARD
 from zoo.graft.donors import Instrument, measure
-from zoo.graft.grafting import Grafter
+from zoo.graft.grafting import Controls, Grafter
+from zoo.graft.lessons import lessons, measured_notes
 from zoo.graft.melody import melody_notes
+from zoo.graft.network import Filler
 from zoo.graft.notes import FRAME_RATE, TrackedNote, decibels, struck, trend
 from zoo.graft.playing import play, unpitched_density
 from zoo.graft.synthesis import BAND_HZ, HOP, RATE
 from zoo.graft.tracking import Tracked, track
 from zoo.layers.pitch_range import survey
+from zoo.layers.schedule import one_cycle
 from zoo.method import Method, Request
 
 _LEEWAY = 7  # semitones that a tune's middle may lie from the reference's, and keep its octave
+_NOISE_WEIGHT, _UNEVENNESS_WEIGHT = 0.3, 1.5
 _LOWEST = 28  # the MIDI pitch under which no tune is moved
 
 
@@ -34,15 +43,46 @@ class Graft(Method):
         articulation: Whether a note gets the attack, flutter, vibrato and decay of the reference's note. Without it, a
             note has one fixed spectrum, and the content's own pitch and level.
         formants: Whether the spectral envelope stays at its frequencies when a note is transposed. Without it, each
-            harmonic keeps its level, as in a sampler.
+            harmonic keeps its level, as in a sampler. The network is trained for the former.
+        width: Number of hidden units in the network, which corrects each note's spectrum for its pitch and level.
+        learning_rate: Peak learning rate of AdamW's one-cycle schedule.
+        weight_decay: AdamW's weight decay.
     """
 
     card = CARD
 
-    def __init__(self, chords: bool = True, articulation: bool = True, formants: bool = True) -> None:
+    def __init__(
+        self,
+        chords: bool = True,
+        articulation: bool = True,
+        formants: bool = True,
+        width: int = 96,
+        learning_rate: float = 4e-3,
+        weight_decay: float = 0.1,
+    ) -> None:
         super().__init__()
         self.save_hyperparameters()
         self.chords, self.articulation, self.formants = chords, articulation, formants
+        if width < 1:
+            raise UserError("width must be 1 or more.")
+        self.filler = Filler(width)
+
+    def configure_optimizers(self) -> OptimizerLRScheduler:
+        return one_cycle(self, self.hparams["learning_rate"], self.hparams["weight_decay"])
+
+    def losses(self, batch: Clips) -> dict[str, Tensor]:
+        """Errors in dB on notes that a reference lacks. `gain_db` logs how much the network lowers the harmonics'.
+
+        The safest guess is a smooth spectrum, which no instrument has. So its unevenness must be right too.
+        """
+        rng = generator("graft", int(torch.randint(2**31, ())) if self.training else None)
+        drawn = [lessons(measured_notes(clip, self.device), rng, self.training) for clip in batch.audio.cpu().numpy()]
+        inputs, answers = (as_tensor(np.concatenate(part)).to(self.device) for part in zip(*drawn, strict=True))
+        by_rule, change = self.filler(inputs)
+        before, after = (self.filler.error_db(one, answers, inputs[:, 0, 0]) for one in (by_rule, by_rule + change))
+        self.log_metrics({"gain_db": (before - after)[0].detach()})
+        uneven = (self.filler.unevenness_db(by_rule + change) - self.filler.unevenness_db(answers)).abs().mean()
+        return {"harmonics": after[0], "noise": _NOISE_WEIGHT * after[1], "unevenness": _UNEVENNESS_WEIGHT * uneven}
 
     def plan(self, content: Tensor, reference: Tensor | None, request: Request) -> dict[str, Any]:
         assert reference is not None
@@ -68,7 +108,7 @@ class Graft(Method):
         instruments = instruments or self.plan(content, reference, Request())["instruments"]
         tracked = tracked or self._tracked(content)
         how_struck = struck([note.level_db for note in tracked.notes], tracked.polyphonic)
-        grafters = [Grafter(one, how_struck, self.formants, self.articulation) for one in instruments]
+        grafters = [Grafter(one, how_struck, self._fill, self.formants, self.articulation) for one in instruments]
         moved = [replace(note, pitch=(note.pitch + 12 * octave).clip(12, 127)) for note in tracked.notes]
         output = play(moved, grafters, amount, unpitched_density(content.cpu().numpy(), tracked.notes))
         return as_tensor(output[: len(content)]).to(content.device)
@@ -77,10 +117,15 @@ class Graft(Method):
         assert request.reference is not None
         hz, loudness_db = curves.at(np.arange(1 + samples // HOP) / FRAME_RATE)
         notes = melody_notes(PitchCurve(hz, loudness_db > SILENT_DB, 1 / FRAME_RATE), 10 ** (loudness_db / 10))
-        grafter = Grafter(self._measured(request.reference), 0.0, self.formants, self.articulation)
-        notes = [replace(note, level_db=note.level_db - _weighting_db(grafter, note)) for note in notes]
+        grafter = Grafter(self._measured(request.reference), 0.0, self._fill, self.formants, self.articulation)
+        weighting = map(_weighting_db, grafter.controls(notes))
+        notes = [replace(note, level_db=note.level_db - added) for note, added in zip(notes, weighting, strict=True)]
         output = play(notes, [grafter], 0.0, np.zeros((len(hz), len(BAND_HZ)), np.float32))
         return as_tensor(output[:samples]).to(self.device)
+
+    @torch.no_grad()
+    def _fill(self, candidates: np.ndarray) -> np.ndarray:
+        return self.filler(as_tensor(candidates).to(self.device))[1].float().cpu().numpy()
 
     def _tracked(self, clip: Tensor) -> Tracked:
         return track(clip.cpu().numpy(), RATE, self.chords, clip.device)
@@ -99,8 +144,7 @@ def _best_octave(notes: Sequence[TrackedNote], middle: float) -> int:
     return int(max(np.sign(gap) * np.ceil(max(abs(gap) - _LEEWAY, 0) / 12), lowest))
 
 
-def _weighting_db(grafter: Grafter, note: TrackedNote) -> np.ndarray:
+def _weighting_db(controls: Controls) -> np.ndarray:
     """What A-weighting adds to the note's level in each frame. A drawn curve's loudness is A-weighted."""
-    controls = grafter.controls(note, True, 0.0)
     hz = 440 * 2 ** ((controls.pitch[:, None] - 69) / 12) * np.arange(1, controls.harmonics_db.shape[1] + 1)
     return trend(decibels((10 ** ((controls.harmonics_db + a_weighting_db(as_tensor(hz)).numpy()) / 10)).sum(1)))

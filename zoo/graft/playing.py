@@ -25,12 +25,9 @@ def play(notes: Sequence[TrackedNote], grafters: Sequence[Grafter], amount: floa
     """
     tones = np.zeros((len(unpitched) + _RELEASE_FRAMES + 2) * HOP, np.float32)
     noise = np.pad(unpitched, ((1, _RELEASE_FRAMES + 1), (0, 0)))  # like `tones`, it starts a frame early
-    typical = np.median([note.level_db.max() for note in notes] or [0])
-    ends = {note.end + gap for note in notes for gap in range(4)}
-    for note in notes:
-        controls, *other = (
-            one.controls(note, note.start not in ends, note.level_db.max() - typical) for one in grafters
-        )
+    for note, (controls, *other) in zip(
+        notes, zip(*(one.controls(notes) for one in grafters), strict=True), strict=True
+    ):
         pitch, amplitudes, density = _sounded(controls.towards(other[0], amount) if other else controls)
         tone = additive(midi_to_hz(pitch), amplitudes)
         tones[note.start * HOP :][: len(tone)] += tone

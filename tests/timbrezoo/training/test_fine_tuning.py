@@ -59,7 +59,7 @@ def test_a_repeated_command_resumes_and_remembers_where_it_started():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [card.name for card in cards().values() if card.is_trained])
+@pytest.mark.parametrize("name", [card.name for card in cards().values() if card.needs_weights])
 def test_every_method_starts_from_its_shipped_weights(name):
     per_target = cards()[name].kind == "per-target"
     options = STILL | {"data.instruments": "oboe" if per_target else "violin,cello"}
