@@ -8,6 +8,7 @@ CARD = Card(
     polyphonic=False,
     batch_shape="clips",
     paper="Engel, Hantrakul, Gu and Roberts, DDSP: Differentiable Digital Signal Processing, ICLR 2020",
+    paper_url="https://arxiv.org/abs/2001.04643",
     moves_octave=True,
     runs_on_meta=False,  # the pitch tracker's Viterbi pass
     curves=("f0",),
