@@ -25,6 +25,7 @@ MAY_DIFFER = {
     "files": {"perceptual_file", "pitch_classifier", "start_from"},
 }
 FREE = set().union(*MAY_DIFFER.values())
+UNUSED = {"ss-vq-vae": {"voices"}, "vq-timbre": {"ablation_gain"}}  # arguments that the paper's network never reads
 PAPERS = ["ddsp", "duo-ae", "ss-vq-vae", "timbre-painting", "timbretron", "unet-ae", "vq-timbre"]
 
 
@@ -48,7 +49,7 @@ def test_a_published_config_differs_from_the_papers_only_in_size_optimiser_and_d
 
 @pytest.mark.parametrize("name", PAPERS)
 def test_the_card_lists_all_that_the_paper_fixes(name):
-    unused = {"ss-vq-vae": {"voices"}}.get(name, set()) | set(ADDITIONS)  # by the paper's network
+    unused = {*UNUSED.get(name, ()), *ADDITIONS}
     wanted = {key: value for key, value in fixed(arguments_of(name, "paper")).items() if key not in unused}
     assert cards()[name].as_published == wanted
 

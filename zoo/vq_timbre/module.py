@@ -89,6 +89,8 @@ class VQTimbre(Method):
             gradient is then far smaller than those of the perceptual and commitment losses.
         follow_tuning: Whether input in another tuning is resampled to A = 440 Hz, and the output back again.
         follow_dynamics: Whether each note of the output is brought to the level of the input's note.
+        ablation_gain: Constant gain of the ablation, in place of the gain head's. A filter passes at most ln 2 of the
+            noise, so with 1 a single partial stays far under the level of the training clips.
     """
 
     card = CARD
@@ -120,6 +122,7 @@ class VQTimbre(Method):
         sum_bins: bool = False,
         follow_tuning: bool = False,
         follow_dynamics: bool = False,
+        ablation_gain: float = 1.0,
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
@@ -141,9 +144,10 @@ class VQTimbre(Method):
         self.pitch_range = Register()
         if self.by_salience:
             nn.init.constant_(self.decoder.head.bias, _QUIET_START)
-        elif self.gain_head is not None:
+        else:
             nn.init.constant_(self.decoder.head.bias, _CLOSED_START)
-            nn.init.constant_(self.gain_head.get_parameter("2.bias"), _LOUD_START)
+            if self.gain_head is not None:
+                nn.init.constant_(self.gain_head.get_parameter("2.bias"), _LOUD_START)
 
     @cached_property
     def deep_features(self) -> DeepFeatures | None:
@@ -173,6 +177,8 @@ class VQTimbre(Method):
     def _sound(self, filters: Tensor, gains: Tensor | None, samples: int) -> Tensor:
         filters = filters * (_HEADROOM if self.by_salience else 1.0)
         same_noise = None if self.training else torch.Generator().manual_seed(0)
+        if self.quantiser is None:
+            filters = filters * self.hparams["ablation_gain"]
         return framing.shape_noise(filters if gains is None else gains * filters, samples, same_noise)
 
     def losses(self, batch: Clips) -> dict[str, Tensor]:

@@ -9,6 +9,7 @@ model:
     auto_octave: false
     hold_filters: false
     sum_bins: true
+    ablation_gain: 12.0  # used only with quantise: false
 data:
   render: {tracks: 120}
   cleaning: {remove_silence: true}

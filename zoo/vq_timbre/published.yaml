@@ -17,6 +17,7 @@ model:
     auto_octave: false
     hold_filters: false
     sum_bins: true
+    ablation_gain: 12.0  # used only with quantise: false
     optimizer: muon
     learning_rate: 4.0e-3
     schedule: one_cycle

@@ -17,6 +17,7 @@ from tests.zoo.test_contract import ONE_STEP
 from timbrekit.audio import Audio
 from timbrekit.batches import Clips
 from timbrekit.errors import UserError
+from timbrekit.level import WORKING_RMS
 from timbrekit.spectra import as_tensor
 from zoo.vq_timbre.frames import shape_noise
 from zoo.vq_timbre.module import VQTimbre
@@ -58,6 +59,24 @@ def test_the_ablation_has_no_codes_and_still_follows_the_level(front_end):
         timbrezoo.synthesize(model, {"time": [0, 1], "centroid": 1000})
     with pytest.raises(UserError, match="ablation"):
         timbrezoo.encode(model, Audio(tone(440), RATE))
+
+
+@pytest.mark.parametrize("gain", [1, 12])
+def test_the_ablation_needs_its_gain_to_play_a_partial_at_the_working_level(gain):
+    """Noise of power 1/3 through k of 1,024 bins at ln 2 has an RMS of at most ln 2 * sqrt(k / 3,072)."""
+    model = VQTimbre(quantise=False, ablation_gain=gain, **TINY).eval()
+    nn.init.zeros_(model.decoder.head.weight)
+    model.decoder.head.bias.data = torch.where((torch.arange(2050) % 1025 - 41).abs() <= 1, 30.0, -30.0)
+    with torch.no_grad():
+        rms = model.transfer(torch.zeros(10 * 22_050)).square().mean().sqrt().item()
+    assert 0.8 < rms / (gain * np.log(2) * np.sqrt(3 / 3072)) <= 1
+    assert (rms > WORKING_RMS) == (gain == 12)
+
+
+def test_the_ablations_gain_leaves_the_quantised_model_alone():
+    models = [VQTimbre(ablation_gain=gain, **TINY).eval() for gain in (1, 12)]
+    models[1].load_state_dict(models[0].state_dict())
+    assert torch.equal(*(model.play_codes(torch.arange(8)[None], 7 * 512) for model in models))
 
 
 class Published(nn.Module):
