@@ -58,3 +58,7 @@ def test_the_card_lists_all_that_the_paper_fixes(name):
 def test_each_config_gives_the_network_that_its_name_says(name):
     found = [cards()[name].network_of(arguments_of(name, config)) for config in ("paper", "published", "small")]
     assert found == ["published", "published", "adapted"]
+
+
+def test_the_singing_config_is_the_papers_network_on_other_data():
+    assert arguments_of("vq-timbre", "singing") == arguments_of("vq-timbre", "paper")
