@@ -33,11 +33,14 @@ def from_audio(audio: Tensor, sharp: bool, moments: Moments | None = None, centr
 
 def moments_of(audio: Tensor, sharp: bool, centred: bool = True) -> Moments:
     """Each scale's loudness statistics, measured in pieces so that long audio needs little memory."""
-    pieces, overhang = [], 0 if centred else _FFT
+    hops, overhang = [FRAME * RATES[TOP] // rate for rate in RATES], 0 if centred else _FFT
+    # Allocated first: small results kept between the pieces' large spectrograms would stop the heap from being reused.
+    curves = [audio.new_empty(len(audio), whole_blocks(audio.shape[-1]) // hop, dtype=torch.float32) for hop in hops]
     for start in range(0, audio.shape[-1], _PIECE):
-        found = _by_scale(audio[:, start : start + _PIECE + overhang], sharp, centred)
-        pieces.append([one[:, : _PIECE * rate // RATES[TOP] // FRAME] for one, rate in zip(found, RATES, strict=True)])
-    return _moments([torch.cat(curves, dim=-1) for curves in zip(*pieces, strict=True)])
+        piece = audio[:, start : start + _PIECE + overhang]
+        for curve, hop, found in zip(curves, hops, _by_scale(piece, sharp, centred), strict=True):
+            curve[:, start // hop : (start + _PIECE) // hop] = found[:, : _PIECE // hop]
+    return _moments(curves)
 
 
 def _by_scale(audio: Tensor, sharp: bool, centred: bool) -> list[Tensor]:
