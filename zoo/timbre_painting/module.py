@@ -1,8 +1,9 @@
 """Timbre-Painting's training, scale by scale, and its synthesis."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any, Literal, cast
 
@@ -201,7 +202,8 @@ class TimbrePainting(PitchDriven):
 
     def plan(self, content: Tensor, reference: Tensor | None, request: Request) -> dict[str, Any]:
         moments = moments_of(content[None], self.painter.sharp, self._centred) if self._by_scale else None
-        return super().plan(content, reference, request) | {"scale": request.scale, "moments": moments}
+        warn = cache(log.warning)  # once for the input, however many of its chunks have cause
+        return super().plan(content, reference, request) | {"scale": request.scale, "moments": moments, "warn": warn}
 
     def transfer(
         self,
@@ -211,11 +213,12 @@ class TimbrePainting(PitchDriven):
         curve: PitchCurve | None = None,
         scale: int | None = None,
         moments: Moments | None = None,
+        warn: Callable[[str], None] = log.warning,
     ) -> Tensor:
         curve, f0_hz = self.follow(content, octave, curve)
         loudness_db = loudness_of(content, self.needs, f0_hz / 2.0**octave)
         controls = self._controls(f0_hz[None], loudness_db[None], content[None], moments)
-        self._warn_if_too_high(curve.hz[curve.voiced] * 2.0**octave, scale)
+        self._warn_if_too_high(curve.hz[curve.voiced] * 2.0**octave, scale, warn)
         if self.hparams["voicing_mask"] and curve.confidence is not None:
             times = np.arange(len(f0_hz)) * self.painter.hop / RATES[TOP]
             voiced = np.interp(times, curve.times, voiced_frames(curve.confidence))
@@ -225,7 +228,7 @@ class TimbrePainting(PitchDriven):
     def perform(self, curves: Curves, samples: int, request: Request) -> Tensor:
         f0_hz, guide = self.guide(curves, samples)
         controls = self._controls(f0_hz[None], loudness_of(guide, self.needs, f0_hz)[None], guide[None])
-        self._warn_if_too_high(curves.hz[curves.hz > 0], request.scale)
+        self._warn_if_too_high(curves.hz[curves.hz > 0], request.scale, log.warning)
         return self._play(controls, samples, request.scale)[0]
 
     def synthesize(self, f0_hz: Tensor, loudness_db: Tensor, samples: int) -> Tensor:
@@ -249,12 +252,10 @@ class TimbrePainting(PitchDriven):
             raise UserError(f"these weights were trained up to {RATES[int(self.reached)]} Hz only. Leave out --scale.")
         return rescale(self.painter(controls, scale), scale, TOP, self.painter.sharp)[:, :samples]
 
-    def _warn_if_too_high(self, f0_hz: np.ndarray, rate: int | None) -> None:
+    def _warn_if_too_high(self, f0_hz: np.ndarray, rate: int | None, warn: Callable[[str], None]) -> None:
         highest = ((rate or RATES[TOP]) if self.painter.overtones else RATES[0]) / 2
         if len(f0_hz) and np.quantile(f0_hz, 0.98) >= highest:
-            log.warning(
-                "notes from %.0f Hz up are lost: the excitation cannot reach them. Try an octave lower.", highest
-            )
+            warn(f"notes from {highest:.0f} Hz up are lost: the excitation cannot reach them. Try an octave lower.")
 
     def _attempt(self, batch: Clips, scale: int) -> tuple[Tensor, Tensor]:
         """A scale's output for the batch's f0 and loudness, and its target: the batch's audio at that scale's rate."""

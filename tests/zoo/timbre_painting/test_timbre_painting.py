@@ -1,3 +1,4 @@
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -208,6 +209,14 @@ def test_each_scale_carries_the_tune_in_its_own_band(scale, caplog):
 def test_a_note_too_high_for_its_scale_is_warned_of(caplog):
     timbrezoo.transfer(shipped("violin"), Audio(tone(1200, 0.3), RATE), scale=2000)
     assert "octave lower" in caplog.text
+
+
+def test_each_input_gets_one_warning_of_lost_notes_however_many_chunks_it_has(caplog):
+    model = TimbrePainting(**TINY, crepe_hop=1600)
+    model.card = replace(model.card, chunk_seconds=2.0)
+    for _ in range(2):
+        timbrezoo.transfer(model, Audio(tone(1200, 5, rolloff=2), RATE), octave=0)
+    assert caplog.text.count("notes from 1000 Hz up are lost") == 2
 
 
 def purity_and_level(sound, hz):
