@@ -22,6 +22,11 @@ SUITES = ["real", "real-any", "solo", "solo-foreign", "poly", "unseen", "ensembl
 MORE = {"oracle": [], "oracle+griffin-lim": [], "oracle+wavenet": ["wavenet"]}
 MORE["timbretron+wavenet"] = ["timbretron", "wavenet"]
 MORE |= {f"{name}+rendered": [name] for name in ("duo-ae", "unet-ae")}
+CLAIMS = SUITES_PAGE.with_name("claims.md")
+
+
+def claims_row(suite, differences):
+    return f"| `{suite}` | {' | '.join(map(with_interval, differences))} |"
 
 
 def published(suite):
@@ -94,8 +99,14 @@ def test_the_page_of_claims_has_todays_differences(suite):
     found = [
         timbrezoo.compare(rows["ss-vq-vae+published"], rows[name])["score"] for name in ("musaicing", "gram-style")
     ]
-    cells = " | ".join(f"{one.mean:.3f} [{one.low:.3f}, {one.high:.3f}]" for one in found)
-    assert f"| `{suite}` | {cells} |" in SUITES_PAGE.with_name("claims.md").read_text("utf-8")
+    assert claims_row(suite, found) in CLAIMS.read_text("utf-8")
+
+
+@pytest.mark.parametrize("suite", ["real", "real-any", "solo", "solo-foreign"])
+def test_the_page_of_claims_has_todays_lead_of_timbre_painting_over_ddsp(suite):
+    rows = published(suite)
+    found = timbrezoo.compare(rows["timbre-painting+published"], rows["ddsp+published"])
+    assert claims_row(suite, [found[key] for key in ("score", "timbre", "content")]) in CLAIMS.read_text("utf-8")
 
 
 @pytest.mark.parametrize("suite", SUITES)
@@ -113,8 +124,9 @@ def test_the_published_ss_vq_vae_carries_the_tune_and_the_timbre():
     assert result.summary["content"].mean >= 0.8 and result.summary["score"].mean >= 0.35
 
 
-def test_the_published_ddsp_keeps_the_pitch():
-    result = published("solo")["ddsp+published"]
+@pytest.mark.parametrize("name", ["ddsp+published", "timbre-painting+published"])
+def test_a_published_network_that_tracks_the_pitch_keeps_it(name):
+    result = published("solo")[name]
     assert result.method.network == "published" and result.summary["f0_accuracy"].mean >= 0.85
 
 
