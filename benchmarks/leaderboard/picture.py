@@ -22,16 +22,17 @@ _RATE, _FFT, _HOP, _TOP_HZ, _RANGE_DB = 16_000, 1024, 128, 6000, 65
 
 
 def before_and_after() -> bytes:
-    """A PNG of the first-ranked entry on the first case of `real` that may be hosted, so that no case is picked."""
+    """A PNG of the best reference-driven entry, on the first case of `real` that may be hosted: no case is picked."""
     (group,) = collect(PUBLISHED / "real").groups
-    spec = resolve_method(next(row.name for row in rank(group.results).rows if row.rank == 1))
+    driven = {result.method.name for result in group.results if result.method.kind == "reference-driven"}
+    spec = resolve_method(next(row.name for row in rank(group.results).rows if row.rank and row.name in driven))
     cases = ((case, fetched_sounds(case).values()) for case in find_suite("real").cases)
     case, sounds = next(pair for pair in cases if all(sound.file.repository.hostable for sound in pair[1]))
     scorer = CaseScorer(case)
     panels = {
         f"Before: {case.source}": scorer.content,
         f"Reference: {case.target}, in other music": scorer.reference,
-        f"After: {spec.name}": scorer.run(spec.load(case.target if spec.targets else None)),
+        f"After: {spec.name}": scorer.run(spec.load()),
     }
     figure = Figure((10, 2.8), dpi=110, layout="constrained")
     for axes, (title, audio) in zip(figure.subplots(1, 3, sharey=True), panels.items(), strict=True):
