@@ -30,6 +30,5 @@ data:
   steps_per_epoch: 1000
   held_out_batches: 4
 trainer:
-  max_steps: 11000
-  precision: bf16-mixed
+  max_steps: 5000
   gradient_clip_val: 1.0
