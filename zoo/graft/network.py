@@ -6,6 +6,7 @@ from scipy.ndimage import gaussian_filter1d
 from torch import Tensor, nn
 
 from timbrekit.spectra import as_tensor
+from timbrekit.spectra.precision import full_precision
 from zoo.graft.choosing import FACTS
 from zoo.graft.profiles import FLOORS_DB, HARMONICS, NOISE_HZ, NUMBERS, SIZE
 from zoo.graft.synthesis import TOP_HZ
@@ -41,6 +42,7 @@ class Filler(nn.Module):
         for name, values in constants.items():
             self.register_buffer(name, as_tensor(values), persistent=False)
 
+    @full_precision()  # bfloat16 would round a level under -64 dB to half a decibel
     def forward(self, candidates: Tensor) -> tuple[Tensor, Tensor]:
         """From `choosing.candidates`: the first one's profile as the rule moves it, and the change to make to that."""
         key, semitones, louder, frames, struck = candidates[..., :FACTS].split(1, dim=-1)

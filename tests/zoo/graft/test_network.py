@@ -60,6 +60,13 @@ def test_donors_are_ranked_by_pitch_and_then_by_level():
     assert ranked(donors, table([65, 65, 71], np.array([3, -6, 0])))[:, 0].tolist() == [2, 1, 3]
 
 
+def test_mixed_precision_changes_no_level():
+    filler, given = trusting(), inputs([60, 67], [1, 2], table([64]))
+    with torch.autocast("cpu", torch.bfloat16):
+        mixed = filler(given)
+    torch.testing.assert_close(mixed, filler(given), rtol=0, atol=0)
+
+
 @pytest.mark.parametrize("semitones", [-7, 5])
 def test_the_network_starts_from_what_the_rule_plays(semitones):
     numbers = np.arange(1, 101)
