@@ -61,6 +61,8 @@ def find_card(name: str) -> Card:
     """The card of a registered method, or of a `Method` named by class path."""
     if card := cards().get(name) or cards().get(name.lower()):
         return card
+    if name.endswith(".safetensors"):
+        raise UserError(f"{name} is a file of weights, not a method. Name the method, and give it as its checkpoint.")
     if "." in name:
         return import_method(name).card
     raise unknown_name("method", name, cards())

@@ -137,3 +137,8 @@ def test_weights_that_disagree_on_their_variant_get_a_warning(with_variants, tmp
     write_header(tmp_path / "a.safetensors", "ddsp", "violin", sound="vocoded")
     write_header(tmp_path / "b.safetensors", "ddsp", "cello")
     assert resolve_weights(tmp_path).default_variant is None and "only some of the weights" in caplog.text
+
+
+def test_weights_in_place_of_a_method_are_not_taken_for_a_class_path():
+    with pytest.raises(UserError, match=r"violin\.safetensors is a file of weights.*checkpoint"):
+        load("runs/violin.safetensors")
