@@ -114,9 +114,13 @@ def test_the_readme_keeps_the_networks_apart_however_often_it_is_written(tmp_pat
     monkeypatch.setattr(readme, "PUBLISHED", readme.PUBLISHED / "real")
     page.write_text("Before.\n\n| rank | entry |\n| - | - |\n| 1 | old |\n\nAfter.\n")
     page.write_text(text := readme.updated_readme(), "utf-8")
-    networks = [line.split("|")[3].strip() for line in text.splitlines()[4:-2]]
-    assert [name for name, _ in groupby(networks)] == ["", "published", "", "adapted", "", "ours", "", "baseline"]
-    assert len(set(re.findall(r"\(https://arxiv.org/abs/.+?\)", text))) == 5 and text.endswith("|\n\nAfter.\n")
+    rows = [[cell.strip() for cell in line.split("|")[3:5]] for line in text.splitlines()[4:-2]]
+    groups = [network for network, _ in groupby(network for network, _ in rows)]
+    assert groups == ["", "published", "", "adapted", "", "ours", "", "baseline"]
+    papers = {paper for network, paper in rows if network in ("published", "adapted")}
+    assert len(papers) == 6  # the five, and DDSP
+    assert all(re.fullmatch(r"\[\w+ \d{4}\]\(https://arxiv.org/abs/[\d.]+\)", paper) for paper in papers)
+    assert text.endswith("|\n\nAfter.\n")
     assert readme.updated_readme() == text
 
 
