@@ -1,4 +1,5 @@
-# The paper's network, with a run that one core can finish: timbrezoo fit --config duo-ae/published
+# The paper's network, in a run of two hours on two cores:
+#   timbrezoo fit --config duo-ae/published --trainer.devices 2
 # Needs FluidSynth, GMbank, GeneralUser (docs/training.md) and `timbrezoo data fetch recorded`.
 seed_everything: 0
 model:
@@ -6,7 +7,8 @@ model:
   init_args:
     pool_frames: true
     optimizer: muon
-    learning_rate: 2.0e-3
+    learning_rate: 4.0e-3
+    bias_rate_scale: 10
 data:
   render:
     soundfonts: [recorded, timgm6mb, gmbank, generaluser]
@@ -18,12 +20,12 @@ data:
   effects: {equaliser: 0.3, resonances: 0.15, room: 0.15, noise: 0.1}
   seconds: 9.96  # 312 frames
   splices: 3
-  batch_size: 3
-  steps_per_epoch: 1000
-  held_out_batches: 8
+  batch_size: 2
+  steps_per_epoch: 600
+  held_out_batches: 12
 harness:
   suite: ensemble-val
   cases: 12
 trainer:
-  max_steps: 18000
+  max_steps: 7200
   precision: bf16-mixed

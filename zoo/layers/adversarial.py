@@ -1,8 +1,9 @@
 """Training against a discriminator."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+import torch
 from lightning import LightningModule
 from lightning.pytorch.core.optimizer import LightningOptimizer
 from torch import Tensor, nn
@@ -29,7 +30,7 @@ def descend(model: LightningModule, optimizer: LightningOptimizer, loss: Tensor,
     Set `counted` for only one step of each batch: then `global_step` and `max_steps` count batches, as in other models.
     """
     for group in optimizer.param_groups:
-        group["lr"] = rate
+        group["lr"] = rate * group.get("rate_scale", 1)
 
     def backward() -> Tensor:
         optimizer.zero_grad()
@@ -40,3 +41,12 @@ def descend(model: LightningModule, optimizer: LightningOptimizer, loss: Tensor,
         optimizer.step(backward)
     else:
         model.trainer.strategy.optimizer_step(optimizer.optimizer, backward)
+
+
+def scale_rate(optimizer: torch.optim.Optimizer, weights: Iterable[Tensor], scale: float) -> None:
+    """Make `descend` step `weights` at `scale` times its learning rate. Their other options stay as they are."""
+    wanted = set(weights)
+    for group in list(optimizer.param_groups):
+        if moved := [weight for weight in group["params"] if weight in wanted]:
+            group["params"] = [weight for weight in group["params"] if weight not in wanted]
+            optimizer.add_param_group({**group, "params": moved, "rate_scale": scale})

@@ -16,15 +16,24 @@ _ADAM_RMS = 0.2  # of an update, so that Adam's learning rates serve (Liu et al.
 _LEAST_SIDE = 8
 
 
+class Readout(nn.Linear):
+    """An output layer that Muon leaves to AdamW, since orthogonalising a wide one can take a fifth of a step."""
+
+
 class Muon(torch.optim.AdamW):
-    """Steps each weight matrix along its orthogonalised momentum. Vectors, thin layers and codebooks get AdamW."""
+    """Steps each weight matrix along its orthogonalised momentum.
+
+    Vectors, thin layers, codebooks and the weights of a `Readout` get AdamW.
+    """
 
     def __init__(
         self, module: nn.Module, lr: float = 1e-3, betas: tuple[float, float] = (0.9, 0.99), weight_decay: float = 0.0
     ) -> None:
         trained = {name: weight for name, weight in module.named_parameters() if weight.requires_grad}
-        matrices = [weight for name, weight in trained.items() if _is_matrix(name, weight)]
-        others = [weight for name, weight in trained.items() if not _is_matrix(name, weight)]
+        readouts = {part.weight for part in module.modules() if isinstance(part, Readout)}
+        chosen = {name for name, weight in trained.items() if _is_matrix(name, weight) and weight not in readouts}
+        matrices = [weight for name, weight in trained.items() if name in chosen]
+        others = [weight for name, weight in trained.items() if name not in chosen]
         groups: list[dict[str, Any]] = [{"params": matrices}, {"params": others, "weight_decay": 0.0}]
         super().__init__(groups, lr, betas, weight_decay=weight_decay, foreach=True)
 

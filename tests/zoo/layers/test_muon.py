@@ -2,7 +2,7 @@ import pytest
 import torch
 from torch import nn
 
-from zoo.layers.muon import Muon, orthogonalised
+from zoo.layers.muon import Muon, Readout, orthogonalised
 
 
 @pytest.mark.parametrize("shape", [(12, 40), (40, 12)])
@@ -40,3 +40,13 @@ def test_a_layer_without_a_gradient_stays_as_it_is():
     layers[0](torch.randn(1, 8, 9)).square().sum().backward()
     Muon(layers, weight_decay=0.1).step()
     assert [torch.equal(layer.weight, was) for layer, was in zip(layers, before, strict=True)] == [False, True]
+
+
+def test_a_readout_steps_as_under_adam():
+    torch.manual_seed(0)
+    ours, theirs, inputs = Readout(16, 24), nn.Linear(16, 24), torch.randn(64, 16)
+    theirs.load_state_dict(ours.state_dict())
+    sum(layer(inputs).square().mean() for layer in (ours, theirs)).backward()
+    Muon(ours, 0.01, weight_decay=0.1).step()
+    torch.optim.Adam(theirs.parameters(), 0.01).step()
+    torch.testing.assert_close(ours.weight, theirs.weight)

@@ -1,6 +1,7 @@
 """The LightningModule of DuoAE and UnetAE: training, transcription to a piano roll, and synthesis from the roll."""
 
 import math
+from itertools import chain
 from typing import Any, ClassVar, Literal, cast
 
 import torch
@@ -29,7 +30,7 @@ from zoo.bases.disentangling.objective import (
     weighted_loss,
 )
 from zoo.bases.disentangling.published import PublishedNetwork
-from zoo.layers.adversarial import descend
+from zoo.layers.adversarial import descend, scale_rate
 from zoo.layers.schedule import optimizer_for
 from zoo.layers.spectral_loss import band_loss
 from zoo.transcriber import Transcriber
@@ -95,6 +96,9 @@ class Disentangler(Transcriber):
             a SoundFont.
         follow_tuning: Whether input in another tuning is resampled to A = 440 Hz, and the output back again.
         follow_dynamics: Whether each note of the output is brought to the level of the input's note.
+        bias_rate_scale: Multiple of the learning rate for the biases and batch-norm gains of the roll decoder and the
+            classifiers. Few cells of a roll are active, so nearly every logit must fall far below zero. Under `adam`
+            and `muon`, whose steps do not grow with the gradient, that is slow at 1.
     """
 
     two_encoders: ClassVar[bool]
@@ -132,12 +136,15 @@ class Disentangler(Transcriber):
         playback: Literal["network", "rendered"] = "network",
         follow_tuning: bool = False,
         follow_dynamics: bool = False,
+        bias_rate_scale: float = 1.0,
     ) -> None:
         super().__init__([canonical_name(name) for name in instruments or ENSEMBLE])
         self.save_hyperparameters()
         self.follow_tuning, self.follow_dynamics = follow_tuning, follow_dynamics
         if width < 32 or adversarial_every < 1 or len(set(self.instruments)) < len(self.instruments):
             raise UserError("width must be 32 or more, adversarial_every 1 or more, and instruments all different.")
+        if bias_rate_scale <= 0:
+            raise UserError(f"bias_rate_scale is {bias_rate_scale}. Give a number above 0.")
         if (pitch_classifier or not skips) and (self.two_encoders or network != "published"):
             raise UserError("skips: false and pitch_classifier are only for unet-ae with network: published.")
         if naming_weight and network != "keyed":
@@ -173,11 +180,11 @@ class Disentangler(Transcriber):
             borrow_pitch_classifier(self.network.classifiers["stray_pitches"], self.hparams["pitch_classifier"])
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
-        if self.hparams["optimizer"] == "sgd":
-            return torch.optim.SGD(self.parameters(), self.hparams["learning_rate"], momentum=0.9, weight_decay=1e-4)
-        if self.hparams["optimizer"] == "muon":
-            return optimizer_for(self, "muon", betas=(0.9, 0.99))
-        return torch.optim.AdamW(self.parameters(), betas=(0.9, 0.99), weight_decay=0.02)
+        optimizer = self._optimizer()
+        if self.hparams["bias_rate_scale"] != 1:
+            weights = chain(self.network.decoder.parameters(), self.network.classifiers.parameters())
+            scale_rate(optimizer, (weight for weight in weights if weight.ndim == 1), self.hparams["bias_rate_scale"])
+        return optimizer
 
     def training_step(self, batch: Aligned, batch_idx: int = 0) -> Tensor:
         settings, optimizer = self.hparams, cast(LightningOptimizer, self.optimizers())
@@ -244,6 +251,13 @@ class Disentangler(Transcriber):
         magnitudes = magnitudes ** settings["sharpening"]
         start = with_steady_phases(magnitudes, HOP) if settings["steady_phases"] else magnitudes
         return griffin_lim(start, HOP, samples, settings["rounds"])
+
+    def _optimizer(self) -> torch.optim.Optimizer:
+        if self.hparams["optimizer"] == "sgd":
+            return torch.optim.SGD(self.parameters(), self.hparams["learning_rate"], momentum=0.9, weight_decay=1e-4)
+        if self.hparams["optimizer"] == "muon":
+            return optimizer_for(self, "muon", betas=(0.9, 0.99))
+        return torch.optim.AdamW(self.parameters(), betas=(0.9, 0.99), weight_decay=0.02)
 
     def _as_given(self, timbre: Tensor) -> Tensor:
         return (timbre.mean(-1, keepdim=True) if self.hparams["average_timbre"] else timbre)[None]

@@ -12,6 +12,7 @@ from timbrekit.symbolic.piano_roll import KEYS
 from zoo.bases.disentangling.blocks import SIZES, WINDOW, Classifier, Decoder, Encoder, initialise
 from zoo.bases.disentangling.network import BINS, HOP, SAMPLE_RATE, Codes, Network
 from zoo.bases.disentangling.objective import pooled
+from zoo.layers.muon import Readout
 
 FRONT_END = CQT(SAMPLE_RATE, HOP, lowest_hz=27.5, bins=KEYS, per_octave=12, filter_scale=1.0)
 _STEPS, _RANGE_DB = SIZES[-1][1], 80
@@ -103,7 +104,7 @@ class _Editor(nn.Module):
         super().__init__()
         self.encoder = Encoder(instruments, skips=[2])
         self.decoder = Decoder(_wide_plan(16, skip=64))
-        self.spectrum = nn.Linear(16 * KEYS, BINS)
+        self.spectrum = Readout(16 * KEYS, BINS)
 
     def forward(self, roll: Tensor, timbre: Tensor) -> Tensor:
         code, skips = self.encoder(_cut(_padded(roll), WINDOW))

@@ -144,6 +144,17 @@ def test_a_fit_chooses_the_threshold_on_validation_and_a_later_validation_leaves
     assert model.state_dict()["threshold"] == 0.25
 
 
+@pytest.mark.parametrize("optimizer", ["adam", "muon"])
+def test_the_biases_of_the_decoder_and_the_classifiers_can_take_a_higher_rate(optimizer):
+    model = UnetAE(optimizer=optimizer, learning_rate=1.0, bias_rate_scale=5, adversarial=False, editing_weight=0)
+    Trainer(max_steps=1, limit_val_batches=0, **QUIETLY).fit(model, BATCHES)
+    network = model.network
+    layers = network.decoder.bodies[-1][-1], network.classifiers["instruments"].layers[-1]
+    # Biases start at 0, and Adam's first step is as long as its rate, which the warm-up holds to a hundredth.
+    assert [layer.bias.abs().max().item() for layer in layers] == pytest.approx([0.05, 0.05], rel=1e-3)
+    assert network.encoders[0].blocks[0].body[1].bias.abs().max().item() == pytest.approx(0.01, rel=1e-3)
+
+
 def test_pooling_is_torchs_over_pairs_of_frames():
     assert pooled(torch.tensor([1.0, -2, -4, -3, -5])).tolist() == [1, 1, -3, -3, -5]
     torch.manual_seed(0)
@@ -208,6 +219,7 @@ def test_unet_ae_can_take_a_duo_aes_pitch_classifier(tmp_path):
         {"skips": False},
         {"instruments": ["sax", "saxophone"]},
         {"width": 4},
+        {"bias_rate_scale": 0},
         {"freeze_pitch_classifier": True},
         {"target": "cqt", "classifiers": False},
     ],
