@@ -78,6 +78,9 @@ class Model(LightningModule):
 
     def on_train_batch_start(self, batch: Any, batch_idx: int) -> None:
         """A step's random draws depend on its number and rank alone, so a resumed run draws what a whole one would."""
+        # The loggers' step. On resuming, Lightning guesses it from when the checkpoint was saved, often one too high.
+        done = self.global_step if self.automatic_optimization else self.batches_seen
+        self.trainer.fit_loop.epoch_loop._batches_that_stepped = done
         self.batches_seen += 1
         torch.manual_seed(seed_from(os.environ.get("PL_GLOBAL_SEED"), self.batches_seen, self.global_rank))
 

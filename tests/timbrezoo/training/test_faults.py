@@ -1,5 +1,6 @@
 """Runs that are killed, requeued, diverge or lose a rank. Resumed weights must be exactly a whole run's."""
 
+import csv
 import errno
 import os
 import signal
@@ -55,6 +56,14 @@ def test_a_run_with_muon_resumes_to_the_same_weights():
     options = DDSP | {"model.optimizer": "muon"}
     timbrezoo.fit("ddsp/small", options | {"run": "run", "trainer.max_steps": 3})
     assert_same_run(timbrezoo.fit("ddsp/small", options | {"run": "run"}), timbrezoo.fit("ddsp/small", options))
+
+
+def test_a_resumed_run_logs_each_step_under_its_own_number():
+    options = DDSP | {"run": "run", "trainer.log_every_n_steps": 1}
+    for steps in (3, 5, 7):  # to an epoch's end, to the middle of one, and past the next end
+        timbrezoo.fit("ddsp/small", options | {"trainer.max_steps": steps})
+    rows = [row for log in Path("run").glob("metrics*.csv") for row in csv.DictReader(log.read_text().splitlines())]
+    assert sorted(int(row["step"]) for row in rows if row["train/loss"]) == list(range(7))
 
 
 @pytest.mark.parametrize("resuming", [{"run": "run"}, {"ckpt_path": LAST}])
