@@ -27,5 +27,5 @@ harness:
   suite: ensemble-val
   cases: 12
 trainer:
-  max_steps: 7200
+  max_steps: 6000
   precision: bf16-mixed
