@@ -19,7 +19,7 @@ MAY_DIFFER = {
     "crop length and batch": {"crop", "frames", "clips", "perceptual_frames"},
     "steps": {"steps"},
     "optimiser": {"optimizer", "momentum", "clip", "longest_gradient"},
-    "learning rates": {"learning_rate", "critic_rate", "reverb_rate", "bias_rate_scale"},
+    "learning rates": {"learning_rate", "critic_rate", "reverb_rate", "bias_rate_scale", "timbre_rate_scale"},
     "schedule": {"schedule", "decay", "decay_steps", "warm_up", "hold"},
     "size of CREPE": {"crepe"},
     "data": {"instruments"},

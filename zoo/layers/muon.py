@@ -36,17 +36,18 @@ class Muon(torch.optim.AdamW):
         others = [weight for name, weight in trained.items() if name not in chosen]
         groups: list[dict[str, Any]] = [{"params": matrices}, {"params": others, "weight_decay": 0.0}]
         super().__init__(groups, lr, betas, weight_decay=weight_decay, foreach=True)
+        self._matrices = set(matrices)
 
     def step(self, closure: Callable[[], Any] | None = None) -> Any:
         with torch.enable_grad():
             loss = closure() if closure else None
-        matrices = self.param_groups[0]
-        by_shape: dict[torch.Size, list[Tensor]] = defaultdict(list)
-        for weight in matrices["params"]:
-            if weight.grad is not None:
-                by_shape[weight.shape].append(weight)
-        for weights in by_shape.values():
-            self._descend(weights, matrices["lr"], matrices["weight_decay"])
+        for group in self.param_groups:
+            by_shape: dict[torch.Size, list[Tensor]] = defaultdict(list)
+            for weight in group["params"]:
+                if weight.grad is not None and weight in self._matrices:
+                    by_shape[weight.shape].append(weight)
+            for weights in by_shape.values():
+                self._descend(weights, group["lr"], group["weight_decay"])
         super().step()
         return loss
 

@@ -99,6 +99,9 @@ class Disentangler(Transcriber):
         bias_rate_scale: Multiple of the learning rate for the biases and batch-norm gains of the roll decoder and the
             classifiers. Few cells of a roll are active, so nearly every logit must fall far below zero. Under `adam`
             and `muon`, whose steps do not grow with the gradient, that is slow at 1.
+        timbre_rate_scale: Multiple of the learning rate for DuoAE's timbre encoder. At 1 the `published` decoder learns
+            to read the notes from the timbre code, and a crossover then plays the reference's. Lower values let the
+            pitch encoder learn them first. It is only for DuoAE with the `published` network.
     """
 
     two_encoders: ClassVar[bool]
@@ -137,14 +140,17 @@ class Disentangler(Transcriber):
         follow_tuning: bool = False,
         follow_dynamics: bool = False,
         bias_rate_scale: float = 1.0,
+        timbre_rate_scale: float = 1.0,
     ) -> None:
         super().__init__([canonical_name(name) for name in instruments or ENSEMBLE])
         self.save_hyperparameters()
         self.follow_tuning, self.follow_dynamics = follow_tuning, follow_dynamics
         if width < 32 or adversarial_every < 1 or len(set(self.instruments)) < len(self.instruments):
             raise UserError("width must be 32 or more, adversarial_every 1 or more, and instruments all different.")
-        if bias_rate_scale <= 0:
-            raise UserError(f"bias_rate_scale is {bias_rate_scale}. Give a number above 0.")
+        if min(bias_rate_scale, timbre_rate_scale) <= 0:
+            raise UserError("bias_rate_scale and timbre_rate_scale must be above 0.")
+        if timbre_rate_scale != 1 and not (self.two_encoders and network == "published"):
+            raise UserError("timbre_rate_scale is only for duo-ae with network: published.")
         if (pitch_classifier or not skips) and (self.two_encoders or network != "published"):
             raise UserError("skips: false and pitch_classifier are only for unet-ae with network: published.")
         if naming_weight and network != "keyed":
@@ -184,6 +190,8 @@ class Disentangler(Transcriber):
         if self.hparams["bias_rate_scale"] != 1:
             weights = chain(self.network.decoder.parameters(), self.network.classifiers.parameters())
             scale_rate(optimizer, (weight for weight in weights if weight.ndim == 1), self.hparams["bias_rate_scale"])
+        if self.hparams["timbre_rate_scale"] != 1:
+            scale_rate(optimizer, self.network.encoders[0].parameters(), self.hparams["timbre_rate_scale"])
         return optimizer
 
     def training_step(self, batch: Aligned, batch_idx: int = 0) -> Tensor:

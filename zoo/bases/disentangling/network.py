@@ -31,6 +31,7 @@ class Network(nn.Module):
 
     Attributes:
         encoders: The only modules that the adversarial step may update.
+        decoder: The layers of `decode`.
         classifiers: `instruments` reads the timbre code and `pitches` the pitch code. `stray_pitches` and
             `stray_instruments` learn to read the other code, which is detached for them. A network may lack any.
         editor: The audio-editing network, or None. It maps a binary roll and a timbre code to ln(1 + magnitude), shaped
@@ -38,6 +39,7 @@ class Network(nn.Module):
     """
 
     encoders: nn.ModuleList
+    decoder: nn.Module
     classifiers: nn.ModuleDict
     editor: nn.Module | None
 

@@ -155,6 +155,22 @@ def test_the_biases_of_the_decoder_and_the_classifiers_can_take_a_higher_rate(op
     assert network.encoders[0].blocks[0].body[1].bias.abs().max().item() == pytest.approx(0.01, rel=1e-3)
 
 
+@pytest.mark.parametrize("optimizer", ["sgd", "muon"])
+def test_duo_aes_timbre_encoder_can_take_a_lower_rate(optimizer):
+    def first_steps(scale):
+        torch.manual_seed(0)
+        settings = {"learning_rate": 1.0, "adversarial": False, "editing_weight": 0}
+        model = DuoAE(optimizer=optimizer, timbre_rate_scale=scale, **settings)
+        weights = [encoder.blocks[1].halve.weight for encoder in model.network.encoders]
+        before = [weight.detach().clone() for weight in weights]
+        Trainer(max_steps=1, limit_val_batches=0, **QUIETLY).fit(model, BATCHES)
+        return [weight.detach() - was for weight, was in zip(weights, before, strict=True)]
+
+    (timbre, pitch), (slowed_timbre, same_pitch) = first_steps(1), first_steps(0.25)
+    assert torch.equal(pitch, same_pitch) and timbre.norm() > 0
+    assert (4 * slowed_timbre - timbre).norm() < 0.01 * timbre.norm()
+
+
 def test_pooling_is_torchs_over_pairs_of_frames():
     assert pooled(torch.tensor([1.0, -2, -4, -3, -5])).tolist() == [1, 1, -3, -3, -5]
     torch.manual_seed(0)
@@ -220,6 +236,7 @@ def test_unet_ae_can_take_a_duo_aes_pitch_classifier(tmp_path):
         {"instruments": ["sax", "saxophone"]},
         {"width": 4},
         {"bias_rate_scale": 0},
+        {"timbre_rate_scale": 0.1, "network": "keyed"},
         {"freeze_pitch_classifier": True},
         {"target": "cqt", "classifiers": False},
     ],
