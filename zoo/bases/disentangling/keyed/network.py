@@ -25,6 +25,8 @@ from zoo.layers.dense import dense
 class KeyedNetwork(Network):
     """With `two_encoders` (DuoAE) the decoder gets only the two codes. In UnetAE it also gets each note's embedding."""
 
+    decoder: RollDecoder
+
     def __init__(self, instruments: int, two_encoders: bool, width: int, classifiers: bool, editor: bool) -> None:
         super().__init__()
         if instruments > TIMBRE_SIZE:
