@@ -85,7 +85,7 @@ def test_wavenet():
 
 @pytest.mark.parametrize("name", ["duo-ae", "unet-ae"])
 def test_the_auto_encoders_of_piano_rolls(name):
-    changes = {"freeze_pitch_classifier": False, "learning_rate": 0.01}
+    changes = {"freeze_pitch_classifier": False, "learning_rate": 0.05, "bias_rate_scale": 2}
     _, batch, losses = overfitted(name, 180, changes, seconds=9.96, batch_size=1, instruments=None)
     roll = pooled(batch.roll)
     active = roll.mean((0, 3), keepdim=True)
