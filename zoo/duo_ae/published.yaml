@@ -23,10 +23,10 @@ data:
   splices: 3
   batch_size: 2
   steps_per_epoch: 600
-  held_out_batches: 12
+  held_out_batches: 24
 harness:
   suite: ensemble-val
   cases: 12
 trainer:
-  max_steps: 6000
+  max_steps: 7800
   precision: bf16-mixed
