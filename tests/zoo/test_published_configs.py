@@ -20,7 +20,7 @@ MAY_DIFFER = {
     "steps": {"steps"},
     "optimiser": {"optimizer", "momentum", "clip", "longest_gradient"},
     "learning rates": {"learning_rate", "critic_rate", "reverb_rate", "bias_rate_scale", "timbre_rate_scale"},
-    "schedule": {"schedule", "decay", "decay_steps", "warm_up", "hold"},
+    "schedule": {"schedule", "decay", "decay_steps", "warm_up", "hold", "timbre_rate_steps"},
     "size of CREPE": {"crepe"},
     "data": {"instruments"},
     "files": {"perceptual_file", "pitch_classifier", "start_from"},

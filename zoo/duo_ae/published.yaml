@@ -9,7 +9,8 @@ model:
     optimizer: muon
     learning_rate: 4.0e-3
     bias_rate_scale: 10
-    timbre_rate_scale: 0.02  # at 1, a crossover plays the notes of the reference
+    timbre_rate_scale: 0.02  # so that the pitch encoder learns the notes first
+    timbre_rate_steps: 3600
 data:
   render:
     soundfonts: [recorded, timgm6mb, gmbank, generaluser]

@@ -102,6 +102,8 @@ class Disentangler(Transcriber):
         timbre_rate_scale: Multiple of the learning rate for DuoAE's timbre encoder. At 1 the `published` decoder learns
             to read the notes from the timbre code, and a crossover then plays the reference's. Lower values let the
             pitch encoder learn them first. It is only for DuoAE with the `published` network.
+        timbre_rate_steps: Number of steps for which `timbre_rate_scale` holds, after which that encoder has the full
+            rate. None holds it for the whole run.
     """
 
     two_encoders: ClassVar[bool]
@@ -141,6 +143,7 @@ class Disentangler(Transcriber):
         follow_dynamics: bool = False,
         bias_rate_scale: float = 1.0,
         timbre_rate_scale: float = 1.0,
+        timbre_rate_steps: int | None = None,
     ) -> None:
         super().__init__([canonical_name(name) for name in instruments or ENSEMBLE])
         self.save_hyperparameters()
@@ -151,6 +154,8 @@ class Disentangler(Transcriber):
             raise UserError("bias_rate_scale and timbre_rate_scale must be above 0.")
         if timbre_rate_scale != 1 and not (self.two_encoders and network == "published"):
             raise UserError("timbre_rate_scale is only for duo-ae with network: published.")
+        if timbre_rate_steps is not None and (timbre_rate_scale == 1 or timbre_rate_steps < 0):
+            raise UserError("timbre_rate_steps must be 0 or more, and needs a timbre_rate_scale other than 1.")
         if (pitch_classifier or not skips) and (self.two_encoders or network != "published"):
             raise UserError("skips: false and pitch_classifier are only for unet-ae with network: published.")
         if naming_weight and network != "keyed":
@@ -196,6 +201,7 @@ class Disentangler(Transcriber):
 
     def training_step(self, batch: Aligned, batch_idx: int = 0) -> Tensor:
         settings, optimizer = self.hparams, cast(LightningOptimizer, self.optimizers())
+        self._schedule_timbre_rate(optimizer)
         self.active_frames += batch.roll.amax(2).sum((0, 2))
         scale = len(batch.roll) if settings["optimizer"] == "sgd" else 1
         features = self.network.input_features(batch.audio)
@@ -266,6 +272,14 @@ class Disentangler(Transcriber):
         if self.hparams["optimizer"] == "muon":
             return optimizer_for(self, "muon", betas=(0.9, 0.99))
         return torch.optim.AdamW(self.parameters(), betas=(0.9, 0.99), weight_decay=0.02)
+
+    def _schedule_timbre_rate(self, optimizer: LightningOptimizer) -> None:
+        steps = self.hparams["timbre_rate_steps"]
+        if steps is not None and self.batches_seen > steps:
+            timbre = set(self.network.encoders[0].parameters())
+            for group in optimizer.param_groups:
+                if timbre.issuperset(group["params"]):
+                    group["rate_scale"] = 1
 
     def _as_given(self, timbre: Tensor) -> Tensor:
         return (timbre.mean(-1, keepdim=True) if self.hparams["average_timbre"] else timbre)[None]

@@ -171,6 +171,19 @@ def test_duo_aes_timbre_encoder_can_take_a_lower_rate(optimizer):
     assert (4 * slowed_timbre - timbre).norm() < 0.01 * timbre.norm()
 
 
+def test_the_timbre_encoder_has_the_full_rate_once_its_slow_steps_are_over():
+    def scales_after(steps):
+        settings = {"adversarial": False, "editing_weight": 0, "bias_rate_scale": 10}
+        model = DuoAE(timbre_rate_scale=0.25, timbre_rate_steps=1, **settings)
+        Trainer(max_steps=steps, limit_val_batches=0, **QUIETLY).fit(model, BATCHES)
+        rates = {weight: group["lr"] for group in model.optimizers().param_groups for weight in group["params"]}
+        timbre, pitch = (rates[encoder.blocks[1].halve.weight] for encoder in model.network.encoders)
+        return timbre / pitch, rates[model.network.decoder.doublers[0].bias] / pitch
+
+    assert scales_after(1) == pytest.approx((0.25, 10))
+    assert scales_after(2) == pytest.approx((1, 10))
+
+
 def test_pooling_is_torchs_over_pairs_of_frames():
     assert pooled(torch.tensor([1.0, -2, -4, -3, -5])).tolist() == [1, 1, -3, -3, -5]
     torch.manual_seed(0)
@@ -237,6 +250,8 @@ def test_unet_ae_can_take_a_duo_aes_pitch_classifier(tmp_path):
         {"width": 4},
         {"bias_rate_scale": 0},
         {"timbre_rate_scale": 0.1, "network": "keyed"},
+        {"timbre_rate_steps": 100},
+        {"timbre_rate_scale": 0.1, "timbre_rate_steps": -1},
         {"freeze_pitch_classifier": True},
         {"target": "cqt", "classifiers": False},
     ],
