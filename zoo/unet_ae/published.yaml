@@ -1,6 +1,6 @@
 # The paper's network, in a run of two hours on two cores:
 #   timbrezoo fit --config unet-ae/published --trainer.devices 2
-# Train and export duo-ae/published first, and add: --model.pitch_classifier FILE
+# The frozen pitch classifier is that of the shipped duo-ae+published.
 # Needs FluidSynth, GMbank, GeneralUser (docs/training.md) and `timbrezoo data fetch recorded`.
 seed_everything: 0
 model:
@@ -24,7 +24,7 @@ data:
   splices: 3
   batch_size: 2
   steps_per_epoch: 600
-  held_out_batches: 12
+  held_out_batches: 24
 harness:
   suite: ensemble-val
   cases: 12
