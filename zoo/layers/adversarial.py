@@ -47,6 +47,8 @@ def scale_rate(optimizer: torch.optim.Optimizer, weights: Iterable[Tensor], scal
     """Make `descend` step `weights` at `scale` times its learning rate. Their other options stay as they are."""
     wanted = set(weights)
     for group in list(optimizer.param_groups):
-        if moved := [weight for weight in group["params"] if weight in wanted]:
+        if wanted.issuperset(group["params"]):  # no new group, so that a checkpoint still fits the optimiser
+            group["rate_scale"] = scale
+        elif moved := [weight for weight in group["params"] if weight in wanted]:
             group["params"] = [weight for weight in group["params"] if weight not in wanted]
             optimizer.add_param_group({**group, "params": moved, "rate_scale": scale})

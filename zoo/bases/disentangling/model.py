@@ -201,7 +201,8 @@ class Disentangler(Transcriber):
 
     def training_step(self, batch: Aligned, batch_idx: int = 0) -> Tensor:
         settings, optimizer = self.hparams, cast(LightningOptimizer, self.optimizers())
-        self._schedule_timbre_rate(optimizer)
+        if settings["timbre_rate_steps"] is not None and self.batches_seen > settings["timbre_rate_steps"]:
+            scale_rate(optimizer.optimizer, self.network.encoders[0].parameters(), 1)
         self.active_frames += batch.roll.amax(2).sum((0, 2))
         scale = len(batch.roll) if settings["optimizer"] == "sgd" else 1
         features = self.network.input_features(batch.audio)
@@ -272,14 +273,6 @@ class Disentangler(Transcriber):
         if self.hparams["optimizer"] == "muon":
             return optimizer_for(self, "muon", betas=(0.9, 0.99))
         return torch.optim.AdamW(self.parameters(), betas=(0.9, 0.99), weight_decay=0.02)
-
-    def _schedule_timbre_rate(self, optimizer: LightningOptimizer) -> None:
-        steps = self.hparams["timbre_rate_steps"]
-        if steps is not None and self.batches_seen > steps:
-            timbre = set(self.network.encoders[0].parameters())
-            for group in optimizer.param_groups:
-                if timbre.issuperset(group["params"]):
-                    group["rate_scale"] = 1
 
     def _as_given(self, timbre: Tensor) -> Tensor:
         return (timbre.mean(-1, keepdim=True) if self.hparams["average_timbre"] else timbre)[None]
