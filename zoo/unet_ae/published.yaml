@@ -29,5 +29,5 @@ harness:
   suite: ensemble-val
   cases: 12
 trainer:
-  max_steps: 7200
+  max_steps: 10200
   precision: bf16-mixed
