@@ -69,7 +69,8 @@ class Network(nn.Module):
 
 def gate(values: Tensor) -> Tensor:
     signal, opening = values.chunk(2, dim=-1)
-    return signal.tanh() * opening.sigmoid()
+    # On a CPU, these functions are several times slower on rows that are not a whole number of vector registers long.
+    return signal.contiguous().tanh() * opening.contiguous().sigmoid()
 
 
 def _taps(maps: Tensor, dilation: int) -> Tensor:
