@@ -21,7 +21,7 @@ SUITES = ["real", "real-any", "solo", "solo-foreign", "poly", "unseen", "ensembl
 # Beyond the methods: each row's folders of weights.
 MORE = {"oracle": [], "oracle+griffin-lim": [], "oracle+wavenet": ["wavenet"]}
 MORE["timbretron+wavenet"] = ["timbretron", "wavenet"]
-MORE |= {f"{name}+rendered": [name] for name in ("duo-ae", "duo-ae+published", "unet-ae")}
+MORE |= {f"{name}+rendered": [name] for name in ("duo-ae", "duo-ae+published", "unet-ae", "unet-ae+published")}
 CLAIMS = SUITES_PAGE.with_name("claims.md")
 
 
@@ -109,6 +109,13 @@ def test_the_page_of_claims_has_todays_lead_of_timbre_painting_over_ddsp(suite):
     assert claims_row(suite, [found[key] for key in ("score", "timbre", "content")]) in CLAIMS.read_text("utf-8")
 
 
+def test_the_page_of_claims_has_todays_lead_of_unet_ae_over_duo_ae():
+    rows = published("ensemble")
+    found = timbrezoo.compare(rows["unet-ae+published"], rows["duo-ae+published"])
+    keys = ("crossover_accuracy", "histogram_intersection", "transcription_accuracy")
+    assert claims_row("ensemble", [found[key] for key in keys]) in CLAIMS.read_text("utf-8")
+
+
 @pytest.mark.parametrize("suite", SUITES)
 def test_grafts_page_has_todays_difference_from_its_best_rival(suite):
     rows = published(suite)
@@ -128,6 +135,12 @@ def test_the_published_ss_vq_vae_carries_the_tune_and_the_timbre():
 def test_a_published_network_that_tracks_the_pitch_keeps_it(name):
     result = published("solo")[name]
     assert result.method.network == "published" and result.summary["f0_accuracy"].mean >= 0.85
+
+
+@pytest.mark.parametrize("name", ["duo-ae+published", "unet-ae+published"])
+def test_a_published_network_that_predicts_a_roll_transcribes(name):
+    result = published("ensemble")[name]
+    assert result.method.network == "published" and result.summary["transcription_accuracy"].mean >= 0.35
 
 
 def test_the_metrics_can_see_success():
