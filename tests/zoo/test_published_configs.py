@@ -19,7 +19,8 @@ MAY_DIFFER = {
     "crop length and batch": {"crop", "frames", "clips", "perceptual_frames"},
     "steps": {"steps"},
     "optimiser": {"optimizer", "momentum", "clip", "longest_gradient"},
-    "learning rates": {"learning_rate", "critic_rate", "reverb_rate", "bias_rate_scale", "timbre_rate_scale"},
+    "learning rates": {"learning_rate", "critic_rate", "reverb_rate"},
+    "learning rates of single layers": {"bias_rate_scale", "timbre_rate_scale", "last_rate_scale"},
     "schedule": {"schedule", "decay", "decay_steps", "warm_up", "hold", "timbre_rate_steps"},
     "size of CREPE": {"crepe"},
     "data": {"instruments"},
@@ -27,6 +28,7 @@ MAY_DIFFER = {
 }
 FREE = set().union(*MAY_DIFFER.values())
 UNUSED = {"ss-vq-vae": {"voices"}, "vq-timbre": {"ablation_gain"}}  # arguments that the paper's network never reads
+LEFT_OPEN = {"timbretron": {"spread"}}  # the paper gives no value, so weights with any are its network
 PAPERS = ["ddsp", "duo-ae", "ss-vq-vae", "timbre-painting", "timbretron", "unet-ae", "vq-timbre"]
 
 
@@ -50,7 +52,7 @@ def test_a_published_config_differs_from_the_papers_only_in_size_optimiser_and_d
 
 @pytest.mark.parametrize("name", PAPERS)
 def test_the_card_lists_all_that_the_paper_fixes(name):
-    unused = {*UNUSED.get(name, ()), *ADDITIONS}
+    unused = {*UNUSED.get(name, ()), *LEFT_OPEN.get(name, ()), *ADDITIONS}
     wanted = {key: value for key, value in fixed(arguments_of(name, "paper")).items() if key not in unused}
     assert cards()[name].as_published == wanted
 

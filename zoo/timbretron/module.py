@@ -11,7 +11,7 @@ from torch.nn.functional import l1_loss
 
 from timbrekit.batches import Domains
 from timbrekit.errors import UserError
-from zoo.layers.adversarial import descend, frozen
+from zoo.layers.adversarial import descend, frozen, scale_rate
 from zoo.layers.schedule import OptimizerName, optimizer_for
 from zoo.method import Method
 from zoo.timbretron.card import CARD
@@ -74,6 +74,10 @@ class TimbreTron(Method):
         gate: Whether a noise gate lowers the WaveNet's output in the input's long rests.
         optimizer: The generators' optimiser: `adam`, as in the paper, or `muon`, which learns more in a short run.
         follow_dynamics: Whether each note of the output is brought to the level of the input's note.
+        spread: Number of standard deviations from a domain's mean that are scaled to 1. The `resnet` generator ends in
+            a tanh, so it cannot output a partial that is louder than this.
+        last_rate_scale: Multiple of the learning rate for the last layer of each `resnet` generator. That layer has
+            no normalisation after it, so at a high rate each step shifts the level of the whole output.
     """
 
     card = CARD
@@ -107,6 +111,8 @@ class TimbreTron(Method):
         gate: bool = True,
         optimizer: OptimizerName = "adam",
         follow_dynamics: bool = False,
+        spread: float = 3.0,
+        last_rate_scale: float = 1.0,
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
@@ -116,11 +122,15 @@ class TimbreTron(Method):
                 "width, critic_width, frames and steps must be 1 or more; blocks, warm_up and rounds 0 or more; "
                 "and least_peak from 0 to 1."
             )
+        if not (spread > 0 and last_rate_scale > 0):
+            raise UserError("spread and last_rate_scale must be above 0.")
+        if last_rate_scale != 1 and generator != "resnet":
+            raise UserError("last_rate_scale is only for generator: resnet.")
         self.automatic_optimization = False
         self.front_end = FrontEnd(transform, cqt_bins, floor)
         self.vocoder = Vocoder(self.front_end, rounds)
         self.towards: int | None = TARGET  # the domain that `transfer` targets. None only analyses and vocodes
-        self.moments = nn.ModuleList(Moments() for _ in DOMAINS)
+        self.moments = nn.ModuleList(Moments(spread) for _ in DOMAINS)
         self.generators = nn.ModuleList(
             ResnetGenerator(width, blocks, upsampling)
             if generator == "resnet"
@@ -137,6 +147,9 @@ class TimbreTron(Method):
     def configure_optimizers(self) -> OptimizerLRScheduler:
         betas = (float(self.hparams["momentum"]), 0.9)
         generators = optimizer_for(self.generators, self.hparams["optimizer"], betas=betas)
+        if (scale := self.hparams["last_rate_scale"]) != 1:
+            last = [cast(ResnetGenerator, generator).last for generator in self.generators]
+            scale_rate(generators, nn.ModuleList(last).parameters(), scale)
         return [generators, optimizer_for(self.critics, "adam", betas=betas)]
 
     def on_fit_start(self) -> None:

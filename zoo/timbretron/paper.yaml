@@ -6,6 +6,7 @@ model:
   init_args:
     vocoder: wavenet
     gate: false
+    spread: 4.0  # the paper gives none. At 3 the tanh clips the strongest partials of a single voice
 data:
   render: {tracks: 3000}  # 10 hours of each
   seconds: 4.0

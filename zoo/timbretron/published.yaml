@@ -12,19 +12,20 @@ model:
     frames: 32
     vocoder: wavenet
     gate: false
+    spread: 4.0
     optimizer: muon
     learning_rate: 2.0e-3
-    critic_rate: 5.0e-4
+    last_rate_scale: 0.05
+    critic_rate: 2.0e-4
+    momentum: 0.5
     warm_up: 100
     hold: 1000
-    steps: 8800
+    steps: 7500
 data:
   source_instruments:
     [flute, clarinet, oboe, bassoon, horn, trombone, piano, guitar, violin, cello, trumpet, saxophone, voice]
   render: {soundfonts: [recorded-per-target, generaluser], renderer: fluidsynth, expression: 0.7, tracks: 72}
-  seconds: 1.2
-  batch_size: 2
-  steps_per_epoch: 1000
-  held_out_batches: 4
-trainer:
-  precision: bf16-mixed
+  seconds: 2.2  # the crop, and half of the CQT's longest filter on each side
+  batch_size: 1
+  steps_per_epoch: 750
+  held_out_batches: 8

@@ -72,12 +72,17 @@ class FrontEnd:
 
 
 class Moments(nn.Module):
-    """The running mean and standard deviation of all the values observed in training, over all ranks."""
+    """The running mean and standard deviation of all the values observed in training, over all ranks.
+
+    Args:
+        spread: Number of standard deviations from the mean that `scaled` maps to 1.
+    """
 
     sums: Tensor
 
-    def __init__(self) -> None:
+    def __init__(self, spread: float = 3.0) -> None:
         super().__init__()
+        self.spread = spread
         # The number of batches, and the sums of their means and of their mean squares.
         self.register_buffer("sums", torch.zeros(3))
 
@@ -98,10 +103,10 @@ class Moments(nn.Module):
 
     def scaled(self, values: Tensor) -> Tensor:
         """Normalise `values` so that nearly all lie between -1 and 1."""
-        return (values - self.mean) / (3 * self.deviation)
+        return (values - self.mean) / (self.spread * self.deviation)
 
     def unscaled(self, values: Tensor) -> Tensor:
-        return values * 3 * self.deviation + self.mean
+        return values * self.spread * self.deviation + self.mean
 
 
 def at_random_peaks(audio: Tensor, least: float) -> Tensor:

@@ -76,6 +76,31 @@ def test_a_domain_is_scaled_to_a_third_of_a_deviation_and_back():
     torch.testing.assert_close(moments.unscaled(moments.scaled(values)), values)
 
 
+@pytest.mark.parametrize(("spread", "ceiling"), [({}, 1), ({"spread": 4}, 3)])
+def test_the_spread_sets_the_loudest_partial_that_the_generator_can_output(spread, ceiling):
+    model = TimbreTron(**TINY, **spread)
+    model.moments[TARGET].observe(torch.tensor([-7.0, -3.0]))  # a mean of -5 and a deviation of 2
+    torch.nn.init.constant_(model.generators[TARGET].last.bias, 50)
+    assert model.translate(torch.randn(1, 336, 32), TARGET).max().item() == pytest.approx(ceiling)
+
+
+@pytest.mark.parametrize("optimizer", ["adam", "muon"])
+def test_only_the_generators_last_layers_learn_at_the_scaled_rate(optimizer):
+    model = TimbreTron(**TINY, optimizer=optimizer, last_rate_scale=0.05)
+    groups = [group for one in model.configure_optimizers() for group in one.param_groups]
+    scales = {weight: group.get("rate_scale", 1) for group in groups for weight in group["params"]}
+    slowed = {name: tuple(weight.shape) for name, weight in model.named_parameters() if scales[weight] != 1}
+    assert list(slowed.values()) == [(1, 2, 7, 7), (1,)] * 2 and set(scales.values()) == {1, 0.05}
+
+
+@pytest.mark.parametrize(
+    "wrong", [{"spread": 0}, {"last_rate_scale": -1}, {"last_rate_scale": 0.5, "generator": "filter"}], ids=str
+)
+def test_a_spread_or_a_last_rate_that_cannot_work_is_refused_by_name(wrong):
+    with pytest.raises(timbrezoo.UserError, match=next(iter(wrong))):
+        TimbreTron(**TINY, **wrong)
+
+
 def test_random_peaks_span_their_range_and_leave_silence():
     peaks = at_random_peaks(torch.cat([torch.zeros(1, 9), torch.randn(500, 9)]), 0.1).abs().amax(1)
     assert peaks[0] == 0 and 0.1 <= peaks[1:].min() < 0.12 and 0.98 < peaks.max() <= 1

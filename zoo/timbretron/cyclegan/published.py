@@ -30,6 +30,11 @@ class ResnetGenerator(nn.Module):
         ).apply(_initialise)
         self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]  # a third faster
 
+    @property
+    def last(self) -> nn.Module:
+        """The convolution before the tanh."""
+        return self.layers[-2]
+
     def forward(self, spectrogram: Tensor, source: Moments, target: Moments) -> Tensor:
         bins, frames = spectrogram.shape[1:]
         padded = _padded(source.scaled(spectrogram), bins + -bins % 4, frames + -frames % 4)

@@ -23,9 +23,8 @@ data:
     seconds: 10.0
   effects: {speed: 0.3, equaliser: 0.3}
   seconds: 1.0
-  batch_size: 10
-  steps_per_epoch: 2000
+  batch_size: 8
+  steps_per_epoch: 1000
 trainer:
-  max_steps: 60000
-  precision: bf16-mixed
+  max_steps: 30000
   gradient_clip_val: 1.0
