@@ -20,7 +20,7 @@ model:
     momentum: 0.5
     warm_up: 100
     hold: 1000
-    steps: 7500
+    steps: 5250
 data:
   source_instruments:
     [flute, clarinet, oboe, bassoon, horn, trombone, piano, guitar, violin, cello, trumpet, saxophone, voice]
