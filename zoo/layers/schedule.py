@@ -1,6 +1,6 @@
 """Optimisers and their learning-rate schedules."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import torch
 from lightning import LightningModule
@@ -42,5 +42,13 @@ def one_cycle(model: LightningModule, peak_rate: float, weight_decay: float) -> 
 
 def _in_one_cycle(model: LightningModule, optimizer: torch.optim.Optimizer, peak_rate: float) -> OptimizerLRScheduler:
     steps = max(int(model.trainer.estimated_stepping_batches), 100)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, peak_rate, steps, pct_start=0.05, cycle_momentum=False)
+    schedule = _OneCycle(optimizer, peak_rate, steps, pct_start=0.05, cycle_momentum=False)
     return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+
+
+class _OneCycle(torch.optim.lr_scheduler.OneCycleLR):
+    """Resumes with the length that the run has now. torch's takes the stored length, and fails on a step beyond it."""
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        of_the_length = ("total_steps", "_schedule_phases")
+        super().load_state_dict({name: value for name, value in state_dict.items() if name not in of_the_length})
