@@ -77,7 +77,7 @@ def _sampling(name: str, streams: int) -> Comparison:
         torch.arange(_DRAWS) // HOP,
         torch.rand(streams, _DRAWS, generator=generator),
     )
-    ours, plain = CompiledSampler(model.network), Sampler(model.network)
+    ours, plain = CompiledSampler(model.generating), Sampler(model.generating)
     drawn, plain_drawn = (one.draw(one.start(streams), *given) for one in (ours, plain))
     seconds, plain_seconds = (median_seconds(partial(one.draw, one.start(streams), *given), 3) for one in (ours, plain))
     same = f"{100 * float((drawn == plain_drawn).float().mean()):.1f} % of samples the same"

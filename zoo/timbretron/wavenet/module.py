@@ -90,6 +90,12 @@ class WaveNet(Model):
     def needs(self) -> Needs:
         return Needs("clips", SAMPLE_RATE)
 
+    @property
+    def generating(self) -> Network:
+        """The network that generates: the moving average of the one that trains."""
+        assert isinstance(self.averaged.module, Network)
+        return self.averaged.module
+
     def losses(self, batch: Clips) -> dict[str, Tensor]:
         audio = at_random_peaks(batch.audio, self.least_peak) if self.training else batch.audio
         spectrogram = self.front_end(audio)
@@ -108,16 +114,15 @@ class WaveNet(Model):
     def vocode(self, spectrogram: Tensor, samples: int, beams: int = 1, seed: int = 0) -> Tensor:
         """Audio, (clips, samples), from a log spectrogram of `front_end`, (clips, bins, 1 + samples // 256)."""
         check_beams(beams)
-        assert isinstance(self.averaged.module, Network)
         conditioning = self._centred(torch.cat([spectrogram, spectrogram[..., -1:]], dim=-1))
-        sampler = sampler_for(self.averaged.module)
+        sampler = sampler_for(self.generating)
         search = Search(sampler, conditioning, lambda sound: self._centred(self.front_end(sound)), self.reverse, seed)
         return search.run(beams)[:, :samples]
 
     def take_over(self, tensors: Mapping[str, Tensor]) -> None:
         """Training goes on from the moving average, which is all that a compact file holds."""
         super().take_over(tensors)
-        self.network.load_state_dict(self.averaged.module.state_dict())
+        self.network.load_state_dict(self.generating.state_dict())
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
         return scheduled(self, self.hparams["optimizer"], self.learning_rate, self.schedule)
