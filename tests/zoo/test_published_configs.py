@@ -18,7 +18,7 @@ MAY_DIFFER = {
     "restarting unused codes": {"restart_after"},
     "crop length and batch": {"crop", "frames", "clips", "perceptual_frames"},
     "steps": {"steps"},
-    "optimiser": {"optimizer", "momentum", "clip", "longest_gradient"},
+    "optimiser": {"optimizer", "critic_optimizer", "momentum", "clip", "longest_gradient"},
     "learning rates": {"learning_rate", "critic_rate", "reverb_rate"},
     "learning rates of single layers": {"bias_rate_scale", "timbre_rate_scale", "last_rate_scale"},
     "schedule": {"schedule", "decay", "decay_steps", "warm_up", "hold", "timbre_rate_steps"},

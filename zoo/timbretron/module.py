@@ -61,8 +61,8 @@ class TimbreTron(Method):
         identity_weight: Initial weight of the identity loss: the L1 change that a generator makes to a spectrogram
             already in its output domain. 0 turns it off.
         learning_rate: Peak learning rate of the generators' optimiser.
-        critic_rate: Peak learning rate of the discriminators' Adam optimiser.
-        momentum: First-moment decay (beta1) of both Adam optimisers.
+        critic_rate: Peak learning rate of the discriminators' optimiser.
+        momentum: First-moment decay (beta1) of Adam, also for the weights that Muon leaves to it.
         warm_up: Number of steps over which the learning rates rise exponentially from a hundredth of their peak. 0
             means no warm-up.
         hold: Step after which the learning rates and the identity loss's weight decay linearly, to reach 0 at `steps`.
@@ -78,6 +78,8 @@ class TimbreTron(Method):
             a tanh, so it cannot output a partial that is louder than this.
         last_rate_scale: Multiple of the learning rate for the last layer of each `resnet` generator. That layer has
             no normalisation after it, so at a high rate each step shifts the level of the whole output.
+        critic_optimizer: The discriminators' optimiser: `adam`, as in the paper, or `muon`. With one short crop in a
+            batch, Muon's discriminators leave chance far sooner, but in our short runs the transfer scored lower.
     """
 
     card = CARD
@@ -113,6 +115,7 @@ class TimbreTron(Method):
         follow_dynamics: bool = False,
         spread: float = 3.0,
         last_rate_scale: float = 1.0,
+        critic_optimizer: OptimizerName = "adam",
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
@@ -150,7 +153,7 @@ class TimbreTron(Method):
         if (scale := self.hparams["last_rate_scale"]) != 1:
             last = [cast(ResnetGenerator, generator).last for generator in self.generators]
             scale_rate(generators, nn.ModuleList(last).parameters(), scale)
-        return [generators, optimizer_for(self.critics, "adam", betas=betas)]
+        return [generators, optimizer_for(self.critics, self.hparams["critic_optimizer"], betas=betas)]
 
     def on_fit_start(self) -> None:
         if self.trainer.max_steps == -1:

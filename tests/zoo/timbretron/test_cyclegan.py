@@ -94,6 +94,19 @@ def test_only_the_generators_last_layers_learn_at_the_scaled_rate(optimizer):
 
 
 @pytest.mark.parametrize(
+    ("chosen", "expected"),
+    [
+        ({}, ["Adam", "Adam"]),
+        ({"optimizer": "muon"}, ["Muon", "Adam"]),
+        ({"critic_optimizer": "muon"}, ["Adam", "Muon"]),
+    ],
+    ids=str,
+)
+def test_the_generators_and_the_critics_each_have_their_own_optimiser(chosen, expected):
+    assert [type(one).__name__ for one in TimbreTron(**TINY, **chosen).configure_optimizers()] == expected
+
+
+@pytest.mark.parametrize(
     "wrong", [{"spread": 0}, {"last_rate_scale": -1}, {"last_rate_scale": 0.5, "generator": "filter"}], ids=str
 )
 def test_a_spread_or_a_last_rate_that_cannot_work_is_refused_by_name(wrong):
