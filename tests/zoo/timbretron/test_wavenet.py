@@ -12,6 +12,7 @@ from timbrekit.audio import Audio
 from timbrekit.batches import Clips
 from timbrekit.spectra import as_tensor
 from zoo.timbretron.wavenet.compiled import CompiledSampler
+from zoo.timbretron.wavenet.convolution import add_convolution
 from zoo.timbretron.wavenet.module import WaveNet
 from zoo.timbretron.wavenet.network import Network, audio_of, levels_of
 from zoo.timbretron.wavenet.sampling import Sampler
@@ -51,6 +52,16 @@ def test_a_sample_reaches_the_predictions_of_its_receptive_field_and_no_others()
     levels[1, 10] = 255
     logits = network(levels, torch.zeros(2, 1, 5), torch.zeros(40, dtype=torch.long))
     assert ((logits[0] - logits[1]).abs().amax(1) > 1e-7).nonzero()[[0, -1], 0].tolist() == [11, 10 + 17]
+
+
+@pytest.mark.parametrize("dilation", [1, 3, 8, 32])  # the last two reach past the start of the clip
+def test_the_dilated_convolution_and_its_gradients_are_those_of_torch(dilation):
+    added, maps, weight = given = [torch.randn(size, requires_grad=True) for size in [(12, 2, 5), (12, 2, 4), (5, 12)]]
+    padded, kernel = torch.nn.functional.pad(maps.permute(1, 2, 0), (2 * dilation, 0)), weight.view(5, 3, 4).mT
+    theirs = added + torch.conv1d(padded, kernel, dilation=dilation).permute(2, 0, 1)
+    ours, upstream = add_convolution(added.clone(), maps, weight, dilation), torch.randn(12, 2, 5)
+    torch.testing.assert_close(ours, theirs)
+    torch.testing.assert_close(*(torch.autograd.grad(one, given, upstream) for one in (ours, theirs)))
 
 
 @SAMPLERS

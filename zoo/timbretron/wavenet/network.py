@@ -1,10 +1,11 @@
-"""The WaveNet itself. Time is the middle axis, and runs in the order of generation."""
+"""The WaveNet itself. Time runs in the order of generation."""
 
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import pad
 
 from timbrekit.spectra.torchaudio_import import torchaudio
+from zoo.timbretron.wavenet.convolution import add_convolution
 
 LEVELS, TAPS = 256, 3
 
@@ -50,14 +51,16 @@ class Network(nn.Module):
 
         `frames` is (batch, frames, bins), and `frame_of` says which of them conditions each sample.
         """
-        maps = self.first(_taps(pad(as_input(levels), (1, -1))[..., None], 1))
+        maps = self.first(pad(as_input(levels), (TAPS, -1)).unfold(1, TAPS, 1).transpose(0, 1).contiguous())
         skips = torch.zeros_like(maps)
-        layers = zip(self.dilations, self.dilated, self.outgoing, self.condition(frames).unbind(2), strict=True)
+        by_layer = self.condition(frames).permute(2, 1, 0, 3).contiguous()
+        layers = zip(self.dilations, self.dilated, self.outgoing, by_layer.unbind(), strict=True)
         for dilation, dilated, outgoing, conditioning in layers:
-            gated = gate(dilated(_taps(maps, dilation)) + conditioning.index_select(1, frame_of))
+            added = (conditioning + dilated.get_parameter("bias").to(conditioning.dtype)).index_select(0, frame_of)
+            gated = gate(add_convolution(added, maps, dilated.get_parameter("weight"), dilation))
             onward, skip = outgoing(gated).chunk(2, dim=-1)
             maps, skips = maps + onward, skips + skip
-        return self.head(skips)
+        return self.head(skips.transpose(0, 1).contiguous())
 
     def condition(self, frames: Tensor) -> Tensor:
         """The conditioning that each frame adds before each layer's gate: (batch, frames, layers, 2 * width)."""
@@ -71,8 +74,3 @@ def gate(values: Tensor) -> Tensor:
     signal, opening = values.chunk(2, dim=-1)
     # On a CPU, these functions are several times slower on rows that are not a whole number of vector registers long.
     return signal.contiguous().tanh() * opening.contiguous().sigmoid()
-
-
-def _taps(maps: Tensor, dilation: int) -> Tensor:
-    padded = pad(maps, (0, 0, (TAPS - 1) * dilation, 0))
-    return torch.cat([padded.narrow(1, tap * dilation, maps.shape[1]) for tap in range(TAPS)], dim=-1)

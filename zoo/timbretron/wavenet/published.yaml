@@ -26,5 +26,5 @@ data:
   batch_size: 8
   steps_per_epoch: 1000
 trainer:
-  max_steps: 25000
+  max_steps: 30000
   gradient_clip_val: 1.0
