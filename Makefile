@@ -8,7 +8,7 @@ EMBEDDINGS := .venv/embeddings
 LOWEST := .venv/lowest
 DEVICES ?= 2
 FROM :=
-ENTRIES := all,timbretron+wavenet,duo-ae+rendered,duo-ae+published+rendered,unet-ae+rendered,unet-ae+published+rendered,oracle+griffin-lim,oracle+wavenet
+ENTRIES := all,timbretron+wavenet,timbretron+published+griffin-lim,duo-ae+rendered,duo-ae+published+rendered,unet-ae+rendered,unet-ae+published+rendered,oracle+griffin-lim,oracle+wavenet
 SUITES := solo solo-foreign poly unseen ensemble real real-any
 # Test workers share the cores, so each takes one thread.
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
@@ -16,7 +16,7 @@ PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 -
 .PHONY: benchmark benchmark-real fetch-real test lint test-slow test-embeddings test-lowest docs results install
 
 benchmark: $(INSTALLED)
-	$(BIN)/timbrezoo benchmark --suite quick
+	$(BIN)/timbrezoo benchmark --suite quick --devices $(DEVICES)
 	@$(BIN)/timbrezoo leaderboard results --out "$$PWD/results/site"
 
 benchmark-real: fetch-real
