@@ -42,14 +42,9 @@ def test_one_file_transfers_a_pair_both_ways(own):
     assert np.abs(guitar - piano).max() > 0.01
 
 
-def test_the_default_vocoder_keeps_the_tune():
-    assert f0_accuracy(timbrezoo.transfer("timbretron", TUNE, "violin").samples, notes_of([60, 64, 67, 72])) > 0.7
-
-
-def test_the_shipped_wavenet_keeps_more_of_the_tune_than_of_its_notes_in_another_order():
-    """The shipped WaveNet's card claims no more than this."""
-    output = timbrezoo.transfer("timbretron+wavenet", TUNE, "violin").samples
-    assert f0_accuracy(output, notes_of([60, 64, 67, 72])) > f0_accuracy(output, notes_of([72, 67, 64, 60])) + 0.15
+@pytest.mark.parametrize("name", ["timbretron", "timbretron+wavenet"])
+def test_each_vocoder_keeps_the_tune(name):
+    assert f0_accuracy(timbrezoo.transfer(name, TUNE, "violin").samples, notes_of([60, 64, 67, 72])) > 0.7
 
 
 def test_a_wavenet_is_never_among_the_methods_weights():
