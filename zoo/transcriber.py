@@ -10,7 +10,9 @@ from torch import Tensor
 from timbrekit.io.soundfonts import SoundFont
 from timbrekit.rendering.note_library import find_library
 from timbrekit.spectra import as_tensor
+from timbrekit.symbolic.piano_roll import KEYS, LOWEST_KEY
 from timbrekit.transcription import Transcription
+from zoo.layers.pitch_range import octave_of_references, survey
 from zoo.method import Method, Request
 
 
@@ -21,6 +23,7 @@ class Transcriber(Method):
     """
 
     hop: ClassVar[int]
+    follow_register = False  # whether the octave `auto` is that of the reference, and not the content's own
     threshold: Tensor
 
     def __init__(self, instruments: Sequence[str]) -> None:
@@ -48,14 +51,19 @@ class Transcriber(Method):
 
     def plan(self, content: Tensor, reference: Tensor | None, request: Request) -> dict[str, Any]:
         assert reference is not None
-        return {"timbre": self.timbre_of(reference)}
+        octave = 0 if request.octave == "auto" else request.octave
+        if request.octave == "auto" and self.follow_register:
+            tune, example = (self._pitches_of(clip) for clip in (survey(content, self.needs.sample_rate), reference))
+            octave = octave_of_references(tune, [example], 0.0)
+        moved = {"octave": octave} if octave else {}  # a subclass's own `transfer` need not take one
+        return {"timbre": self.timbre_of(reference), **moved}
 
-    def transfer(self, content: Tensor, reference: Tensor | None = None, timbre: Tensor | None = None) -> Tensor:
+    def transfer(
+        self, content: Tensor, reference: Tensor | None = None, timbre: Tensor | None = None, octave: int = 0
+    ) -> Tensor:
         if timbre is None:
             timbre = self.timbre_of(content if reference is None else reference)
-        probabilities = self.chances_of(content, timbre)
-        # A clip that sounds must not come out silent: with no sure note in it, the likeliest are kept.
-        roll = probabilities >= self.threshold.minimum(0.8 * probabilities.max())
+        roll = _transposed(self._roll_of(content, timbre), octave)
         if self.soundfont is None:
             return self.play_roll(roll, timbre, len(content))
         notes = Transcription.of_roll(roll.cpu().numpy(), self.instruments, self.period)
@@ -64,3 +72,21 @@ class Transcriber(Method):
     def adapt(self, variant: str, helper: Path | None) -> None:
         """For a variant that `renders`, `helper` is the SoundFont."""
         self.soundfont = None if helper is None else find_library(helper)
+
+    def _roll_of(self, audio: Tensor, timbre: Tensor | None = None) -> Tensor:
+        """A clip that sounds must not come out silent: with no sure note in it, the likeliest are kept."""
+        probabilities = self.chances_of(audio, timbre)
+        return probabilities >= self.threshold.minimum(0.8 * probabilities.max())
+
+    def _pitches_of(self, audio: Tensor) -> Tensor:
+        """The MIDI pitch of each note that sounds, in every frame."""
+        return LOWEST_KEY + self._roll_of(audio).any(0).nonzero()[:, 0]
+
+
+def _transposed(roll: Tensor, octave: int) -> Tensor:
+    """The roll moved up by whole octaves. A note that would leave the keyboard stops in its last octave on it."""
+    if not octave:
+        return roll
+    keys = torch.arange(KEYS, device=roll.device) + 12 * octave
+    keys = keys.where(keys >= 0, keys % 12).where(keys < KEYS, KEYS - 12 + (keys - KEYS) % 12)
+    return torch.zeros_like(roll, dtype=torch.uint8).index_add_(1, keys, roll.byte()).bool()

@@ -22,17 +22,15 @@ from zoo.graft.grafting import Controls, Grafter
 from zoo.graft.lessons import lessons, measured_notes
 from zoo.graft.melody import melody_notes
 from zoo.graft.network import Filler
-from zoo.graft.notes import FRAME_RATE, TrackedNote, decibels, struck, trend
+from zoo.graft.notes import FRAME_RATE, decibels, struck, trend
 from zoo.graft.playing import play, unpitched_density
 from zoo.graft.synthesis import BAND_HZ, HOP, RATE
 from zoo.graft.tracking import Tracked, track
-from zoo.layers.pitch_range import survey
+from zoo.layers.pitch_range import octave_towards, survey
 from zoo.layers.schedule import one_cycle
 from zoo.method import Method, Request
 
-_LEEWAY = 7  # semitones that a tune's middle may lie from the reference's, and keep its octave
 _NOISE_WEIGHT, _UNEVENNESS_WEIGHT = 0.3, 1.5
-_LOWEST = 28  # the MIDI pitch under which no tune is moved
 
 
 class Graft(Method):
@@ -92,7 +90,8 @@ class Graft(Method):
             whole = len(content) <= (self.card.chunk_seconds or np.inf) * RATE  # one chunk, which need be tracked once
             tracked = self._tracked(content if whole else survey(content, RATE))
             middle = np.interp(request.amount, [0, 1], [instruments[0].middle, instruments[-1].middle])
-            plan["octave"] = _best_octave(tracked.notes, float(middle))
+            pitches = np.concatenate([np.empty(0), *(note.pitch for note in tracked.notes)])
+            plan["octave"] = octave_towards(pitches, float(middle))
             plan["tracked"] = tracked if whole else None
         return plan
 
@@ -132,16 +131,6 @@ class Graft(Method):
 
     def _measured(self, clip: Tensor) -> Instrument:
         return measure(clip.cpu().numpy(), self._tracked(clip))
-
-
-def _best_octave(notes: Sequence[TrackedNote], middle: float) -> int:
-    """The fewest octaves that bring the notes' median pitch near the MIDI pitch `middle`."""
-    if not notes:
-        return 0
-    pitches = np.concatenate([note.pitch for note in notes])
-    gap = middle - np.median(pitches)
-    lowest = min(np.ceil((_LOWEST - np.quantile(pitches, 0.05)) / 12), 0)
-    return int(max(np.sign(gap) * np.ceil(max(abs(gap) - _LEEWAY, 0) / 12), lowest))
 
 
 def _weighting_db(controls: Controls) -> np.ndarray:

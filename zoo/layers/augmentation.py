@@ -23,3 +23,20 @@ def random_eq_and_gain(magnitudes: Tensor, colour_db: float, level_db: float = 0
     wander = torch.randn(batch, 1, 2 + frames // _FRAMES_A_KNOT, device=device)
     level = level_db * interpolate(wander, frames, mode="linear", align_corners=True).mT
     return magnitudes * 10 ** (colour[:, None] / 20) * 10 ** (level / 20)
+
+
+def random_room(magnitudes: Tensor, probability: float, period: float) -> Tensor:
+    """Add reverberation and a noise floor to some clips of `magnitudes`, whose frames are `period` seconds apart.
+
+    The reverberation decays in 0.2 to 2 s, from 18 to 0 dB under the sound. The noise lies 50 to 25 dB under it.
+    """
+    batch, frames, bins = magnitudes.shape
+    device, power = magnitudes.device, magnitudes.square()
+    chosen, decay, wet, floor, colour = torch.rand(5, batch, 1, 1, device=device)
+    lags = torch.arange(frames, device=device)[:, None] - torch.arange(frames, device=device)
+    kept = 10 ** (-6 * period / (0.2 + 1.8 * decay))  # of the power, from one frame to the next
+    tails = ((lags > 0) * (1 - kept) * kept ** (lags - 1).clamp_min(0)) @ power
+    slope = (torch.arange(bins, device=device) + 8.0) ** (-2 * colour)
+    noise = slope / slope.mean(-1, keepdim=True) * power.mean((1, 2), keepdim=True)
+    added = 10 ** (-1.8 * wet) * tails + 10 ** (-2.5 - 2.5 * floor) * noise
+    return (power + (chosen < probability) * added * torch.empty_like(power).exponential_()).sqrt()

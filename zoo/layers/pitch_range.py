@@ -1,7 +1,9 @@
-"""The pitch range that a model was trained on, and the octave shift that brings a melody into it."""
+"""The octave shift that brings a melody into the pitch range that a model was trained on, or into a reference's."""
 
 import math
+from collections.abc import Sequence
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -9,6 +11,8 @@ from zoo.layers.distributed import summed_over_ranks
 
 _SURVEY_SECONDS = 12
 _WORTH_MOVING = 0.15  # the fraction of a melody that each octave of shift must bring into range
+_LEEWAY = 7  # semitones that a tune's middle may lie from the reference's, and keep its octave
+_LOWEST = 28  # the MIDI pitch under which no tune is moved
 
 
 def hz_to_midi(f0_hz: Tensor) -> Tensor:
@@ -27,6 +31,23 @@ def survey(content: Tensor, sample_rate: int) -> Tensor:
     seconds = content.split(sample_rate)
     chosen = torch.linspace(0, len(seconds) - 1, _SURVEY_SECONDS).round().long().unique()
     return torch.cat([seconds[index] for index in chosen])
+
+
+def octave_towards(pitches: np.ndarray, middle: float) -> int:
+    """The fewest octaves that bring the median of some MIDI `pitches` near the pitch `middle`."""
+    if not len(pitches):
+        return 0
+    gap = middle - np.median(pitches)
+    lowest = min(np.ceil((_LOWEST - np.quantile(pitches, 0.05)) / 12), 0)
+    return int(max(np.sign(gap) * np.ceil(max(abs(gap) - _LEEWAY, 0) / 12), lowest))
+
+
+def octave_of_references(pitches: Tensor, references: Sequence[Tensor], amount: float) -> int:
+    """`octave_towards` the MIDI pitches of one reference, or of two, of which the second has the weight `amount`."""
+    middles = [float(one.float().median()) for one in references if len(one)]
+    if not middles:
+        return 0
+    return octave_towards(pitches.float().cpu().numpy(), middles[0] + amount * (middles[-1] - middles[0]))
 
 
 class Register(nn.Module):

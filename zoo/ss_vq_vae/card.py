@@ -8,6 +8,7 @@ CARD = Card(
     batch_shape="pairs",
     paper="Cífka, Ozerov, Şimşekli and Richard, Self-Supervised VQ-VAE for One-Shot Music Style Transfer, ICASSP 2021",
     paper_url="https://arxiv.org/abs/2102.05749",
+    moves_octave=True,
     blends=True,
     encodes=True,
     reported=(

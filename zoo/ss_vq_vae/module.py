@@ -10,7 +10,8 @@ from torch.nn.functional import mse_loss
 from timbrekit.batches import Pairs
 from timbrekit.errors import UserError
 from timbrekit.pitch.salience import midi_of_step, step_of_midi
-from zoo.layers.augmentation import random_eq_and_gain
+from zoo.layers.augmentation import random_eq_and_gain, random_room
+from zoo.layers.pitch_range import octave_of_references, survey
 from zoo.layers.quantiser import Quantiser
 from zoo.layers.schedule import OptimizerName, Schedule, scheduled
 from zoo.layers.spectral_loss import band_loss
@@ -66,6 +67,12 @@ class SSVQVAE(Method):
             None gives it a unit for each bin, as in the paper, which is most of a narrow network's cost.
         optimizer: The optimiser: `adam`, as in the paper, or `muon`, which learns more in a short run.
         follow_dynamics: Whether each note of the output is brought to the level of the input's note.
+        follow_register: Whether `--octave auto` moves the music by octaves to the register of the reference. If false,
+            it stays where it is. It needs the `harmonic` network.
+        rooms: Probability, from 0 to 1, that the content encoder's input gets reverberation and noise in training,
+            which the reconstruction must leave out.
+        least_presence: At inference, a note whose presence is under this fraction of its frame's highest becomes a
+            rest. Most such notes are overtones or reverberation. Above 0, it needs the `harmonic` network.
     """
 
     card = CARD
@@ -93,6 +100,9 @@ class SSVQVAE(Method):
         head_width: int | None = None,
         optimizer: OptimizerName = "adam",
         follow_dynamics: bool = False,
+        follow_register: bool = False,
+        rooms: float = 0.0,
+        least_presence: float = 0.0,
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
@@ -106,16 +116,21 @@ class SSVQVAE(Method):
             raise UserError(f"ss-vq-vae needs from 1 to {_MOST_VOICES} voices, and a width of 2 or more.")
         if refinements and network != "harmonic":
             raise UserError("refinements need network: harmonic. Change one of them.")
+        if (follow_register or least_presence) and network != "harmonic":
+            raise UserError("follow_register and least_presence need network: harmonic. Change one or the other.")
+        if not (0 <= rooms <= 1 and 0 <= least_presence <= 1):
+            raise UserError("rooms and least_presence must be from 0 to 1.")
         quantiser = Quantiser(codes, code_size, restart_after, start_from_data=restart_after > 0)
         self.network: Network = (
-            BinNetwork(width, quantiser, head_width) if network == "bins" else HarmonicNetwork(width, quantiser, voices)
+            BinNetwork(width, quantiser, head_width)
+            if network == "bins"
+            else HarmonicNetwork(width, quantiser, voices, least_presence)
         )
 
     def losses(self, batch: Pairs) -> dict[str, Tensor]:
         network = self.network
         wanted = magnitudes_of(torch.cat([batch.first, batch.second]) if self.both_ways else batch.first)
-        augment = self.training and (self.colour_db or self.level_db)
-        content = network.encode(random_eq_and_gain(wanted, self.colour_db, self.level_db) if augment else wanted)
+        content = network.encode(self._augmented(wanted) if self.training else wanted)
         if self.both_ways:
             style = network.describe(wanted, content).roll(len(batch.first), 0)
         else:
@@ -142,14 +157,20 @@ class SSVQVAE(Method):
     def plan(self, content: Tensor, reference: Tensor | None, request: Request) -> dict[str, Any]:
         assert reference is not None
         style = self.style_of(reference)
-        return {"style": style if request.blend is None else style.lerp(self.style_of(request.blend), request.amount)}
+        if request.blend is not None:
+            style = style.lerp(self.style_of(request.blend), request.amount)
+        octave = self._octave(content, reference, request)
+        return {"style": style, "octave": octave} if octave else {"style": style}
 
-    def transfer(self, content: Tensor, reference: Tensor | None = None, style: Tensor | None = None) -> Tensor:
+    def transfer(
+        self, content: Tensor, reference: Tensor | None = None, style: Tensor | None = None, octave: int = 0
+    ) -> Tensor:
         if style is None:
             assert reference is not None
             style = self.style_of(reference)
         coded = self.codes_of(content, None)
-        return self.play_codes(coded["codes"], style, len(content), coded.get("pitches"))
+        pitches = coded["pitches"] + 12 * octave if "pitches" in coded else None
+        return self.play_codes(coded["codes"], style, len(content), pitches)
 
     def codes_of(self, content: Tensor, reference: Tensor | None) -> dict[str, Tensor]:
         coded = self.network.encode(magnitudes_of(content)[None])
@@ -168,6 +189,28 @@ class SSVQVAE(Method):
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
         return scheduled(self, self.hparams["optimizer"], self.learning_rate, self.schedule)
+
+    def _augmented(self, magnitudes: Tensor) -> Tensor:
+        if self.hparams["rooms"]:
+            magnitudes = random_room(magnitudes, self.hparams["rooms"], HOP / SAMPLE_RATE)
+        if self.colour_db or self.level_db:
+            magnitudes = random_eq_and_gain(magnitudes, self.colour_db, self.level_db)
+        return magnitudes
+
+    def _octave(self, content: Tensor, reference: Tensor, request: Request) -> int:
+        if request.octave != "auto":
+            if request.octave and self.hparams["network"] != "harmonic":
+                raise UserError(f"the paper's network of {self.name} cannot move the octave. Leave out --octave.")
+            return request.octave
+        if not self.hparams["follow_register"]:
+            return 0
+        references = [self._pitches_of(clip) for clip in (reference, request.blend) if clip is not None]
+        return octave_of_references(self._pitches_of(survey(content, SAMPLE_RATE)), references, request.amount)
+
+    def _pitches_of(self, audio: Tensor) -> Tensor:
+        """The MIDI pitch of each note that sounds, in every frame."""
+        coded = self.codes_of(audio, None)
+        return coded["pitches"][coded["presence"] > 0.25 * coded["presence"].max()]
 
     def _misfit(self, rebuilt: Tensor, wanted: Tensor) -> dict[str, Tensor]:
         terms = {"reconstruction": mse_loss(rebuilt, wanted.log1p())}

@@ -9,6 +9,7 @@ CARD = Card(
     batch_shape="aligned",
     paper="Hung, Chen and Yang, Learning Disentangled Representations for Timber and Pitch in Music Audio, 2018",
     paper_url="https://arxiv.org/abs/1811.03271",
+    moves_octave=True,
     variants=(Variant("rendered", renders=True, chosen_by="playback"),),
     transcribes=True,
     reported=(

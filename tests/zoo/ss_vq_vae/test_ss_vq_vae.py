@@ -122,3 +122,15 @@ def test_a_blend_runs_from_one_reference_to_the_other():
     assert np.diff([centroid(one) for one in blends]).min() > 50
     for end, reference in ((blends[0], DULL), (blends[-1], BRIGHT)):
         np.testing.assert_array_equal(end.samples, timbrezoo.transfer(shipped(), CONTENT, like=reference).samples)
+
+
+def test_notes_far_under_their_frames_best_become_rests():
+    model = timbrezoo.load("ss-vq-vae")
+    noise = np.random.default_rng(0).normal(0, 0.02, len(CONTENT.samples))
+    noisy = as_tensor(at_working_level(CONTENT.samples + noise, RATE))
+    before = model.codes_of(noisy.float(), None)["presence"]
+    model.network.least_presence = 0.3
+    after = model.codes_of(noisy.float(), None)["presence"]
+    kept = before >= 0.3 * before.amax(-1, keepdim=True)
+    assert torch.equal(after[kept], before[kept])
+    assert after[~kept].max() <= before.min() < before[~kept].max()

@@ -104,6 +104,8 @@ class Disentangler(Transcriber):
             pitch encoder learn them first. It is only for DuoAE with the `published` network.
         timbre_rate_steps: Number of steps for which `timbre_rate_scale` holds, after which that encoder has the full
             rate. None holds it for the whole run.
+        follow_register: Whether `--octave auto` moves the music by octaves to the register of the reference. If false,
+            it stays where it is.
     """
 
     two_encoders: ClassVar[bool]
@@ -144,10 +146,12 @@ class Disentangler(Transcriber):
         bias_rate_scale: float = 1.0,
         timbre_rate_scale: float = 1.0,
         timbre_rate_steps: int | None = None,
+        follow_register: bool = False,
     ) -> None:
         super().__init__([canonical_name(name) for name in instruments or ENSEMBLE])
         self.save_hyperparameters()
         self.follow_tuning, self.follow_dynamics = follow_tuning, follow_dynamics
+        self.follow_register = follow_register
         if width < 32 or adversarial_every < 1 or len(set(self.instruments)) < len(self.instruments):
             raise UserError("width must be 32 or more, adversarial_every 1 or more, and instruments all different.")
         if min(bias_rate_scale, timbre_rate_scale) <= 0:

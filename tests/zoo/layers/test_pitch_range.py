@@ -1,0 +1,24 @@
+import numpy as np
+import pytest
+import torch
+
+from zoo.layers.pitch_range import octave_of_references, octave_towards
+
+
+@pytest.mark.parametrize(("middle", "octave"), [(60, 0), (67, 0), (68, 1), (79, 1), (80, 2), (53, 0), (52, -1)])
+def test_a_tune_moves_the_fewest_octaves_that_bring_it_within_a_fifth(middle, octave):
+    assert octave_towards(np.array([55, 60, 65]), middle) == octave
+
+
+def test_no_tune_is_moved_under_the_double_basses_lowest_string():
+    assert octave_towards(np.array([40] * 10 + [70] * 20), 30) == -1
+
+
+def test_without_notes_on_either_side_nothing_moves():
+    none, some = torch.empty(0), torch.tensor([90])
+    assert octave_of_references(none, [some], 0) == octave_of_references(some, [none], 0) == 0
+
+
+@pytest.mark.parametrize(("amount", "octave"), [(0, -1), (0.5, 0), (1, 1)])
+def test_a_blend_aims_between_its_references(amount, octave):
+    assert octave_of_references(torch.tensor([60]), [torch.tensor([48]), torch.tensor([72])], amount) == octave
