@@ -17,7 +17,11 @@ NETWORKS: dict[NetworkKind, str] = {
 }
 # Constructor arguments, off by default, that add something to a paper's network or around it.
 REPAIRS = ("follow_tuning", "follow_dynamics", "refine_pitch", "mute_unpitched")
-ADDITIONS = (*REPAIRS, "full_band", "follow_register", "rooms", "least_presence")
+ADDITIONS = (
+    *REPAIRS,
+    *("follow_register", "middle_register"),
+    *("full_band", "body_points", "exact_loudness", "rooms", "least_presence"),
+)
 
 
 @dataclass(frozen=True)

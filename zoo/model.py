@@ -21,9 +21,11 @@ class Model(LightningModule):
     """A subclass calls `save_hyperparameters()` with plain values, and gives `name`, `needs` and `losses`.
 
     `training_only` names the submodules that inference never uses, which a compact export leaves out.
+    `addable` names those that change nothing until they are trained, so that fine-tuning may start without them.
     """
 
     training_only: ClassVar[tuple[str, ...]] = ()
+    addable: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self) -> None:
         super().__init__()
@@ -51,7 +53,7 @@ class Model(LightningModule):
         raise NotImplementedError
 
     def take_over(self, tensors: Mapping[str, Tensor]) -> None:
-        """Take trained weights to fine-tune. They may lack the `training_only` submodules, which then start afresh."""
+        """Take trained weights to fine-tune. Any `training_only` or `addable` submodule that they lack is new."""
         self.load_state_dict(self.state_dict() | dict(tensors))
         for module in self.modules():
             if isinstance(module, Register):  # the new instrument has a range of its own

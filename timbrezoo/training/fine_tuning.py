@@ -1,5 +1,6 @@
 """`fit --start_from`: a new run that begins with trained weights. Its optimiser, schedule and step count are new."""
 
+import inspect
 import json
 import logging
 from collections.abc import Mapping
@@ -29,7 +30,7 @@ def start_from(model: Model, source: str) -> None:
     )
     if header.method != model.name:
         raise UserError(f"--start_from {source} holds weights of {header.method}, but the config is for {model.name}.")
-    changed = _changes(header, model.arguments)
+    changed = _changes(header, model)
     if not _fits(model, header, tensors):
         flags = "".join(f" --model.{name} {quote(_as_flag(value))}" for name, value in changed.items())
         raise UserError(
@@ -62,17 +63,23 @@ def _distance(model: Model, header: Header) -> tuple[bool, int]:
     """Of a target's shipped editions, the config's kind of network comes first, and then the most alike."""
     card = model.card if isinstance(model, Method) else None
     other_kind = card is not None and card.network_of(header.arguments) != card.network_of(model.arguments)
-    return other_kind, len(_changes(header, model.arguments))
+    return other_kind, len(_changes(header, model))
 
 
-def _changes(header: Header, arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """The weights' own value of each argument that the config sets otherwise."""
-    plain = json.loads(json.dumps(dict(arguments)))
-    return {name: value for name, value in header.arguments.items() if plain.get(name, value) != value}
+def _changes(header: Header, model: Model) -> dict[str, Any]:
+    """The weights' own value of each argument that the config sets otherwise. One that is newer had its default."""
+    parameters = inspect.signature(type(model)).parameters.values()
+    defaults = {one.name: one.default for one in parameters if isinstance(one.default, bool | int | float | str)}
+    plain = json.loads(json.dumps(model.arguments))
+    return {name: value for name, value in (defaults | header.arguments).items() if plain.get(name, value) != value}
 
 
 def _fits(model: Model, header: Header, tensors: Mapping[str, Tensor]) -> bool:
-    wanted = {name: value.shape for name, value in model.state_dict().items() if not header.leaves_out(name)}
+    wanted = {
+        name: value.shape
+        for name, value in model.state_dict().items()
+        if not header.leaves_out(name) and (name in tensors or not name.startswith(model.addable))
+    }
     return wanted == {name: value.shape for name, value in tensors.items()}
 
 

@@ -12,12 +12,11 @@ from timbrekit.errors import UserError
 from timbrekit.spectra.precision import full_precision
 from zoo.bases.pitch_driven import PitchDriven
 from zoo.ddsp.card import CARD
-from zoo.ddsp.network import Decoder
+from zoo.ddsp.network import UNITY_GAIN_DB, Decoder
 from zoo.layers.schedule import OptimizerName, optimizer_for
 from zoo.layers.spectral_loss import FFT_SIZES, spectral_loss
 from zoo.layers.synthesis import Reverb, filtered_noise, harmonics
 
-_UNITY_GAIN_DB = -10.0
 _FULL_RATE = 44_100
 
 
@@ -49,9 +48,16 @@ class DDSP(PitchDriven):
         full_band: Whether the model trains and synthesises at 44.1 kHz instead of 16 kHz.
         reverb_rate: Initial learning rate of the reverb's impulse response. None gives it `learning_rate`. Adam moves
             each tap by about this much in a step, so a high rate fills the response with noise.
+        body_points: Number of points in a trainable frequency response that all notes' harmonics pass through, as in an
+            instrument's body. 0 is none.
+        exact_loudness: Whether the harmonics together always have the input's loudness, so that the decoder sets only
+            their balance. It has no effect without `follow_loudness`.
+        middle_register: Whether `--octave auto` moves a tune into the middle 90 % of the training pitches. If false, it
+            moves only a tune that lies outside 99 % of them.
     """
 
     card = CARD
+    addable = ("decoder.body",)
 
     def __init__(
         self,
@@ -74,20 +80,34 @@ class DDSP(PitchDriven):
         mute_unpitched: bool = False,
         full_band: bool = False,
         reverb_rate: float | None = None,
+        body_points: int = 0,
+        exact_loudness: bool = False,
+        middle_register: bool = False,
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
+        self.pitch_range.middle = middle_register
         if min(width, harmonics, decay_steps) < 1 or noise_bands < 2:
             raise UserError("width, harmonics and decay_steps must be 1 or more, and noise_bands 2 or more.")
         self.set_conditioning(hop, crepe, crepe_hop, loudness, follow_loudness, refine_pitch, mute_unpitched)
         if full_band and loudness == "power" and not refine_pitch:
             raise UserError("full_band with loudness: power needs refine_pitch, or the loudness of low notes ripples.")
+        if body_points < 0:
+            raise UserError("body_points must be 0 or more.")
         if full_band:
             self._needs, self.transfer_rate = replace(self._needs, sample_rate=_FULL_RATE), _FULL_RATE
         self.windows = (8192, 4096, *FFT_SIZES[:-1]) if full_band else FFT_SIZES
         self.hop, self.follow_loudness, self.log_floor = hop, follow_loudness, log_floor
         self.learning_rate, self.decay_a_step = learning_rate, decay ** (1 / decay_steps)
-        self.decoder = Decoder(width, harmonics, noise_bands, pitch_waves, self.needs.sample_rate)
+        self.decoder = Decoder(
+            width,
+            harmonics,
+            noise_bands,
+            pitch_waves,
+            self.needs.sample_rate,
+            body_points,
+            exact_loudness and follow_loudness,
+        )
         self.reverb = Reverb(reverb_taps) if reverb_taps else nn.Identity()
 
     def losses(self, batch: Clips) -> dict[str, Tensor]:
@@ -95,7 +115,7 @@ class DDSP(PitchDriven):
 
     def synthesize(self, f0_hz: Tensor, loudness_db: Tensor, samples: int) -> Tensor:
         controls = self.decoder(f0_hz, loudness_db)
-        gain = 10 ** ((loudness_db[..., None] - _UNITY_GAIN_DB) / 20) if self.follow_loudness else 1.0
+        gain = 10 ** ((loudness_db[..., None] - UNITY_GAIN_DB) / 20) if self.follow_loudness else 1.0
         same_noise = None if self.training else torch.Generator().manual_seed(0)
         with full_precision():
             tone = harmonics(f0_hz, gain * controls.harmonics, self.hop, self.needs.sample_rate)

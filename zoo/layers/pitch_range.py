@@ -51,12 +51,18 @@ def octave_of_references(pitches: Tensor, references: Sequence[Tensor], amount: 
 
 
 class Register(nn.Module):
-    """A histogram of the MIDI pitches in the training data. It is saved with the weights."""
+    """A histogram of the MIDI pitches in the training data. It is saved with the weights.
+
+    Args:
+        middle: Whether a melody must lie among the middle 90 % of those pitches to keep its octave, instead of 99 %.
+            At the ends of its range an instrument is hard to recognise, and a model has heard little of it.
+    """
 
     counts: Tensor
 
-    def __init__(self) -> None:
+    def __init__(self, middle: bool = False) -> None:
         super().__init__()
+        self.middle = middle
         self.register_buffer("counts", torch.zeros(128, dtype=torch.long))
 
     def observe(self, f0_hz: Tensor) -> None:
@@ -67,14 +73,13 @@ class Register(nn.Module):
     @property
     def limits(self) -> tuple[int, int]:
         """The MIDI pitches between which 99 % of the training data's pitches lie."""
-        cumulative = (self.counts.cumsum(0) / self.counts.sum()).cpu()
-        return tuple(torch.searchsorted(cumulative, torch.tensor([0.005, 0.995])).tolist())
+        return self._between(0.005, 0.995)
 
     def best_octave(self, voiced_hz: Tensor) -> int:
         """The octave shift that puts most of the melody in the training range. A melody that fits is not shifted."""
         if not self.counts.any() or len(voiced_hz) == 0:
             return 0
-        low, high = self.limits
+        low, high = self._between(0.05, 0.95) if self.middle else self.limits
         pitches = hz_to_midi(voiced_hz).round()
 
         def merit(octave: int) -> float:
@@ -82,3 +87,7 @@ class Register(nn.Module):
             return float(inside.float().mean()) - _WORTH_MOVING * abs(octave)
 
         return max(range(-4, 5), key=merit)
+
+    def _between(self, *quantiles: float) -> tuple[int, int]:
+        cumulative = (self.counts.cumsum(0) / self.counts.sum()).cpu()
+        return tuple(torch.searchsorted(cumulative, torch.tensor(quantiles)).tolist())

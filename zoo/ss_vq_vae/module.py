@@ -68,11 +68,11 @@ class SSVQVAE(Method):
         optimizer: The optimiser: `adam`, as in the paper, or `muon`, which learns more in a short run.
         follow_dynamics: Whether each note of the output is brought to the level of the input's note.
         follow_register: Whether `--octave auto` moves the music by octaves to the register of the reference. If false,
-            it stays where it is. It needs the `harmonic` network.
+            it stays where it is. It has no effect on the `bins` network.
         rooms: Probability, from 0 to 1, that the content encoder's input gets reverberation and noise in training,
             which the reconstruction must leave out.
         least_presence: At inference, a note whose presence is under this fraction of its frame's highest becomes a
-            rest. Most such notes are overtones or reverberation. Above 0, it needs the `harmonic` network.
+            rest. Most such notes are overtones or reverberation. It has no effect on the `bins` network.
     """
 
     card = CARD
@@ -116,8 +116,6 @@ class SSVQVAE(Method):
             raise UserError(f"ss-vq-vae needs from 1 to {_MOST_VOICES} voices, and a width of 2 or more.")
         if refinements and network != "harmonic":
             raise UserError("refinements need network: harmonic. Change one of them.")
-        if (follow_register or least_presence) and network != "harmonic":
-            raise UserError("follow_register and least_presence need network: harmonic. Change one or the other.")
         if not (0 <= rooms <= 1 and 0 <= least_presence <= 1):
             raise UserError("rooms and least_presence must be from 0 to 1.")
         quantiser = Quantiser(codes, code_size, restart_after, start_from_data=restart_after > 0)
@@ -202,7 +200,7 @@ class SSVQVAE(Method):
             if request.octave and self.hparams["network"] != "harmonic":
                 raise UserError(f"the paper's network of {self.name} cannot move the octave. Leave out --octave.")
             return request.octave
-        if not self.hparams["follow_register"]:
+        if not (self.hparams["follow_register"] and self.hparams["network"] == "harmonic"):
             return 0
         references = [self._pitches_of(clip) for clip in (reference, request.blend) if clip is not None]
         return octave_of_references(self._pitches_of(survey(content, SAMPLE_RATE)), references, request.amount)

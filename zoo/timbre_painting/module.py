@@ -94,6 +94,8 @@ class TimbrePainting(PitchDriven):
         refine_pitch: Whether CREPE's pitch is extended to the range from 21 Hz to 5.5 kHz and refined from the
             partials, and the `power` loudness of a low note is measured over three of its periods.
         mute_unpitched: Whether the output is silent where the input has no pitch, as in room noise and consonants.
+        middle_register: Whether `--octave auto` moves a tune into the middle 90 % of the training pitches. If false, it
+            moves only a tune that lies outside 99 % of them.
     """
 
     card = CARD
@@ -137,9 +139,11 @@ class TimbrePainting(PitchDriven):
         perceptual_frames: int | None = None,
         refine_pitch: bool = False,
         mute_unpitched: bool = False,
+        middle_register: bool = False,
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
+        self.pitch_range.middle = middle_register
         self.set_conditioning(hop, crepe, crepe_hop, loudness, follow_loudness, refine_pitch, mute_unpitched)
         if len(steps) != len(RATES) or len(clips) != len(RATES) or min(*steps, *clips) < 1 or hop < 8 or hop % 8:
             raise UserError("steps and clips each need four numbers from 1 up, and hop must be a multiple of 8.")

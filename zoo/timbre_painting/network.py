@@ -1,12 +1,14 @@
 """One scale's generator and discriminator. Every convolution has weight normalisation."""
 
+from typing import cast
+
 import torch
 from torch import Tensor, nn
 from torch.nn.utils import parametrize
 from torch.nn.utils.parametrizations import weight_norm
 
 _STRETCHES = (2, 2, 2, 4)  # their product is the samples in a conditioning frame
-_PIECE = 4096  # samples. A CPU synthesises a long clip faster in pieces that stay in its cache
+_PIECE = 8192  # samples. A CPU synthesises a long clip faster in pieces that stay in its cache
 
 
 class Generator(nn.Module):
@@ -41,12 +43,12 @@ class Generator(nn.Module):
         if torch.is_grad_enabled() or not signals.is_cpu:
             return self._stack(signals, conditioning)
         pieces, length = [], max(_PIECE, 16 * self.reach)
+        stack = self._stack if torch.is_autocast_enabled("cpu") else self._stack_in_place
         with parametrize.cached():
             for start in range(0, samples, length):
                 window = slice(max(start - self.reach, 0), start + length + self.reach)
-                pieces.append(
-                    self._stack(signals[..., window], conditioning[..., window])[:, start - window.start :][:, :length]
-                )
+                piece = stack(signals[..., window], conditioning[..., window])
+                pieces.append(piece[:, start - window.start :][:, :length])
         return torch.cat(pieces, dim=1)
 
     def _stack(self, signals: Tensor, conditioning: Tensor) -> Tensor:
@@ -56,6 +58,15 @@ class Generator(nn.Module):
             maps, skip = layer(maps, conditioning)
             skips += skip
         return self.head(skips * len(self.layers) ** -0.5)[:, 0].float()
+
+    def _stack_in_place(self, signals: Tensor, conditioning: Tensor) -> Tensor:
+        """What `_stack` gives, with no gradient, in about half of a CPU's time."""
+        maps = self.first(signals)
+        skips = torch.zeros_like(maps)
+        for clip in zip(maps, skips, conditioning, strict=True):
+            for layer in self.layers:
+                cast(_Layer, layer).update(*clip)
+        return self.head(skips.mul_(len(self.layers) ** -0.5))[:, 0]
 
 
 class Discriminator(nn.Module):
@@ -85,10 +96,22 @@ class _Layer(nn.Module):
         padded = nn.functional.pad(maps, (dilation, dilation))
         taps = torch.cat([*(padded.narrow(2, tap * dilation, samples) for tap in range(3)), conditioning], dim=1)
         weight = torch.cat([self.dilated.weight.mT.flatten(1), self.conditioned.weight[..., 0]], dim=1)
-        assert self.dilated.bias is not None
-        signal, gate = torch.baddbmm(self.dilated.bias[:, None], weight.expand(len(taps), -1, -1), taps).chunk(2, dim=1)
+        signal, gate = torch.baddbmm(_bias(self.dilated), weight.expand(len(taps), -1, -1), taps).chunk(2, dim=1)
         gated = signal.tanh() * gate.sigmoid()
         return self.onward(gated).add_(maps).mul_(0.5**0.5), self.skip(gated)
+
+    def update(self, maps: Tensor, skips: Tensor, conditioning: Tensor) -> None:
+        """`forward` for one clip, without copies: it overwrites `maps`, and adds its second output to `skips`."""
+        (dilation,), (before, now, after) = self.dilated.dilation, self.dilated.weight.permute(2, 0, 1).contiguous()
+        sums = torch.addmm(_bias(self.dilated), self.conditioned.weight[..., 0], conditioning).addmm_(now, maps)
+        sums[:, dilation:].addmm_(before, maps[:, :-dilation])
+        sums[:, :-dilation].addmm_(after, maps[:, dilation:])
+        signal, gate = sums.chunk(2)
+        signal.mul_(2)  # tanh(x) is 2 sigmoid(2x) - 1, and torch's sigmoid is several times faster than its tanh
+        sums.sigmoid_()
+        half = signal.sub_(0.5).mul_(gate)
+        maps.add_(_bias(self.onward)).addmm_(self.onward.weight[..., 0], half, beta=0.5**0.5, alpha=2**0.5)
+        skips.add_(_bias(self.skip)).addmm_(self.skip.weight[..., 0], half, alpha=2)
 
 
 class _Stretch(nn.Module):
@@ -107,6 +130,11 @@ class _Stretch(nn.Module):
         sources = (torch.arange(self.factor, device=maps.device)[:, None] + taps) // self.factor
         weights = (sources[..., None] == torch.arange(-1, 2, device=maps.device)) * self.smoother.weight.view(-1, 1)
         return (nn.functional.pad(maps, (1, 1)).unfold(-1, 3, 1) @ weights.sum(1).T).flatten(2)
+
+
+def _bias(layer: nn.Conv1d) -> Tensor:
+    assert layer.bias is not None
+    return layer.bias[:, None]
 
 
 def _convolution(inputs: int, outputs: int, kernel: int = 1, dilation: int = 1, bias: bool = True) -> nn.Conv1d:

@@ -10,6 +10,7 @@ CARD = Card(
     "Timbre Transfer, ICLR 2019",
     paper_url="https://arxiv.org/abs/1811.09620",
     chunk_seconds=120.0,
+    moves_octave=True,
     variants=(
         Variant("griffin-lim"),
         Variant("wavenet", "wavenet", chosen_by="vocoder"),

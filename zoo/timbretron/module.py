@@ -1,7 +1,7 @@
 """The CycleGAN's training, and the whole pipeline from audio to audio."""
 
 from pathlib import Path
-from typing import Literal, cast
+from typing import Any, Literal, cast
 
 import torch
 from lightning.pytorch.core.optimizer import LightningOptimizer
@@ -12,13 +12,15 @@ from torch.nn.functional import l1_loss
 from timbrekit.batches import Domains
 from timbrekit.errors import UserError
 from zoo.layers.adversarial import descend, frozen, scale_rate
+from zoo.layers.pitch_range import Register, survey
 from zoo.layers.schedule import OptimizerName, optimizer_for
-from zoo.method import Method
+from zoo.method import Method, Request
 from zoo.timbretron.card import CARD
 from zoo.timbretron.cyclegan.compact import ColumnCritic, FilterGenerator
 from zoo.timbretron.cyclegan.objective import GanLoss, gradient_penalty, held_then_falling, judged_as, warming
 from zoo.timbretron.cyclegan.published import FullCritic, PatchCritic, ResnetGenerator, Upsampling
-from zoo.timbretron.spectrogram import FrontEnd, Moments, Transform, at_random_peaks
+from zoo.timbretron.register import salient_hz, transposed
+from zoo.timbretron.spectrogram import SAMPLE_RATE, FrontEnd, Moments, Transform, at_random_peaks
 from zoo.timbretron.vocoders import BEAMS, Vocoder
 from zoo.timbretron.wavenet.gate import gated
 
@@ -80,10 +82,13 @@ class TimbreTron(Method):
             no normalisation after it, so at a high rate each step shifts the level of the whole output.
         critic_optimizer: The discriminators' optimiser: `adam`, as in the paper, or `muon`. With one short crop in a
             batch, Muon's discriminators leave chance far sooner, but in our short runs the transfer scored lower.
+        follow_register: Whether `--octave auto` moves music into the middle 90 % of the target's training pitches, by
+            shifting its CQT. If false, it stays where it is. It has no effect on the STFT.
     """
 
     card = CARD
     training_only = ("critics",)
+    addable = ("pitch_ranges",)
 
     def __init__(
         self,
@@ -116,6 +121,7 @@ class TimbreTron(Method):
         spread: float = 3.0,
         last_rate_scale: float = 1.0,
         critic_optimizer: OptimizerName = "adam",
+        follow_register: bool = False,
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
@@ -134,6 +140,9 @@ class TimbreTron(Method):
         self.vocoder = Vocoder(self.front_end, rounds)
         self.towards: int | None = TARGET  # the domain that `transfer` targets. None only analyses and vocodes
         self.moments = nn.ModuleList(Moments(spread) for _ in DOMAINS)
+        self.pitch_ranges = nn.ModuleList(
+            Register(middle=True) for _ in DOMAINS if follow_register and transform == "cqt"
+        )
         self.generators = nn.ModuleList(
             ResnetGenerator(width, blocks, upsampling)
             if generator == "resnet"
@@ -182,8 +191,19 @@ class TimbreTron(Method):
         """Translate a log spectrogram, (batch, bins, frames), from the other domain to the domain `into`."""
         return self.generators[into](spectrogram, self.moments[1 - into], self.moments[into]).float()
 
-    def transfer(self, content: Tensor, reference: Tensor | None = None) -> Tensor:
-        features = self.front_end(content[None])
+    def plan(self, content: Tensor, reference: Tensor | None, request: Request) -> dict[str, Any]:
+        octave = 0 if request.octave == "auto" else request.octave
+        if request.octave == "auto" and self.pitch_ranges and self.towards is not None:
+            octave = self._pitch_range(self.towards).best_octave(salient_hz(survey(content, SAMPLE_RATE)[None]).cpu())
+        if octave and self.front_end.transform != "cqt":
+            raise UserError(f"a {self.name} model of the STFT cannot move the octave. Leave out --octave.")
+        return {"octave": octave} if octave else {}  # a subclass's own `transfer` need not take one
+
+    def transfer(self, content: Tensor, reference: Tensor | None = None, octave: int = 0) -> Tensor:
+        magnitudes = self.front_end.magnitudes(content[None])
+        features = self.front_end.of_magnitudes(
+            transposed(magnitudes, self.front_end.cqt, octave) if octave else magnitudes
+        )
         sound = self.vocoder(
             features if self.towards is None else self.translate(features, self.towards), len(content)
         )[0]
@@ -203,6 +223,9 @@ class TimbreTron(Method):
     def _moments(self, domain: int) -> Moments:
         return cast(Moments, self.moments[domain])
 
+    def _pitch_range(self, domain: int) -> Register:
+        return cast(Register, self.pitch_ranges[domain])
+
     def _spectrograms(self, batch: Domains) -> list[Tensor]:
         crops, frames = [], self.hparams["frames"]
         for domain, audio in zip(DOMAINS, (batch.source, batch.target), strict=True):
@@ -210,6 +233,8 @@ class TimbreTron(Method):
             crops.append(whole[..., max(whole.shape[-1] - frames, 0) // 2 :][..., :frames])
             if self.training:
                 self._moments(domain).observe(crops[-1])
+                if self.pitch_ranges:
+                    self._pitch_range(domain).observe(salient_hz(audio))
         return crops
 
     def _mistakes(self, real: Tensor, fake: Tensor, domain: int) -> Tensor:

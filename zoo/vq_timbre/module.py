@@ -91,6 +91,8 @@ class VQTimbre(Method):
         follow_dynamics: Whether each note of the output is brought to the level of the input's note.
         ablation_gain: Constant gain of the ablation, in place of the gain head's. A filter passes at most ln 2 of the
             noise, so with 1 a single partial stays far under the level of the training clips.
+        middle_register: Whether `--octave auto` moves a tune into the middle 90 % of the training pitches. If false, it
+            moves only a tune that lies outside 99 % of them.
     """
 
     card = CARD
@@ -123,6 +125,7 @@ class VQTimbre(Method):
         follow_tuning: bool = False,
         follow_dynamics: bool = False,
         ablation_gain: float = 1.0,
+        middle_register: bool = False,
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
@@ -141,7 +144,7 @@ class VQTimbre(Method):
         # Salience carries no level, so without a gain head the level must enter the latent some other way.
         self.level_head = nn.Linear(1, code_size) if self.by_salience and not quantise else None
         self.decoder = FilterDecoder(code_size, width, depth, framing.BINS * (1 if tied_filter else 2))
-        self.pitch_range = Register()
+        self.pitch_range = Register(middle_register)
         if self.by_salience:
             nn.init.constant_(self.decoder.head.bias, _QUIET_START)
         else:

@@ -1,3 +1,4 @@
+import librosa
 import numpy as np
 import pytest
 import torch
@@ -10,6 +11,7 @@ from timbrekit.audio import Audio, read_audio
 from timbrekit.batches import Clips
 from timbrekit.spectra import as_tensor
 from zoo.ddsp.module import DDSP
+from zoo.ddsp.network import Body
 from zoo.layers.spectral_loss import spectral_loss
 from zoo.layers.synthesis import filtered_noise, harmonics
 
@@ -82,3 +84,20 @@ def test_adams_first_step_moves_each_tap_of_the_reverb_by_its_rate(optimizer, re
     configured = model.configure_optimizers()
     configured["optimizer"].step()
     torch.testing.assert_close(before - model.reverb.response.detach(), torch.full((100,), step), rtol=1e-3, atol=0)
+
+
+@pytest.mark.parametrize("hz", [65.0, 880.0])
+def test_with_exact_loudness_the_harmonics_have_the_a_weighted_power_that_was_asked_for(hz):
+    model = DDSP(8, reverb_taps=0, loudness="power", follow_loudness=True, body_points=20, exact_loudness=True)
+    torch.nn.init.normal_(model.decoder.body.levels, std=0.3)
+    amplitudes = model.decoder(torch.full((1, 3), hz), torch.zeros(1, 3)).harmonics[0].detach().numpy()
+    weighted = amplitudes**2 / 2 * librosa.db_to_power(librosa.A_weighting(hz * np.arange(1, 61)))
+    np.testing.assert_allclose(librosa.power_to_db(weighted.sum(1)), -10, atol=0.05)
+
+
+def test_a_body_starts_flat_and_a_resonance_stays_at_its_frequency():
+    body, hz = Body(100, RATE), torch.arange(1.0, 12_000)
+    assert (body(hz) == 1).all()
+    body.levels.data[50] = 0.25
+    assert body(hz).max().item() == pytest.approx(np.e, abs=0.02)
+    assert hz[body(hz).argmax()] == pytest.approx(300 * (np.sqrt(1 + 8000 / 300) - 1), abs=1)
