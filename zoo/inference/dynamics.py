@@ -14,6 +14,19 @@ _SPAN = 17  # frames: a cycle of vibrato, and the time in which a slow attack re
 _STEP_DB = 5.0
 _FORGETTING_DB = 0.06  # in each frame: a diminuendo is followed, but not the quicker decay of a struck note
 _MOST_BOOST_DB, _UNDER_NOISE_DB = 24.0, 6.0
+_SOFTEST_DB, _MOST_RAISE_DB = 20.0, 40.0
+
+
+def with_soft_notes_raised(content: np.ndarray, sample_rate: int) -> np.ndarray:
+    """`content` with no note far under its loudest, where a network would take it for a rest. Noise stays as it is."""
+    hop = sample_rate // _FRAMES_A_SECOND
+    levels = _levels(content, hop)
+    gains = np.zeros(len(levels))
+    for start, end in pairwise([0, *_steps(levels), len(levels)]):
+        shortfall = levels.max() - _SOFTEST_DB - _held(levels[start:end]).max()
+        if shortfall > 0 and end - start > _SPAN and _is_tonal(content[start * hop : end * hop], sample_rate):
+            gains[start:end] = np.minimum(min(shortfall, _MOST_RAISE_DB), levels.max() - levels[start:end])
+    return _scaled(content, gains, hop)
 
 
 def with_dynamics_of(output: np.ndarray, content: np.ndarray, sample_rate: int) -> np.ndarray:
@@ -29,8 +42,12 @@ def with_dynamics_of(output: np.ndarray, content: np.ndarray, sample_rate: int) 
     for start, end in notes:
         if not _is_tonal(content[start * hop : end * hop], sample_rate):
             gains[start:end] = np.minimum(gains[start:end] - _UNDER_NOISE_DB, 0)
-    factors = uniform_filter1d(10 ** (gains.clip(max=_MOST_BOOST_DB) / 20), 3)
-    return output * np.interp(np.arange(len(output)) / hop, np.arange(len(factors)), factors).astype(np.float32)
+    return _scaled(output, gains.clip(max=_MOST_BOOST_DB), hop)
+
+
+def _scaled(samples: np.ndarray, gains_db: np.ndarray, hop: int) -> np.ndarray:
+    factors = uniform_filter1d(10 ** (gains_db / 20), 3)
+    return samples * np.interp(np.arange(len(samples)) / hop, np.arange(len(factors)), factors).astype(np.float32)
 
 
 def _levels(samples: np.ndarray, hop: int) -> np.ndarray:

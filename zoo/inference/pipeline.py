@@ -25,7 +25,7 @@ from timbrekit.pitch.tuning import tuning_cents
 from timbrekit.spectra import as_tensor
 from zoo.card import Card
 from zoo.inference.chunks import in_chunks
-from zoo.inference.dynamics import with_dynamics_of
+from zoo.inference.dynamics import with_dynamics_of, with_soft_notes_raised
 from zoo.method import Method, Octave, Request
 
 log = logging.getLogger(__name__)
@@ -76,7 +76,8 @@ def _transferred(
         given = model_input(chunk, tuned).mul_(gain)
         if (level := rms(given.numpy())) < SILENT_RMS:
             return np.zeros(len(chunk), np.float32)
-        output = checked(method.transfer(given.to(method.device), reference, **plan), len(given), method.name)
+        heard = as_tensor(with_soft_notes_raised(given.numpy(), rate)) if method.follow_dynamics else given
+        output = checked(method.transfer(heard.to(method.device), reference, **plan), len(given), method.name)
         if method.follow_dynamics:
             output = with_dynamics_of(output, given.numpy(), rate)
         unmuted = rms(given.numpy() * (output != 0)) if method.mute_unpitched else level

@@ -21,10 +21,11 @@ from zoo.ss_vq_vae.harmonic.network import HarmonicNetwork
 from zoo.ss_vq_vae.harmonic.notes import log_presence
 from zoo.ss_vq_vae.harmonic.style import STYLE_SIZE, SUMMARY
 from zoo.ss_vq_vae.network import BinNetwork, Network
-from zoo.ss_vq_vae.spectrogram import HOP, SAMPLE_RATE, audio_of, magnitudes_of
+from zoo.ss_vq_vae.spectrogram import HOP, SAMPLE_RATE, audio_of, magnitudes_an_octave_down, magnitudes_of
 
 _MOST_VOICES = 32
 _REFINING_RATE = 0.2  # learning rate of style refinement: a level moves by up to 1.7 dB a step
+_HIGH_PITCH = 90  # a tune that passes it may reach the end of the salience, at 101
 
 
 class SSVQVAE(Method):
@@ -167,15 +168,13 @@ class SSVQVAE(Method):
             assert reference is not None
             style = self.style_of(reference)
         coded = self.codes_of(content, None)
+        if octave < 0 and _sounding(coded).gt(_HIGH_PITCH).any():
+            coded, octave = self._codes(magnitudes_an_octave_down(content)), octave + 1
         pitches = coded["pitches"] + 12 * octave if "pitches" in coded else None
         return self.play_codes(coded["codes"], style, len(content), pitches)
 
     def codes_of(self, content: Tensor, reference: Tensor | None) -> dict[str, Tensor]:
-        coded = self.network.encode(magnitudes_of(content)[None])
-        steps = torch.arange(coded.codes.indices.shape[1], device=content.device)
-        found = {"times": steps * self.network.frames_a_code * HOP / SAMPLE_RATE, "codes": coded.codes.indices[0]}
-        if coded.pitches is not None:
-            found |= {"pitches": midi_of_step(coded.pitches[0]), "presence": log_presence(coded.codes.vectors[0]).exp()}
+        found = self._codes(magnitudes_of(content))
         return found if reference is None else found | {"style": self.style_of(reference)}
 
     def play_codes(self, codes: Tensor, style: Tensor, samples: int, pitches: Tensor | None = None) -> Tensor:
@@ -187,6 +186,14 @@ class SSVQVAE(Method):
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
         return scheduled(self, self.hparams["optimizer"], self.learning_rate, self.schedule)
+
+    def _codes(self, magnitudes: Tensor) -> dict[str, Tensor]:
+        coded = self.network.encode(magnitudes[None])
+        steps = torch.arange(coded.codes.indices.shape[1], device=magnitudes.device)
+        found = {"times": steps * self.network.frames_a_code * HOP / SAMPLE_RATE, "codes": coded.codes.indices[0]}
+        if coded.pitches is not None:
+            found |= {"pitches": midi_of_step(coded.pitches[0]), "presence": log_presence(coded.codes.vectors[0]).exp()}
+        return found
 
     def _augmented(self, magnitudes: Tensor) -> Tensor:
         if self.hparams["rooms"]:
@@ -206,9 +213,7 @@ class SSVQVAE(Method):
         return octave_of_references(self._pitches_of(survey(content, SAMPLE_RATE)), references, request.amount)
 
     def _pitches_of(self, audio: Tensor) -> Tensor:
-        """The MIDI pitch of each note that sounds, in every frame."""
-        coded = self.codes_of(audio, None)
-        return coded["pitches"][coded["presence"] > 0.25 * coded["presence"].max()]
+        return _sounding(self.codes_of(audio, None))
 
     def _misfit(self, rebuilt: Tensor, wanted: Tensor) -> dict[str, Tensor]:
         terms = {"reconstruction": mse_loss(rebuilt, wanted.log1p())}
@@ -229,3 +234,8 @@ class SSVQVAE(Method):
                 (levels.grad,) = torch.autograd.grad(list(self._misfit(rebuilt, wanted).values()), levels)
             optimizer.step()
         return torch.cat([levels.detach(), summary], dim=1)
+
+
+def _sounding(coded: dict[str, Tensor]) -> Tensor:
+    """The MIDI pitch of each note that sounds, in every frame."""
+    return coded["pitches"][coded["presence"] > 0.25 * coded["presence"].max()]

@@ -6,6 +6,7 @@ from torch.nn.functional import pad
 
 from timbrekit.spectra import griffin_lim, stft
 from timbrekit.spectra.phase_init import with_steady_phases
+from timbrekit.spectra.torchaudio_import import torchaudio
 
 SAMPLE_RATE, FFT, WINDOW, HOP = 16_000, 2048, 2000, 500
 BINS = FFT // 2 + 1
@@ -14,6 +15,11 @@ BINS = FFT // 2 + 1
 def magnitudes_of(audio: Tensor) -> Tensor:
     spectra = stft(audio, FFT, HOP, _window(audio.device)).mT
     return spectra.real.square().addcmul_(spectra.imag, spectra.imag).sqrt_()  # `abs` takes several times as long
+
+
+def magnitudes_an_octave_down(audio: Tensor) -> Tensor:
+    """`magnitudes_of` the audio at half its speed, in the frames that it had at full speed."""
+    return magnitudes_of(torchaudio.functional.resample(audio, 1, 2, 32))[::2]
 
 
 def audio_of(magnitudes: Tensor, samples: int, rounds: int, steady: bool) -> Tensor:

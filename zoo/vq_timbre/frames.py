@@ -32,6 +32,15 @@ def salience_frames(frames: Tensor, colour_db: float = 0.0) -> Tensor:
     return avg_pool1d((curve / (curve.amax(-1, keepdim=True) + 1e-9)).clamp_min(0.01) ** _SHARPNESS, _POOL)
 
 
+def dulled(frames: Tensor, probability: float) -> Tensor:
+    """`frames`, with the overtones of some clips falling by a further 12 to 48 dB an octave, as in a hum or whistle."""
+    chosen, steepness = torch.rand(2, len(frames), 1, 1, device=frames.device)
+    pitches = hz_of_step(_POOL * salience_frames(frames).argmax(-1, keepdim=True) + 1)
+    ratios = torch.fft.rfftfreq(WINDOW, 1 / SAMPLE_RATE, device=frames.device) / pitches
+    gains = (ratios / 1.2).clamp_min(1) ** -((chosen < probability) * (2 + 6 * steepness))
+    return torch.fft.irfft(torch.fft.rfft(frames) * gains)
+
+
 def salient_hz(frames: Tensor) -> Tensor:
     """The frequency in Hz of the salience peak in each frame that is not silent."""
     sounding = frames[frame_levels(frames)[..., 0] > 0.2 * WORKING_RMS][None]

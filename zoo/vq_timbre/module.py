@@ -93,6 +93,8 @@ class VQTimbre(Method):
             noise, so with 1 a single partial stays far under the level of the training clips.
         middle_register: Whether `--octave auto` moves a tune into the middle 90 % of the training pitches. If false, it
             moves only a tune that lies outside 99 % of them.
+        dull: Probability, from 0 to 1, that the encoder's input loses most of its overtones in training. Without that,
+            a hum or a whistle may get the code of a note an octave or a twelfth lower.
     """
 
     card = CARD
@@ -126,6 +128,7 @@ class VQTimbre(Method):
         follow_dynamics: bool = False,
         ablation_gain: float = 1.0,
         middle_register: bool = False,
+        dull: float = 0.0,
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
@@ -165,6 +168,8 @@ class VQTimbre(Method):
         frames = framing.waveform_frames(audio)
         levels, colour_db = framing.frame_levels(frames), self.colour_db if self.training else 0.0
         frames = framing.waveform_frames(audio, octave) if octave else frames
+        if self.training and self.hparams["dull"]:
+            frames = framing.dulled(frames, self.hparams["dull"])
         features = self.encoder(framing.salience_frames(frames, colour_db) if self.by_salience else frames)
         latents = self.latent_head(features)
         if self.level_head is not None:
