@@ -22,7 +22,7 @@ from timbrekit.symbolic.midi_messages import Part, messages, midi_file
 
 Renderer = Literal["midirenderer", "fluidsynth"]
 VERSION = 2  # part of the cache keys of rendered audio
-_FLUID_RATE = 32_000  # FluidSynth does not filter as it transposes, so at 16 kHz it would alias
+_LEAST_FLUID_RATE = 32_000  # FluidSynth does not filter as it transposes, so at 16 kHz it would alias
 _FLUID_BLOCK = 64
 _LOWEST_HZ = 25.0
 
@@ -46,20 +46,21 @@ class Rendering:
         return [(self.soundfont, self.part.program)]
 
     def load(self, sample_rate: int) -> np.ndarray:
-        audio = self._play()
+        audio = self._play(sample_rate)
         # Some samples carry a DC offset, TimGM6mb's saxophone almost as strong as its tone. Nobody hears that, but a
         # network would learn it as a cue to the instrument.
         sound = sosfilt(butter(3, _LOWEST_HZ, "highpass", fs=sample_rate, output="sos"), audio.at(sample_rate))
         sound[np.abs(sound) < 1e-12] = 0  # the filter's tail would sink into denormal floats, which are slow
         return fit_length(sound.astype(np.float32), round(self.seconds * sample_rate))
 
-    def _play(self) -> Audio:
+    def _play(self, sample_rate: int) -> Audio:
         if isinstance(self.soundfont, NoteLibrary):
             return note_player.play_notes(self.part, self.seconds, self.soundfont)
         if self.part.program not in self.soundfont.samples_by_program:
             raise UserError(f"{self.soundfont.path} has no program {self.part.program}. Name a General MIDI SoundFont.")
-        play = _play_midirenderer if self.renderer == "midirenderer" else _play_fluidsynth
-        return play(self.part, self.seconds, self.soundfont.path)
+        if self.renderer == "midirenderer":
+            return _play_midirenderer(self.part, self.seconds, self.soundfont.path)
+        return _play_fluidsynth(self.part, self.seconds, self.soundfont.path, _fluid_rate(sample_rate))
 
 
 def player_identity(soundfont: SoundFont, renderer: Renderer) -> object:
@@ -88,14 +89,18 @@ def _bytes_of(path: Path) -> bytes:
     return path.read_bytes()
 
 
-def _play_fluidsynth(part: Part, seconds: float, soundfont: Path) -> Audio:
-    synth = _fluid_synth(soundfont)
+def _fluid_rate(sample_rate: int) -> int:
+    return _LEAST_FLUID_RATE if sample_rate <= _LEAST_FLUID_RATE else 48_000
+
+
+def _play_fluidsynth(part: Part, seconds: float, soundfont: Path, rate: int) -> Audio:
+    synth = _fluid_synth(soundfont, rate)
     synth.system_reset()
     synth.get_samples(16 * _FLUID_BLOCK)  # let the voices of the last render die
     blocks, now = [], 0
     closing = (seconds + 0.01, mido.Message("stop"))
     for time, message in [*(event for event in messages(part) if event[0] < seconds), closing]:
-        due = round(time * _FLUID_RATE / _FLUID_BLOCK) * _FLUID_BLOCK
+        due = round(time * rate / _FLUID_BLOCK) * _FLUID_BLOCK
         if due > now:
             blocks.append(synth.get_samples(due - now))
             now = due
@@ -110,11 +115,11 @@ def _play_fluidsynth(part: Part, seconds: float, soundfont: Path) -> Audio:
                 synth.pitch_bend(0, message.pitch)
             case "program_change":
                 synth.program_change(0, message.program)
-    return Audio(to_mono(np.concatenate(blocks).reshape(-1, 2).astype(np.float32) / 2**15), _FLUID_RATE)
+    return Audio(to_mono(np.concatenate(blocks).reshape(-1, 2).astype(np.float32) / 2**15), rate)
 
 
 @cache
-def _fluid_synth(soundfont: Path) -> Any:
+def _fluid_synth(soundfont: Path, rate: int) -> Any:
     try:
         with redirect_stdout(sys.stderr):  # it announces its library when CI is set
             import fluidsynth
@@ -123,7 +128,7 @@ def _fluid_synth(soundfont: Path) -> Any:
             "the renderer fluidsynth needs its library: apt install libfluidsynth3, or brew install fluid-synth."
         ) from error
     settings = {"synth.reverb.active": 0, "synth.chorus.active": 0, "synth.lock-memory": 0}
-    synth = fluidsynth.Synth(gain=0.5, samplerate=_FLUID_RATE, channels=16, **settings)
+    synth = fluidsynth.Synth(gain=0.5, samplerate=rate, channels=16, **settings)
     if synth.sfload(str(soundfont), update_midi_preset=1) == -1:
         raise UserError(f"FluidSynth cannot load {soundfont}. Name a .sf2 or .sf3 file.")
     return synth

@@ -85,3 +85,10 @@ def test_an_effect_changes_the_sound_but_not_its_length_level_or_pitch(name):
     assert not np.allclose(wet, dry, atol=1e-5)
     assert (len(wet), wet.std(), peak_hz(wet)) == (RATE, pytest.approx(dry.std(), 1e-3), pytest.approx(440, abs=2))
     np.testing.assert_array_equal(chain(dry, RATE), wet)
+
+
+@NEEDS_FLUIDSYNTH
+def test_fluidsynth_has_partials_above_16_khz_at_a_rate_that_holds_them():
+    part = Part((Note(0, 1, 96),), instrument("violin").programs[0])
+    power = np.abs(np.fft.rfft(Rendering(part, 1.0, find_soundfont(), "fluidsynth").load(44_100) * np.hanning(44_100)))
+    assert power[16_500:20_000].max() > 1e-4 * power.max()
