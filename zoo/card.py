@@ -19,7 +19,7 @@ NETWORKS: dict[NetworkKind, str] = {
 REPAIRS = ("follow_tuning", "follow_dynamics", "refine_pitch", "mute_unpitched")
 ADDITIONS = (
     *REPAIRS,
-    *("follow_register", "middle_register"),
+    *("follow_register", "middle_register", "softer_db"),
     *("full_band", "body_points", "exact_loudness", "rooms", "dull", "least_presence"),
 )
 

@@ -29,6 +29,8 @@ _BRIDGED_SECONDS = 0.08
 class PitchDriven(Method):
     """A subclass implements `synthesize`, and either calls `set_conditioning` or overrides `needs` to give a `hop`."""
 
+    softer_db = 0.0  # how much softer than its input a transfer is played, before it is turned up again
+
     def __init__(self) -> None:
         super().__init__()
         self.pitch_range = Register()
@@ -81,8 +83,9 @@ class PitchDriven(Method):
         self, content: Tensor, reference: Tensor | None = None, octave: int = 0, curve: PitchCurve | None = None
     ) -> Tensor:
         curve, f0_hz = self.follow(content, octave, curve)
-        loudness_db = loudness_of(content, self.needs, f0_hz / 2.0**octave)
-        return self.gated(self.synthesize(f0_hz[None], loudness_db[None], len(content))[0], curve)
+        loudness_db = loudness_of(content, self.needs, f0_hz / 2.0**octave) - self.softer_db
+        sound = self.synthesize(f0_hz[None], loudness_db[None], len(content))[0]
+        return self.gated(sound * 10 ** (self.softer_db / 20), curve)
 
     def perform(self, curves: Curves, samples: int, request: Request) -> Tensor:
         f0_hz, guide = self.guide(curves, samples)

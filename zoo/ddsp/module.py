@@ -54,6 +54,8 @@ class DDSP(PitchDriven):
             their balance. It has no effect without `follow_loudness`.
         middle_register: Whether `--octave auto` moves a tune into the middle 90 % of the training pitches. If false, it
             moves only a tune that lies outside 99 % of them.
+        softer_db: In transfer, the network plays this many dB softer than its input, and is turned up again. Every
+            input is brought to one level, at which a model of close-miked notes sounds harsher than most players.
     """
 
     card = CARD
@@ -83,10 +85,11 @@ class DDSP(PitchDriven):
         body_points: int = 0,
         exact_loudness: bool = False,
         middle_register: bool = False,
+        softer_db: float = 0.0,
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
-        self.pitch_range.middle = middle_register
+        self.pitch_range.middle, self.softer_db = middle_register, softer_db
         if min(width, harmonics, decay_steps) < 1 or noise_bands < 2:
             raise UserError("width, harmonics and decay_steps must be 1 or more, and noise_bands 2 or more.")
         self.set_conditioning(hop, crepe, crepe_hop, loudness, follow_loudness, refine_pitch, mute_unpitched)

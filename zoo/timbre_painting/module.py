@@ -96,6 +96,8 @@ class TimbrePainting(PitchDriven):
         mute_unpitched: Whether the output is silent where the input has no pitch, as in room noise and consonants.
         middle_register: Whether `--octave auto` moves a tune into the middle 90 % of the training pitches. If false, it
             moves only a tune that lies outside 99 % of them.
+        softer_db: In transfer, the network plays this many dB softer than its input, and is turned up again. Every
+            input is brought to one level, at which a model of close-miked notes sounds harsher than most players.
     """
 
     card = CARD
@@ -140,10 +142,11 @@ class TimbrePainting(PitchDriven):
         refine_pitch: bool = False,
         mute_unpitched: bool = False,
         middle_register: bool = False,
+        softer_db: float = 0.0,
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
-        self.pitch_range.middle = middle_register
+        self.pitch_range.middle, self.softer_db = middle_register, softer_db
         self.set_conditioning(hop, crepe, crepe_hop, loudness, follow_loudness, refine_pitch, mute_unpitched)
         if len(steps) != len(RATES) or len(clips) != len(RATES) or min(*steps, *clips) < 1 or hop < 8 or hop % 8:
             raise UserError("steps and clips each need four numbers from 1 up, and hop must be a multiple of 8.")
@@ -220,14 +223,14 @@ class TimbrePainting(PitchDriven):
         warn: Callable[[str], None] = log.warning,
     ) -> Tensor:
         curve, f0_hz = self.follow(content, octave, curve)
-        loudness_db = loudness_of(content, self.needs, f0_hz / 2.0**octave)
+        loudness_db = loudness_of(content, self.needs, f0_hz / 2.0**octave) - self.softer_db
         controls = self._controls(f0_hz[None], loudness_db[None], content[None], moments)
         self._warn_if_too_high(curve.hz[curve.voiced] * 2.0**octave, scale, warn)
         if self.hparams["voicing_mask"] and curve.confidence is not None:
             times = np.arange(len(f0_hz)) * self.painter.hop / RATES[TOP]
             voiced = np.interp(times, curve.times, voiced_frames(curve.confidence))
             controls = replace(controls, voiced=as_tensor(voiced).to(f0_hz.device)[None])
-        return self.gated(self._play(controls, len(content), scale)[0], curve)
+        return self.gated(self._play(controls, len(content), scale)[0] * 10 ** (self.softer_db / 20), curve)
 
     def perform(self, curves: Curves, samples: int, request: Request) -> Tensor:
         f0_hz, guide = self.guide(curves, samples)

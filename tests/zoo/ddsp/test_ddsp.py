@@ -101,3 +101,13 @@ def test_a_body_starts_flat_and_a_resonance_stays_at_its_frequency():
     body.levels.data[50] = 0.25
     assert body(hz).max().item() == pytest.approx(np.e, abs=0.02)
     assert hz[body(hz).argmax()] == pytest.approx(300 * (np.sqrt(1 + 8000 / 300) - 1), abs=1)
+
+
+def test_playing_softer_gives_the_timbre_of_a_softer_input_at_the_level_of_the_given_one():
+    settings = {"crepe": "tiny", "crepe_hop": 256, "loudness": "power", "follow_loudness": True}
+    model, content = DDSP(8, reverb_taps=0, softer_db=20, **settings).eval(), as_tensor(tone(330, rolloff=1))
+    with torch.no_grad():
+        softer = model.transfer(content)
+        model.softer_db = 0
+        assert (softer - 10 * model.transfer(content / 10)).norm() < 0.01 * softer.norm()
+        assert (softer - model.transfer(content)).norm() > 0.01 * softer.norm()
