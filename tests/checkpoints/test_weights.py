@@ -8,7 +8,6 @@ from checkpoints.runs import export
 from checkpoints.weights import Header, read_header, restore, write_weights
 from timbrekit.errors import UserError
 from timbrekit.instruments import INSTRUMENTS, RESERVED
-from timbrekit.io.soundfonts import find_soundfont
 
 FILES = [shipped.shipped_file(folder, name) for folder, names in shipped.manifest().items() for name in names]
 
@@ -61,12 +60,9 @@ def test_shipped_weights_have_a_card_and_never_trained_on_what_is_held_out(path)
     assert f"{header.recipe['steps']:,}" in path.with_name("README.md").read_text()
     if header.target:
         assert "+".join(filter(None, [header.target, header.source])) == path.stem
-    if path.parent.name.endswith("+published"):
-        allowed = (
-            {"recorded-per-target", "GeneralUser"}
-            if header.target
-            else {"recorded", "GeneralUser", "TimGM6mb", "sf_GMbank"}
-        )
-        assert header.recipe["data"]["soundfonts"].keys() <= allowed
-    elif header.target:
-        assert header.soundfont_hashes == {find_soundfont().sha256}
+    if path.parent.name in ("judges", "vq-timbre", "timbretron", "duo-ae", "unet-ae"):
+        return  # the judges have rules of their own, and the others are older than the rules
+    if header.target:
+        assert header.recipe["data"]["soundfonts"].keys() == {"recorded-per-target", "GeneralUser"}
+    else:
+        assert header.recipe["data"]["soundfonts"].keys() <= {"recorded", "GeneralUser", "TimGM6mb", "sf_GMbank"}

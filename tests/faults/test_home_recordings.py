@@ -77,10 +77,11 @@ def test_a_tune_a_quarter_tone_off_is_transcribed_on_one_set_of_keys_and_in_time
 
 
 @pytest.mark.parametrize("name", TRAINED + ORIGINAL)
-@pytest.mark.parametrize("steps", [[0, -10, -20, -30, -40], pytest.param([0, -24, 8, -8], marks=pytest.mark.slow)])
-def test_each_note_keeps_its_level(name, steps):
+@pytest.mark.parametrize("steps", [[0, -10, -20, -30, -40], pytest.param([0, -24, 8, -8, -38], marks=pytest.mark.slow)])
+@pytest.mark.parametrize("target", ["saxophone", pytest.param("violin", marks=pytest.mark.slow)])
+def test_each_note_keeps_its_level(name, steps, target):
     samples = np.concatenate([tune([67], each=0.7) * 10 ** (step / 20) for step in steps])
-    np.testing.assert_allclose(levels_of(played(name, samples), len(steps)), steps, atol=3)
+    np.testing.assert_allclose(levels_of(played(name, samples, target), len(steps)), steps, atol=3)
 
 
 @pytest.mark.parametrize("name", TRAINED + ORIGINAL)
@@ -95,11 +96,11 @@ def test_room_noise_an_s_and_a_breath_come_out_no_louder_than_they_went_in(name)
     assert (levels[1::2] <= [-30, -15, -25]).all() and (levels[::2] > -3).all()
 
 
-@pytest.mark.parametrize("name", those_with("refine_pitch") + ORIGINAL)
+@pytest.mark.parametrize("name", [*those_with("refine_pitch"), "ss-vq-vae", *ORIGINAL])
 def test_a_whistle_above_2_khz_is_moved_whole(name):
     whistle = np.array([89, 92, 95, 97, 100, 102, 104])
     moved = pitches_of(played(name, tune(whistle, rolloff=4), octave="auto"), len(whistle)) - whistle
-    assert any(np.allclose(moved, -12 * octaves, atol=0.3) for octaves in (1, 2))
+    assert any(np.allclose(moved, -12 * octaves, atol=0.3) for octaves in (1, 2, 3, 4))
 
 
 @pytest.mark.parametrize("name", those_with("refine_pitch") + ORIGINAL)

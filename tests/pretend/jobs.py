@@ -19,9 +19,10 @@ from timbrekit.spectra import mel_db
 from timbrezoo.training.lightning_cli import run
 from zoo.inference.pipeline import run_transfer
 from zoo.loading import resolve_method
-from zoo.registry import cards
+from zoo.registry import cards, configs_of
 
 LAID_OVER = {
+    **{f"{name}/recorded": "small" for name, card in cards().items() if "recorded" in configs_of(card)},
     "timbre-painting/follow": "small",
     "timbretron/others": "small",
     "timbretron/plain": "paper",

@@ -15,21 +15,30 @@ model:
     crepe_hop: 256
     loudness: power
     follow_loudness: true
+    follow_dynamics: true
     refine_pitch: true
     mute_unpitched: true
+    middle_register: true
     pitch_waves: 8
+    body_points: 160
+    exact_loudness: true
     log_floor: 1.0e-3
     optimizer: muon
     learning_rate: 3.0e-3
-    decay: 0.02
-    decay_steps: 3000
+    decay: 0.03
+    decay_steps: 1500
 data:
-  render: {soundfonts: [recorded-per-target, generaluser], renderer: fluidsynth, expression: 0.7, tracks: 72}
+  render:
+    # Seven tracks in eight are on the recorded notes: GeneralUser's top octave is up to 10 dB from theirs.
+    soundfonts: [&notes recorded-per-target, *notes, *notes, *notes, *notes, *notes, *notes, generaluser]
+    renderer: fluidsynth
+    expression: 0.7
+    tracks: 72
   gain_db: 8.0
-  seconds: 0.6
+  seconds: 0.5
   batch_size: 8
   steps_per_epoch: 500
   held_out_batches: 4
 trainer:
-  max_steps: 3000
+  max_steps: 1500
   gradient_clip_val: 3.0

@@ -54,8 +54,9 @@ class DDSP(PitchDriven):
             their balance. It has no effect without `follow_loudness`.
         middle_register: Whether `--octave auto` moves a tune into the middle 90 % of the training pitches. If false, it
             moves only a tune that lies outside 99 % of them.
-        softer_db: In transfer, the network plays this many dB softer than its input, and is turned up again. Every
+        softer_db: How many dB softer than its input the network plays in transfer, before it is turned up again. Every
             input is brought to one level, at which a model of close-miked notes sounds harsher than most players.
+        follow_dynamics: Whether each note of the output is brought to the level of the input's note.
     """
 
     card = CARD
@@ -86,10 +87,12 @@ class DDSP(PitchDriven):
         exact_loudness: bool = False,
         middle_register: bool = False,
         softer_db: float = 0.0,
+        follow_dynamics: bool = False,
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
         self.pitch_range.middle, self.softer_db = middle_register, softer_db
+        self.follow_dynamics = follow_dynamics
         if min(width, harmonics, decay_steps) < 1 or noise_bands < 2:
             raise UserError("width, harmonics and decay_steps must be 1 or more, and noise_bands 2 or more.")
         self.set_conditioning(hop, crepe, crepe_hop, loudness, follow_loudness, refine_pitch, mute_unpitched)

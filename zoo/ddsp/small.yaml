@@ -1,4 +1,4 @@
-# The shipped weights. One model for each instrument:
+# The adapted network, on the embedded SoundFont. The shipped weights add recorded.yaml. One model for each instrument:
 #   timbrezoo fit --config ddsp/small --data.instruments violin
 seed_everything: 0
 model:
@@ -12,8 +12,15 @@ model:
     crepe_hop: 256
     loudness: power
     follow_loudness: true
+    follow_dynamics: true
+    refine_pitch: true
+    mute_unpitched: true
+    middle_register: true
     pitch_waves: 8
+    body_points: 160
+    exact_loudness: true
     log_floor: 1.0e-3
+    optimizer: muon
     learning_rate: 2.0e-3
     decay: 0.04
     decay_steps: 3000
@@ -23,6 +30,7 @@ data:
   seconds: 0.75
   batch_size: 8
   steps_per_epoch: 500
+  held_out_batches: 4
 trainer:
   max_steps: 3000
   gradient_clip_val: 3.0

@@ -1,5 +1,6 @@
-# The shipped weights: timbrezoo fit --config ss-vq-vae/small
-# Needs FluidSynth and four SoundFonts beside the embedded one; docs/training.md names the packages.
+# The adapted network, on three SoundFonts. The shipped weights add recorded.yaml.
+#   timbrezoo fit --config ss-vq-vae/small
+# Needs FluidSynth, GMbank and GeneralUser (docs/training.md).
 seed_everything: 0
 model:
   class_path: zoo.ss_vq_vae.module.SSVQVAE
@@ -19,11 +20,16 @@ model:
     sharpening: 1.15
     rounds: 8
     steady_phases: true
+    follow_dynamics: true
+    follow_register: true
+    least_presence: 0.12
+    rooms: 0.5
+    optimizer: muon
     learning_rate: 3.0e-3
     schedule: one_cycle
 data:
   render:
-    soundfonts: [timgm6mb, fluidr3, gmbank, musescore, generaluser]
+    soundfonts: [timgm6mb, gmbank, generaluser]
     renderer: fluidsynth
     every_program: true
     expression: 0.7

@@ -1,4 +1,4 @@
-# An overlay for small.yaml: a shorter run that starts from the shipped saxophone. It made the other shipped weights:
+# An overlay for small.yaml: a shorter run that starts from the shipped saxophone.
 #   timbrezoo fit --config timbre-painting/small --config timbre-painting/follow --data.instruments violin
 model:
   class_path: zoo.timbre_painting.module.TimbrePainting

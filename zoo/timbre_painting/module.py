@@ -96,8 +96,9 @@ class TimbrePainting(PitchDriven):
         mute_unpitched: Whether the output is silent where the input has no pitch, as in room noise and consonants.
         middle_register: Whether `--octave auto` moves a tune into the middle 90 % of the training pitches. If false, it
             moves only a tune that lies outside 99 % of them.
-        softer_db: In transfer, the network plays this many dB softer than its input, and is turned up again. Every
+        softer_db: How many dB softer than its input the network plays in transfer, before it is turned up again. Every
             input is brought to one level, at which a model of close-miked notes sounds harsher than most players.
+        follow_dynamics: Whether each note of the output is brought to the level of the input's note.
     """
 
     card = CARD
@@ -143,10 +144,12 @@ class TimbrePainting(PitchDriven):
         mute_unpitched: bool = False,
         middle_register: bool = False,
         softer_db: float = 0.0,
+        follow_dynamics: bool = False,
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
         self.pitch_range.middle, self.softer_db = middle_register, softer_db
+        self.follow_dynamics = follow_dynamics
         self.set_conditioning(hop, crepe, crepe_hop, loudness, follow_loudness, refine_pitch, mute_unpitched)
         if len(steps) != len(RATES) or len(clips) != len(RATES) or min(*steps, *clips) < 1 or hop < 8 or hop % 8:
             raise UserError("steps and clips each need four numbers from 1 up, and hop must be a multiple of 8.")

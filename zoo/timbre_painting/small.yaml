@@ -1,4 +1,4 @@
-# The shipped saxophone. The other instruments start from it: see follow.yaml.
+# The adapted network, on the embedded SoundFont. The shipped weights add recorded.yaml. One model for each instrument:
 #   timbrezoo fit --config timbre-painting/small --data.instruments saxophone
 seed_everything: 0
 model:
@@ -15,6 +15,10 @@ model:
     crepe_hop: 256
     loudness: power
     follow_loudness: true
+    follow_dynamics: true
+    refine_pitch: true
+    mute_unpitched: true
+    middle_register: true
     voicing_mask: false
     pitch_waves: 8
     overtones: true
@@ -28,6 +32,8 @@ model:
     adversarial_from: 0.7
     perceptual_weight: 1.0
     perceptual_hop: 4096
+    perceptual_frames: 8
+    optimizer: muon
     learning_rate: 5.0e-3
     critic_rate: 2.0e-3
     momentum: 0.9

@@ -137,7 +137,7 @@ def test_a_cases_inputs_are_analysed_once_for_all_entries(table, monkeypatch):
 
 
 def test_a_row_says_whether_it_was_trained_on_the_suites_soundfont(tmp_path):
-    results = timbrezoo.benchmark("quick-val", "ddsp,eq-match", limit=1, out=tmp_path)
+    results = timbrezoo.benchmark("quick-val", "ss-vq-vae,ddsp", limit=1, out=tmp_path)
     assert [result.method.heard_soundfont for result in results] == [True, False, None]
     assert set(results[0].provenance["judges"]) == {"classifier", "triplet"}
     assert str(Path(timbrezoo.__file__).parents[1]) not in str(results[0].provenance)

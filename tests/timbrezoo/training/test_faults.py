@@ -69,7 +69,9 @@ def test_a_resumed_run_logs_each_step_under_its_own_number():
 @pytest.mark.parametrize("resuming", [{"run": "run"}, {"ckpt_path": LAST}])
 @pytest.mark.filterwarnings("ignore:The dirpath has changed")
 def test_a_run_that_is_older_than_an_argument_ignores_what_the_config_now_sets(resuming):
-    stored = read_run(timbrezoo.fit("ddsp/small", DDSP | {"run": "run", "trainer.max_steps": 1}))
+    stored = read_run(
+        timbrezoo.fit("ddsp/small", DDSP | {"run": "run", "model.optimizer": "adam", "trainer.max_steps": 1})
+    )
     del stored["timbrezoo"]["arguments"]["optimizer"], stored["hyper_parameters"]["optimizer"]
     torch.save(stored, LAST)
     resumed = timbrezoo.fit("ddsp/small", DDSP | resuming | {"model.optimizer": "muon", "trainer.max_steps": 2})

@@ -71,6 +71,14 @@ def test_every_method_starts_from_its_shipped_weights(name):
     assert sum(kept) > 0.6 * len(kept)  # a discriminator has a rate of its own, and a codebook restarts
 
 
+def test_weights_without_a_body_start_a_model_that_has_one_but_not_the_reverse():
+    timbrezoo.export(timbrezoo.fit("ddsp/small", TUBA | {"model.body_points": 0}), "plain.safetensors")
+    with_body = timbrezoo.fit("ddsp/small", TUBA | {"start_from": "plain.safetensors", "seed_everything": 1})
+    assert_starts_from(with_body, "plain.safetensors")
+    with pytest.raises(UserError, match=r"add: --model\.body_points 160"):
+        timbrezoo.fit("ddsp/small", TUBA | {"start_from": with_body, "model.body_points": 0})
+
+
 def test_a_compact_wavenet_goes_on_from_its_average():
     options = TUBA | {"data.instruments": "tuba", "model.width": 4, "model.layers": 2}
     timbrezoo.export(timbrezoo.fit("wavenet/small", options), "w.safetensors", compact=True)

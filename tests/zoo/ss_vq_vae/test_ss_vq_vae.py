@@ -110,7 +110,9 @@ def test_exported_codes_and_style_decode_to_the_transfer():
     codes, vector, pitches = map(torch.tensor, (content["codes"], style["style"], content["pitches"]))
     with torch.no_grad():
         decoded = shipped().play_codes(codes, vector, len(CONTENT.samples), pitches).numpy()
-    wanted = timbrezoo.transfer(shipped(), CONTENT, like=BRIGHT).samples
+    bare = timbrezoo.load("ss-vq-vae")
+    bare.follow_dynamics = False
+    wanted = timbrezoo.transfer(bare, CONTENT, like=BRIGHT, octave=0).samples
     np.testing.assert_allclose(match_level(decoded, wanted), wanted, atol=1e-5)
     np.testing.assert_array_equal(
         shipped().style_of(as_tensor(at_working_level(BRIGHT.samples, RATE))).detach(), vector
