@@ -60,7 +60,7 @@ class Generator(nn.Module):
         return self.head(skips * len(self.layers) ** -0.5)[:, 0].float()
 
     def _stack_in_place(self, signals: Tensor, conditioning: Tensor) -> Tensor:
-        """What `_stack` gives, with no gradient, in about half of a CPU's time."""
+        """What `_stack` gives, with no gradient, in about three fifths of a CPU's time."""
         maps = self.first(signals)
         skips = torch.zeros_like(maps)
         for clip in zip(maps, skips, conditioning, strict=True):
