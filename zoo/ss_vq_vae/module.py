@@ -21,11 +21,19 @@ from zoo.ss_vq_vae.harmonic.network import HarmonicNetwork
 from zoo.ss_vq_vae.harmonic.notes import log_presence
 from zoo.ss_vq_vae.harmonic.style import STYLE_SIZE, SUMMARY
 from zoo.ss_vq_vae.network import BinNetwork, Network
-from zoo.ss_vq_vae.spectrogram import HOP, SAMPLE_RATE, audio_of, magnitudes_an_octave_down, magnitudes_of
+from zoo.ss_vq_vae.spectrogram import (
+    HOP,
+    SAMPLE_RATE,
+    audio_of,
+    magnitudes_an_octave_down,
+    magnitudes_an_octave_up,
+    magnitudes_of,
+)
 
 _MOST_VOICES = 32
 _REFINING_RATE = 0.2  # learning rate of style refinement: a level moves by up to 1.7 dB a step
 _HIGH_PITCH = 90  # a tune that passes it may reach the end of the salience, at 101
+_LOW_PITCH = 29  # a note under it is unsteady, and one under the start of the salience, at 26, is found an octave high
 
 
 class SSVQVAE(Method):
@@ -170,6 +178,10 @@ class SSVQVAE(Method):
         coded = self.codes_of(content, None)
         if octave < 0 and _sounding(coded).gt(_HIGH_PITCH).any():
             coded, octave = self._codes(magnitudes_an_octave_down(content)), octave + 1
+        elif octave > 0 and _has_notes_under(coded, _LOW_PITCH + 12):
+            raised = self._codes(magnitudes_an_octave_up(content))
+            if _has_notes_under(raised, _LOW_PITCH + 12):
+                coded, octave = raised, octave - 1
         pitches = coded["pitches"] + 12 * octave if "pitches" in coded else None
         return self.play_codes(coded["codes"], style, len(content), pitches)
 
@@ -239,3 +251,7 @@ class SSVQVAE(Method):
 def _sounding(coded: dict[str, Tensor]) -> Tensor:
     """The MIDI pitch of each note that sounds, in every frame."""
     return coded["pitches"][coded["presence"] > 0.25 * coded["presence"].max()]
+
+
+def _has_notes_under(coded: dict[str, Tensor], pitch: int) -> bool:
+    return bool(_sounding(coded).lt(pitch).float().mean() > 0.1)
