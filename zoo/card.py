@@ -20,7 +20,7 @@ REPAIRS = ("follow_tuning", "follow_dynamics", "refine_pitch", "mute_unpitched")
 ADDITIONS = (
     *REPAIRS,
     *("follow_register", "middle_register", "softer_db"),
-    *("full_band", "body_points", "exact_loudness", "rooms", "dull", "least_presence"),
+    *("full_band", "body_points", "exact_loudness", "long_term_weight", "rooms", "dull", "least_presence"),
 )
 
 

@@ -14,7 +14,7 @@ from zoo.bases.pitch_driven import PitchDriven
 from zoo.ddsp.card import CARD
 from zoo.ddsp.network import UNITY_GAIN_DB, Decoder
 from zoo.layers.schedule import OptimizerName, optimizer_for
-from zoo.layers.spectral_loss import FFT_SIZES, spectral_loss
+from zoo.layers.spectral_loss import FFT_SIZES, long_term_loss, spectral_loss
 from zoo.layers.synthesis import Reverb, filtered_noise, harmonics
 
 _FULL_RATE = 44_100
@@ -57,6 +57,8 @@ class DDSP(PitchDriven):
         softer_db: How many dB softer than its input the network plays in transfer, before it is turned up again. Every
             input is brought to one level, at which a model of close-miked notes sounds harsher than most players.
         follow_dynamics: Whether each note of the output is brought to the level of the input's note.
+        long_term_weight: Weight of a loss on the batch's long-term spectrum, which keeps faint high bands at their mean
+            power. 0 leaves it out.
     """
 
     card = CARD
@@ -88,11 +90,12 @@ class DDSP(PitchDriven):
         middle_register: bool = False,
         softer_db: float = 0.0,
         follow_dynamics: bool = False,
+        long_term_weight: float = 0.0,
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
         self.pitch_range.middle, self.softer_db = middle_register, softer_db
-        self.follow_dynamics = follow_dynamics
+        self.follow_dynamics, self.long_term_weight = follow_dynamics, long_term_weight
         if min(width, harmonics, decay_steps) < 1 or noise_bands < 2:
             raise UserError("width, harmonics and decay_steps must be 1 or more, and noise_bands 2 or more.")
         self.set_conditioning(hop, crepe, crepe_hop, loudness, follow_loudness, refine_pitch, mute_unpitched)
@@ -117,7 +120,11 @@ class DDSP(PitchDriven):
         self.reverb = Reverb(reverb_taps) if reverb_taps else nn.Identity()
 
     def losses(self, batch: Clips) -> dict[str, Tensor]:
-        return {"spectral": spectral_loss(self.rebuild(batch), batch.audio, self.windows, self.log_floor)}
+        rebuilt = self.rebuild(batch)
+        terms = {"spectral": spectral_loss(rebuilt, batch.audio, self.windows, self.log_floor)}
+        if self.long_term_weight:
+            terms["long_term"] = self.long_term_weight * long_term_loss(rebuilt, batch.audio, self.needs.sample_rate)
+        return terms
 
     def synthesize(self, f0_hz: Tensor, loudness_db: Tensor, samples: int) -> Tensor:
         controls = self.decoder(f0_hz, loudness_db)

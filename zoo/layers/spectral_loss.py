@@ -1,4 +1,4 @@
-"""The multi-resolution STFT loss and the log-mel loss that the methods share."""
+"""The multi-resolution STFT loss and the log-mel losses that the methods share."""
 
 from collections.abc import Sequence
 
@@ -41,3 +41,15 @@ def band_loss(made: Tensor, wanted: Tensor, sample_rate: int) -> Tensor:
     with full_precision():
         ours, theirs = ((magnitudes.square() @ filters + _BAND_FLOOR).log() / 2 for magnitudes in (made, wanted))
     return mse_loss(ours, theirs)
+
+
+def long_term_loss(output: Tensor, target: Tensor, sample_rate: int) -> Tensor:
+    """The mean absolute difference of two batches' long-term spectra: each mel band's log power over the whole batch.
+
+    A loss on each cell of a spectrogram finds that cell's median. That lies far below the mean power wherever a band is
+    faint or seldom sounds, so it leaves the output dull.
+    """
+    filters = mel_filters(sample_rate, 2048, 32).to(output.device).T
+    with full_precision():
+        made, wanted = (power_spectrogram(audio, 2048, 1024).mean((0, 2)) @ filters for audio in (output, target))
+    return l1_loss((made + 1e-9).log(), (wanted + 1e-9).log()) / 2

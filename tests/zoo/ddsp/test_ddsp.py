@@ -12,7 +12,7 @@ from timbrekit.batches import Clips
 from timbrekit.spectra import as_tensor
 from zoo.ddsp.module import DDSP
 from zoo.ddsp.network import Body
-from zoo.layers.spectral_loss import spectral_loss
+from zoo.layers.spectral_loss import long_term_loss, spectral_loss
 from zoo.layers.synthesis import filtered_noise, harmonics
 
 
@@ -110,3 +110,10 @@ def test_playing_softer_gives_the_timbre_of_a_softer_input_at_the_level_of_the_g
         softer = model.transfer(content)
         model.softer_db = 0
         assert (softer - 10 * model.transfer(content / 10)).norm() < 0.1 * (softer - model.transfer(content)).norm()
+
+
+def test_the_long_term_loss_compares_mean_power_and_not_when_it_sounds():
+    sound = as_tensor(noise(4.0))
+    steady, seldom = sound.expand(4, -1), sound * torch.tensor([2.0, 0, 0, 0])[:, None]
+    assert long_term_loss(seldom, steady, RATE) == pytest.approx(0, abs=1e-4)
+    assert long_term_loss(steady / 2, steady, RATE) == pytest.approx(np.log(2), abs=1e-3)

@@ -19,7 +19,7 @@ from timbrekit.batches import Clips
 from timbrekit.errors import UserError
 from timbrekit.level import WORKING_RMS
 from timbrekit.spectra import as_tensor
-from zoo.vq_timbre.frames import shape_noise
+from zoo.vq_timbre.frames import WINDOW, dulled, shape_noise
 from zoo.vq_timbre.module import VQTimbre
 from zoo.vq_timbre.perceptual import DeepFeatures
 
@@ -185,3 +185,14 @@ def test_a_real_voice_drives_it(real_data):
     singing = timbrezoo.read_audio(real_data / "phrases" / "voice" / "singing-female.wav")
     output = timbrezoo.transfer(shipped("violin"), singing).at(RATE)
     assert f0_accuracy(output, singing.at(RATE), any_octave=True) > 0.7
+
+
+def test_dulling_keeps_the_fundamental_and_lowers_the_second_harmonic_by_9_to_36_db():
+    torch.manual_seed(0)
+    bin_of_pitch = 30
+    frames = as_tensor(tone(bin_of_pitch * 22_050 / WINDOW, 1.0, 22_050, rolloff=1))[:WINDOW].expand(16, 1, -1)
+    gains = 20 * (torch.fft.rfft(dulled(frames, 1.0)).abs() / torch.fft.rfft(frames).abs()).log10()[:, 0]
+    assert gains[:, bin_of_pitch].abs().max() < 0.01
+    second = gains[:, 2 * bin_of_pitch]  # 12 to 48 dB an octave, over the 0.74 octaves from 1.2 to 2 times the pitch
+    assert -36.5 < second.min() < -20 < second.max() < -8.5
+    torch.testing.assert_close(dulled(frames, 0.0), frames)
