@@ -10,10 +10,13 @@ from torch import Tensor
 from timbrekit.io.soundfonts import SoundFont
 from timbrekit.rendering.note_library import find_library
 from timbrekit.spectra import as_tensor
+from timbrekit.spectra.torchaudio_import import torchaudio
 from timbrekit.symbolic.piano_roll import KEYS, LOWEST_KEY
 from timbrekit.transcription import Transcription
 from zoo.layers.pitch_range import octave_of_references, survey
 from zoo.method import Method, Request
+
+_HIGH_PITCH = 90  # a tune that reaches it may go on above the notes of the training music, and lose them
 
 
 class Transcriber(Method):
@@ -63,7 +66,11 @@ class Transcriber(Method):
     ) -> Tensor:
         if timbre is None:
             timbre = self.timbre_of(content if reference is None else reference)
-        roll = _transposed(self._roll_of(content, timbre), octave)
+        roll = self._roll_of(content, timbre)
+        if octave < 0 and self.follow_register and roll[:, _HIGH_PITCH - LOWEST_KEY :].any():
+            slowed = torchaudio.functional.resample(content, 1, 2, 32)  # an octave down, where every key is known
+            roll, octave = self._roll_of(slowed, timbre)[..., ::2], octave + 1
+        roll = _transposed(roll, octave)
         if self.soundfont is None:
             return self.play_roll(roll, timbre, len(content))
         notes = Transcription.of_roll(roll.cpu().numpy(), self.instruments, self.period)
