@@ -8,7 +8,7 @@ EMBEDDINGS := .venv/embeddings
 LOWEST := .venv/lowest
 DEVICES ?= 2
 FROM :=
-ENTRIES := all,timbretron+wavenet,timbretron+published+griffin-lim,duo-ae+rendered,duo-ae+published+rendered,unet-ae+rendered,unet-ae+published+rendered,oracle+griffin-lim,oracle+wavenet
+ENTRIES := all,ddsp+full-band,timbretron+wavenet,timbretron+published+griffin-lim,duo-ae+rendered,duo-ae+published+rendered,unet-ae+rendered,unet-ae+published+rendered,oracle+griffin-lim,oracle+wavenet
 SUITES := solo solo-foreign poly unseen ensemble real real-any
 # Test workers share the cores, so each takes one thread.
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal

@@ -21,7 +21,7 @@ SUITES = ["real", "real-any", "solo", "solo-foreign", "poly", "unseen", "ensembl
 # Beyond the methods: each row's folders of weights.
 MORE = {"oracle": [], "oracle+griffin-lim": [], "oracle+wavenet": ["wavenet"]}
 MORE |= {"timbretron+wavenet": ["timbretron", "wavenet"], "timbretron+published": ["timbretron+published", "wavenet"]}
-MORE["timbretron+published+griffin-lim"] = ["timbretron+published"]
+MORE |= {"timbretron+published+griffin-lim": ["timbretron+published"], "ddsp+full-band": ["ddsp+full-band"]}
 MORE |= {f"{name}+rendered": [name] for name in ("duo-ae", "duo-ae+published", "unet-ae", "unet-ae+published")}
 CLAIMS = SUITES_PAGE.with_name("claims.md")
 

@@ -60,8 +60,8 @@ def test_shipped_weights_have_a_card_and_never_trained_on_what_is_held_out(path)
     assert f"{header.recipe['steps']:,}" in path.with_name("README.md").read_text()
     if header.target:
         assert "+".join(filter(None, [header.target, header.source])) == path.stem
-    if path.parent.name in ("judges", "vq-timbre", "timbretron", "duo-ae", "unet-ae"):
-        return  # the judges have rules of their own, and the others are older than the rules
+    if path.parent.name == "judges":
+        return  # which have rules of their own
     if header.target:
         assert header.recipe["data"]["soundfonts"].keys() == {"recorded-per-target", "GeneralUser"}
     else:

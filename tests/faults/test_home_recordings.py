@@ -1,4 +1,4 @@
-"""What a musician brings: other tunings, noise, consonants, extreme pitches and soft notes. All repairs are on."""
+"""What a musician brings: other tunings, noise, consonants, extreme pitches and soft notes."""
 
 import inspect
 from dataclasses import replace
@@ -10,7 +10,6 @@ import pytest
 from scipy.signal import butter, sosfilt
 
 import timbrezoo
-from checkpoints.weights import read_header, read_tensors
 from tests.methods import REFERENCE, ready
 from tests.signals import RATE, decibels, noise, tone, tune
 from timbrekit.audio import Audio
@@ -18,11 +17,11 @@ from timbrekit.pitch.yin import track_yin
 from zoo.card import REPAIRS
 from zoo.inference.dynamics import with_dynamics_of
 from zoo.inference.pipeline import run_transfer
-from zoo.loading import resolve_method
 from zoo.registry import cards, import_method
 
 TRAINED = [card.name for card in cards().values() if card.needs_weights]
 ORIGINAL = [card.name for card in cards().values() if card.original]
+EVERY = [*TRAINED, *ORIGINAL, pytest.param("ddsp+full-band", marks=pytest.mark.slow)]
 TUNE = [62, 64, 66, 69, 67, 64]
 
 
@@ -31,18 +30,12 @@ def those_with(repair):
 
 
 @cache
-def repaired(name, target="violin"):
-    if name in ORIGINAL:  # which need no repair
-        return ready(name)
-    path = resolve_method(name).weights_for(target)
-    repairs = {repair: True for repair in REPAIRS if name in those_with(repair)}
-    model = import_method(cards()[name].class_path)(**read_header(path).arguments | repairs)
-    model.load_state_dict(model.state_dict() | read_tensors(path))
-    return model.eval()
+def shipped(name, target="violin"):
+    return ready(name) if name in ORIGINAL else timbrezoo.load(name, target)
 
 
 def played(name, samples, target="violin", octave=0):
-    return run_transfer(repaired(name, target), Audio(samples.astype(np.float32), RATE), REFERENCE, octave).samples
+    return run_transfer(shipped(name, target), Audio(samples.astype(np.float32), RATE), REFERENCE, octave).samples
 
 
 def middles(samples, count):
@@ -58,7 +51,7 @@ def levels_of(samples, count):
     return levels - levels[0]
 
 
-@pytest.mark.parametrize("name", TRAINED + ORIGINAL)
+@pytest.mark.parametrize("name", EVERY)
 @pytest.mark.parametrize("cents", [-32, pytest.param(47, marks=pytest.mark.slow)])
 def test_a_tune_keeps_its_own_tuning(name, cents):
     wanted = np.array(TUNE) + cents / 100
@@ -68,15 +61,13 @@ def test_a_tune_keeps_its_own_tuning(name, cents):
 @pytest.mark.parametrize("name", [name for name in TRAINED if cards()[name].transcribes])
 def test_a_tune_a_quarter_tone_off_is_transcribed_on_one_set_of_keys_and_in_time(name):
     samples = np.r_[np.zeros(6 * RATE, np.float32), tune(np.array(TUNE) + 0.5, each=0.5)]
-    notes = [
-        note for part in timbrezoo.transcribe(repaired(name), Audio(samples, RATE)).parts.values() for note in part
-    ]
+    notes = [note for part in timbrezoo.transcribe(shipped(name), Audio(samples, RATE)).parts.values() for note in part]
     keys = [{note.pitch for note in notes if note.start < 6.25 + step / 2 < note.end} for step in range(len(TUNE))]
     assert keys in ([{pitch + up} for pitch in TUNE] for up in (0, 1))
     assert min(note.start for note in notes) == pytest.approx(6, abs=0.07)  # retuning alone would move it by 0.17 s
 
 
-@pytest.mark.parametrize("name", TRAINED + ORIGINAL)
+@pytest.mark.parametrize("name", EVERY)
 @pytest.mark.parametrize("steps", [[0, -10, -20, -30, -40], pytest.param([0, -24, 8, -8, -38], marks=pytest.mark.slow)])
 @pytest.mark.parametrize("target", ["saxophone", pytest.param("violin", marks=pytest.mark.slow)])
 def test_each_note_keeps_its_level(name, steps, target):
@@ -84,7 +75,7 @@ def test_each_note_keeps_its_level(name, steps, target):
     np.testing.assert_allclose(levels_of(played(name, samples, target), len(steps)), steps, atol=3)
 
 
-@pytest.mark.parametrize("name", TRAINED + ORIGINAL)
+@pytest.mark.parametrize("name", EVERY)
 def test_room_noise_an_s_and_a_breath_come_out_no_louder_than_they_went_in(name):
     def hiss(band, level):
         samples = sosfilt(butter(2, band, "bandpass", fs=RATE, output="sos"), noise(0.6))
@@ -96,23 +87,26 @@ def test_room_noise_an_s_and_a_breath_come_out_no_louder_than_they_went_in(name)
     assert (levels[1::2] <= [-30, -15, -25]).all() and (levels[::2] > -3).all()
 
 
-@pytest.mark.parametrize("name", [*those_with("refine_pitch"), "ss-vq-vae", *ORIGINAL])
+@pytest.mark.parametrize("name", EVERY)
 def test_a_whistle_above_2_khz_is_moved_whole(name):
     whistle = np.array([89, 92, 95, 97, 100, 102, 104])
     moved = pitches_of(played(name, tune(whistle, rolloff=4), octave="auto"), len(whistle)) - whistle
     assert any(np.allclose(moved, -12 * octaves, atol=0.3) for octaves in (1, 2, 3, 4))
 
 
-@pytest.mark.parametrize("name", those_with("refine_pitch") + ORIGINAL)
+@pytest.mark.parametrize("name", EVERY)
 @pytest.mark.parametrize("hz", [31, 46])
 def test_a_very_low_note_has_no_sidebands_when_it_is_moved_up(name, hz):
     output = played(name, tone(hz, 1.6, rolloff=1), "cello", octave=2)[4800 : 4800 + RATE]
     spectrum = decibels(np.abs(np.fft.rfft(output * np.hanning(RATE))))  # a bin for each hertz
-    assert max(spectrum[3 * hz], spectrum[5 * hz]) < spectrum[4 * hz] - 40
+    assert abs((spectrum.argmax() + 2 * hz) % (4 * hz) - 2 * hz) < hz / 3  # the loudest partial is a harmonic
+    # Filtered noise and Griffin-Lim spread a low fundamental over several bins, so no one bin gives its level.
+    level = spectrum[4 * hz] if name.partition("+")[0] in those_with("refine_pitch") + ORIGINAL else spectrum.max()
+    assert max(spectrum[3 * hz], spectrum[5 * hz]) < level - 40
 
 
 def test_a_note_in_a_chunk_of_muted_noise_does_not_take_the_noises_energy(monkeypatch):
-    model = repaired(those_with("mute_unpitched")[0])
+    model = shipped(those_with("mute_unpitched")[0])
     monkeypatch.setattr(model, "card", replace(model.card, chunk_seconds=3))
     samples = np.r_[tune([67] * 5), noise(1.5), tune([67]), noise(1.1)]
     output = run_transfer(model, Audio(samples, RATE)).samples
@@ -121,7 +115,7 @@ def test_a_note_in_a_chunk_of_muted_noise_does_not_take_the_noises_energy(monkey
 
 
 def test_a_tune_in_another_tuning_is_encoded_as_the_same_codes_at_its_own_times():
-    model = repaired("vq-timbre")
+    model = shipped("vq-timbre")
     plain, flat = (timbrezoo.encode(model, Audio(tune([67 + off], each=2), RATE)) for off in (0, -0.4))
     assert np.bincount(plain["codes"]).argmax() == np.bincount(flat["codes"]).argmax()
     assert flat["times"][-1] == pytest.approx(2, abs=0.025)

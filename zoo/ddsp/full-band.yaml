@@ -23,6 +23,7 @@ model:
     body_points: 160
     exact_loudness: true
     log_floor: 1.0e-3
+    long_term_weight: 3.0
     optimizer: muon
     learning_rate: 3.0e-3
     decay: 0.03

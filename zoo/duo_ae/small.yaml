@@ -1,5 +1,6 @@
-# The shipped weights: timbrezoo fit --config duo-ae/small
-# Needs FluidSynth and four SoundFonts beside the embedded one; docs/training.md names the packages.
+# The adapted network. The shipped weights add recorded.yaml.
+#   timbrezoo fit --config duo-ae/small
+# Needs FluidSynth and two SoundFonts beside the embedded one; docs/training.md names the packages.
 seed_everything: 0
 model:
   class_path: zoo.duo_ae.module.DuoAE
@@ -15,12 +16,15 @@ model:
     sharpening: 1.1
     rounds: 8
     steady_phases: true
+    follow_tuning: true
+    follow_dynamics: true
+    follow_register: true
     optimizer: adam
     learning_rate: 4.0e-3
     longest_gradient: 2.0
 data:
   render:
-    soundfonts: [timgm6mb, fluidr3, timgm6mb, gmbank, generaluser, timgm6mb, musescore]
+    soundfonts: [timgm6mb, gmbank, generaluser]
     renderer: fluidsynth
     every_program: true
     alone: 0.35

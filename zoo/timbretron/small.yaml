@@ -1,4 +1,5 @@
-# The shipped pair, which transfers in both directions. For the other shipped weights, see others.yaml.
+# The adapted network, on the embedded SoundFont. It transfers in both directions. The shipped pair adds recorded.yaml,
+# and the other shipped weights others.yaml too.
 #   timbrezoo fit --config timbretron/small --data.instruments guitar --data.source_instruments piano
 seed_everything: 0
 model:
@@ -22,6 +23,8 @@ model:
     hold: 800
     steps: 2500
     rounds: 32
+    follow_dynamics: true
+    follow_register: true
 data:
   render: {tracks: 48, expression: 0.3}
   gain_db: 4.0

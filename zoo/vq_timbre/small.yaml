@@ -1,4 +1,4 @@
-# The shipped weights. One model for each instrument:
+# The adapted network, on the embedded SoundFont. The shipped weights add recorded.yaml. One model for each instrument:
 #   timbrezoo fit --config vq-timbre/small --data.instruments violin
 seed_everything: 0
 model:
@@ -13,8 +13,13 @@ model:
     depth: 2
     tied_filter: true
     colour_db: 6.0
+    dull: 0.25
     windows: [512, 2048]
     log_weight: 1.0
+    follow_tuning: true
+    follow_dynamics: true
+    middle_register: true
+    optimizer: muon
     learning_rate: 3.0e-3
     schedule: one_cycle
 data:
