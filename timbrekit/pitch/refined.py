@@ -17,6 +17,7 @@ from timbrekit.spectra import as_tensor
 _OCTAVE = 60  # bins
 _CENTS = BIN_CENTS[0] + 20.0 * np.arange(-_OCTAVE, len(BIN_CENTS) + 2 * _OCTAVE)  # from 16 Hz to 8 kHz
 _SURE_ABOVE = 0.6
+_NAMED_CENTS = 25.0  # the width of the peaks that the network was trained to give
 _SAME_NOTE_BINS = 4
 _HIGH_HZ, _LOW_HZ = 1700, 75
 _GATE_DB = 70.0
@@ -26,15 +27,26 @@ _MARGIN = 4096  # samples of silence at each end, for the longest window
 
 
 def track_refined(
-    samples: np.ndarray, hop: int = 256, capacity: Capacity = "tiny", device: torch.device | str = "cpu"
+    samples: np.ndarray,
+    hop: int = 256,
+    capacity: Capacity = "tiny",
+    device: torch.device | str = "cpu",
+    named_hz: np.ndarray | None = None,
 ) -> PitchCurve:
-    """The pitch of 16 kHz audio, in 1 + samples // hop frames. The network runs on `device`."""
+    """The pitch of 16 kHz audio, in 1 + samples // hop frames. The network runs on `device`.
+
+    It skips each frame whose pitch `named_hz` gives to within a semitone. In the others, `named_hz` is NaN.
+    """
     padded = np.pad(samples.astype(np.float32), _MARGIN)
     centres, sounding = _MARGIN + hop * np.arange(1 + len(samples) // hop), sounding_frames(samples, hop, _GATE_DB)
     salience, known = np.zeros((len(centres), len(_CENTS)), np.float32), np.zeros(len(centres), bool)
     wanted = np.union1d(np.arange(0, len(centres), max(WINDOW // hop, 1)), [len(centres) - 1])
+    if named_hz is not None:
+        known = np.isfinite(named_hz) & sounding
+        away = (_CENTS - 1200 * np.log2(named_hz[known, None] / 10)) / _NAMED_CENTS
+        salience[known] = np.exp(-np.minimum(away**2 / 2, 30))
     while len(wanted):
-        for frames in _batches(wanted[sounding[wanted]]):
+        for frames in _batches(wanted[sounding[wanted] & ~known[wanted]]):
             salience[frames] = _wide_salience(padded, centres[frames], capacity, torch.device(device))
         known[wanted] = True
         wanted = _between_changes(salience, np.flatnonzero(known))

@@ -34,6 +34,14 @@ def test_a_vibrato_is_followed_although_the_network_skips_most_frames(monkeypatc
     assert sum(len(call.args[0]) for call in network.call_args_list) < len(curve.hz) / 2
 
 
+def test_frames_whose_note_is_named_are_spared_the_network_and_still_exact(monkeypatch):
+    samples, wanted = vibrato(330, 40)
+    monkeypatch.setattr(refined, "salience_of", network := Mock(wraps=refined.salience_of))
+    curve = track_refined(samples, named_hz=np.full(1 + len(samples) // 256, 336.0))
+    assert not network.called and curve.voiced.all()
+    assert np.abs(1200 * np.log2(curve.hz[:-1] / wanted[::256][: len(curve.hz) - 1]))[4:-4].max() < 5
+
+
 def test_no_note_of_a_fast_trill_is_skipped():
     pitches = [72, 74] * 6
     curve = track_refined(tune(pitches, each=0.064))
