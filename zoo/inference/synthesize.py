@@ -49,7 +49,7 @@ def synthesize(
     drawn = Curves.of(**curves) if isinstance(curves, Mapping) else read_curves(Path(curves))
     _check(card_of(method), drawn, scale)
     model = as_model(method, to, checkpoint)
-    rate = model.needs.sample_rate
+    rate = model.transfer_rate or model.card.sample_rate or model.needs.sample_rate
     reference = (
         as_reference(model, None if like is None else as_audio(like), rate) if model.card.takes_reference else None
     )
