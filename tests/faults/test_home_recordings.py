@@ -21,7 +21,7 @@ from zoo.registry import cards, import_method
 
 TRAINED = [card.name for card in cards().values() if card.needs_weights]
 ORIGINAL = [card.name for card in cards().values() if card.original]
-EVERY = [*TRAINED, *ORIGINAL, pytest.param("ddsp+full-band", marks=pytest.mark.slow)]
+EVERY = [*dict.fromkeys(TRAINED + ORIGINAL), pytest.param("ddsp+full-band", marks=pytest.mark.slow)]
 TUNE = [62, 64, 66, 69, 67, 64]
 
 

@@ -66,6 +66,13 @@ def test_all_has_the_shipped_published_rows_and_no_other_edition(shipped):
     assert method_names("all,ddsp+published") == ready_names()
 
 
+def test_a_method_with_no_shipped_weights_runs_only_if_its_card_says_that_it_works_untrained(shipped, monkeypatch):
+    with pytest.raises(UserError, match="graft ships no weights"):
+        load("graft")
+    monkeypatch.setitem(cards(), "graft", replace(cards()["graft"], works_untrained=True))
+    assert "graft" in ready_names() and not load("graft").tracker.trained
+
+
 def test_a_users_adapted_weights_cannot_enter_as_published(tmp_path):
     path = write_header(tmp_path / "mine.safetensors", "ss-vq-vae", refinements=4, sharpening=1.15, width=8)
     with pytest.raises(UserError, match=r"mine\.safetensors differs .* in refinements, sharpening\. Drop"):

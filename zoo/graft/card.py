@@ -3,7 +3,7 @@ from zoo.card import Card
 CARD = Card(
     name="graft",
     class_path="zoo.graft.module.Graft",
-    summary="the input's notes, played with the measured harmonics and noise of the reference's notes",
+    summary="the input's notes, played with the reference's own notes, taken apart and moved to their pitches",
     kind="reference-driven",
     sample_rate=44_100,
     batch_shape="clips",
@@ -12,5 +12,4 @@ CARD = Card(
     curves=("f0",),
     blends=True,
     original=True,
-    works_untrained=True,
 )

@@ -1,131 +1,64 @@
-"""The notes of several voices, by non-negative matrix factorisation with a fixed harmonic comb for each key."""
+"""The notes of several voices, from the note tracker's probabilities."""
 
-from dataclasses import dataclass
-from functools import cache
 from itertools import pairwise
 
 import numpy as np
 from scipy.fft import rfft
-from scipy.ndimage import binary_closing, gaussian_filter1d, maximum_filter1d, uniform_filter1d
+from scipy.ndimage import binary_closing, maximum_filter1d
 from scipy.signal import find_peaks
 from scipy.signal.windows import hann
 
 from timbrekit.pitch import SAMPLE_RATE
-from timbrekit.pitch.tuning import tuning_cents
-from zoo.graft.notes import FRAME_RATE, TrackedNote, decibels, runs
+from timbrekit.symbolic.notes import midi_to_hz
+from zoo.graft.notes import TrackedNote, decibels, runs
+from zoo.graft.tracker import HOP, KEYS
 
-KEYS = np.arange(33, 97)
-_HOP = SAMPLE_RATE // FRAME_RATE
-_WINDOW = 2048
-_STEPS, _HIGHEST = 3, 111  # steps to a semitone, and the MIDI pitch of the highest partial
-_TONAL = 0.12  # of a frame's power, that its peaks must hold
-_ROLLOFFS = (0.45, 1.2)  # of a bright and a dull comb: the exponent by which the harmonics fall with their number
-_ITERATIONS = 30
-_SPARSITY = 1.08
-_ON, _OFF = 0.3, 0.18  # of the strongest key nearby: what a note must reach, and the level at which it ends
-_SHORTEST, _SNAP = 9, 8  # frames: a note's least length, and how far its start may move to an onset
-_REPEAT = 1.15  # the growth of a sounding key that makes a new note
+_ON, _OFF, _STARTS = 0.5, 0.3, 0.4  # probabilities: that a note must reach, at which it ends, and of an onset
+_SHORTEST, _SHORTEST_UNANNOUNCED = 4, 12  # frames, with an onset and without one
+_WINDOW, _BINS = 1024, 384  # up to 6 kHz
+_ITERATIONS = 8
 
 
-@dataclass(frozen=True, eq=False)
-class Peaks:
-    """The frame, the MIDI pitch and the amplitude of each sinusoid in a clip."""
-
-    frame: np.ndarray
-    pitch: np.ndarray
-    amplitude: np.ndarray
-
-
-def spectral_peaks(samples: np.ndarray) -> Peaks:
-    """The sinusoids in 16 kHz audio, within the range of the keys' partials. A frame of noise has none."""
-    magnitudes = _magnitudes(samples, _WINDOW)
-    logs = np.log(magnitudes + 1e-9)
-    floor = 2 * np.exp(uniform_filter1d(logs, 41, axis=1))[:, 1:-1]  # noise has peaks too, but low ones
-    below, middle, above = logs[:, :-2], logs[:, 1:-1], logs[:, 2:]
-    frames, bins = np.nonzero((middle > below) & (middle >= above) & (magnitudes[:, 1:-1] > floor))
-    below, middle, above = below[frames, bins], middle[frames, bins], above[frames, bins]
-    offsets = 0.5 * (below - above) / (below - 2 * middle + above)
-    amplitudes = np.exp(middle - 0.25 * (below - above) * offsets) - floor[frames, bins]
-    pitches = 69 + 12 * np.log2((bins + 1 + offsets) * SAMPLE_RATE / _WINDOW / 440)
-    sinusoidal = np.bincount(frames, amplitudes**2, len(logs)) > _TONAL * (magnitudes**2).sum(1) / 1.5  # Hann's width
-    inside = sinusoidal[frames] & (pitches > KEYS[0] - 0.5) & (pitches < _HIGHEST - 1)
-    return Peaks(frames[inside], pitches[inside], amplitudes[inside])
-
-
-def chord_notes(samples: np.ndarray, peaks: Peaks) -> list[TrackedNote]:
-    """The notes in 16 kHz audio, whose `spectral_peaks` are `peaks`. Each keeps one pitch, in the audio's tuning."""
-    tuning = tuning_cents(samples, SAMPLE_RATE) / 100
-    strengths, powers = _activations(_on_grid(peaks, tuning, 1 + len(samples) // _HOP))
-    loudest = maximum_filter1d(strengths.max(1), 31)
-    relative = strengths / np.maximum(loudest, 0.08 * loudest.max() + 1e-9)[:, None]
-    onsets, notes = _onsets(samples), []
-    for key, strength, share, power in zip(KEYS, strengths.T, relative.T, powers.T, strict=True):
-        for first, last in runs(binary_closing(np.pad(share > _OFF, 2), np.ones(4, bool))[2:-2]):
-            rising = first + int(np.argmax(strength[first:last] > 0.6 * strength[first : min(first + 20, last)].max()))
-            edges = [_snapped(rising, onsets), *_played_again(strength, rising, last, onsets), last]
-            for start, end in pairwise(edges):
-                if (share[start:end] > _ON).sum() >= _SHORTEST:
-                    notes.append(TrackedNote(start, np.full(end - start, key + tuning), decibels(power[start:end])))
+def chord_notes(samples: np.ndarray, sounding: np.ndarray, starting: np.ndarray, tuning: float) -> list[TrackedNote]:
+    """The notes in 16 kHz audio, whose probabilities are (frames, keys). Each keeps one pitch, `tuning` above a key."""
+    columns = np.flatnonzero(sounding.max(0) > _ON)
+    spans = [(voice, *span) for voice, key in enumerate(columns) for span in _spans(sounding[:, key], starting[:, key])]
+    roll, pitches = np.zeros((len(sounding), len(columns)), np.float32), KEYS.start + columns + tuning
+    for voice, start, end in spans:
+        roll[start:end, voice] = 1
+    levels_db = decibels(_powers(samples, roll, pitches))
+    notes = [
+        TrackedNote(start, np.full(end - start, pitches[at]), levels_db[start:end, at]) for at, start, end in spans
+    ]
     return sorted(notes, key=lambda note: note.start)
 
 
-def _magnitudes(samples: np.ndarray, size: int) -> np.ndarray:
-    """(frames, bins), scaled so that a sinusoid's peak is its amplitude."""
-    frames = np.lib.stride_tricks.sliding_window_view(np.pad(samples, size // 2), size)[::_HOP]
-    return np.abs(rfft(frames * (hann(size, sym=False) * 4 / size).astype(np.float32)))
+def _spans(sounding: np.ndarray, starting: np.ndarray) -> list[tuple[int, int]]:
+    """The first frame and the end of each note of one key."""
+    onsets = find_peaks(np.r_[0, starting, 0], height=_STARTS, distance=6)[0] - 1
+    held = binary_closing(np.pad(sounding > _OFF, 3), np.ones(4, bool))[3:-3]
+    spans = []
+    for first, last in runs(held):
+        own = onsets[(onsets >= first - 4) & (onsets < last - 4)].tolist()
+        edges = [*own, last] if own and own[0] <= first + 6 else [first, *own, last]
+        for start, end in pairwise(edges):
+            least = _SHORTEST if start in own or start < 3 else _SHORTEST_UNANNOUNCED
+            if (sounding[start:end] > _ON).sum() >= least:
+                spans.append((start, end))
+    return spans
 
 
-def _on_grid(peaks: Peaks, tuning: float, frames: int) -> np.ndarray:
-    """The peaks' power, shaped (frames, steps), on a grid of pitch that starts a semitone under the lowest key."""
-    grid = np.zeros((frames, _combs().shape[1]), np.float32)
-    steps = np.rint((peaks.pitch - tuning - KEYS[0] + 1) * _STEPS).astype(int)
-    np.add.at(grid, (peaks.frame, steps.clip(0, grid.shape[1] - 1)), peaks.amplitude**2 / 2)
-    return grid
-
-
-@cache
-def _combs() -> np.ndarray:
-    """(rolloffs x keys, steps): each key's harmonics, dull and bright. Each comb sums to 1."""
-    grid = KEYS[0] - 1 + np.arange((_HIGHEST - KEYS[0] + 1) * _STEPS) / _STEPS
-    numbers = np.arange(1, 21)
-    away = grid - (KEYS[:, None] + 12 * np.log2(numbers))[..., None]
-    teeth = np.exp(-0.5 * np.minimum(np.abs(away) / 0.22, 6) ** 2)
-    combs = np.concatenate([numbers**-rolloff @ teeth for rolloff in _ROLLOFFS])
-    return (combs / combs.sum(1, keepdims=True)).astype(np.float32)
-
-
-def _activations(power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each key's strength, on a compressed scale, and its share of the power. Both are shaped (frames, keys)."""
-    wanted, combs = gaussian_filter1d(power**0.35, 0.6, axis=1), _combs()
-    weights = wanted @ combs.T + 1e-9
-    for _ in range(
-        _ITERATIONS
-    ):  # Lee and Seung's update for the Kullback-Leibler divergence, raised to favour few keys
-        weights *= (wanted / (weights @ combs + 1e-9)) @ combs.T
-        total = weights.sum(1, keepdims=True)
-        weights = (weights / (total + 1e-12) + 1e-6) ** _SPARSITY
-        weights *= total / weights.sum(1, keepdims=True)
-    shares = weights * ((power / (weights @ combs + 1e-9)) @ combs.T)
-    strengths, powers = (one.reshape(len(power), len(_ROLLOFFS), -1).sum(1) for one in (weights, shares))
-    return uniform_filter1d(strengths, 3, axis=0), powers
-
-
-def _onsets(samples: np.ndarray) -> np.ndarray:
-    """The frames at which the spectrum suddenly rises. The short window places them better than the keys' long one."""
-    levels = np.log1p(300 * _magnitudes(samples, 512))
-    before = np.pad(maximum_filter1d(levels, 3, axis=1), ((2, 0), (0, 0)))[:-2]
-    flux = (levels - before).clip(0).sum(1)
-    return find_peaks(np.r_[0, flux], height=np.r_[0, 1.5 * uniform_filter1d(flux, 51) + 0.5], distance=6)[0] - 1
-
-
-def _snapped(frame: int, onsets: np.ndarray) -> int:
-    distances = np.abs(onsets - frame)
-    return int(onsets[distances.argmin()]) if len(onsets) and distances.min() <= _SNAP else frame
-
-
-def _played_again(strength: np.ndarray, first: int, last: int, onsets: np.ndarray) -> list[int]:
-    """The onsets within a stretch of one key at which that key grows stronger."""
-    inside = onsets[(onsets > first + _SHORTEST + 3) & (onsets < last - _SHORTEST)]
-    return [
-        int(one) for one in inside if strength[one + 4 : one + 9].mean() > _REPEAT * strength[one - 7 : one - 2].min()
-    ]
+def _powers(samples: np.ndarray, roll: np.ndarray, pitches: np.ndarray) -> np.ndarray:
+    """Each key's part of the power in each frame, shaped like `roll`, by Lee and Seung's factorisation over combs."""
+    frames = np.lib.stride_tricks.sliding_window_view(np.pad(samples, _WINDOW // 2), _WINDOW)[::HOP]
+    window = hann(_WINDOW, sym=False).astype(np.float32)
+    magnitudes = np.abs(rfft(frames * window)[:, :_BINS]) * np.float32(2 / _WINDOW / (window @ window)) ** 0.5
+    hz, f0_hz = np.arange(_BINS) * SAMPLE_RATE / _WINDOW, midi_to_hz(pitches)[:, None]
+    numbers = np.rint(hz / f0_hz).clip(1)
+    away = (hz - numbers * f0_hz) / (1.2 * hz[1] + 0.005 * hz)
+    combs = ((np.exp(-np.minimum(away**2, 30)) + 1e-3) / numbers).astype(np.float32)
+    combs /= combs.sum(1, keepdims=True)
+    weights = maximum_filter1d(roll, 5, axis=0)
+    for _ in range(_ITERATIONS):
+        weights *= (magnitudes / (weights @ combs + 1e-12)) @ combs.T
+    return weights**2 * ((magnitudes**2 / (weights**2 @ combs**2 + 1e-20)) @ combs.T**2)

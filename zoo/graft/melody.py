@@ -1,19 +1,23 @@
 """The notes of one voice, from its pitch curve and its level."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import binary_closing, median_filter, uniform_filter1d
+from scipy.ndimage import binary_closing, maximum_filter1d, median_filter, uniform_filter1d
+from scipy.signal import find_peaks
 
 from timbrekit.pitch import PitchCurve
-from zoo.graft.notes import FRAME_RATE, SHORTEST, TrackedNote, decibels, repetitions, runs
+from zoo.graft.notes import FRAME_RATE, TrackedNote, decibels, runs
 
+_SHORTEST = 4  # frames
 _GAP = 7  # frames. A tracker loses the pitch for less than this at a change of note
 _NOTE_COST = 2.5  # in squared semitones: more than half a cycle of a wide vibrato gains by being a note
 _LOOK_BACK = 400  # frames
 _STEP_FRAMES = 3
 _EDGE = 4  # frames
 _REPEAT_DB = 6.0
+_HIGHEST_RUMBLE, _RUMBLE_DB = 52, 12.0  # a MIDI pitch, and how far under the tune's level
 
 
 def melody_notes(curve: PitchCurve, power: np.ndarray) -> list[TrackedNote]:
@@ -24,14 +28,30 @@ def melody_notes(curve: PitchCurve, power: np.ndarray) -> list[TrackedNote]:
     for first, last in runs(voiced):
         own = median_filter(pitch[first:last], 3, mode="nearest")
         for start, end in pairwise([0, *_steps(own), len(own)]):
-            if end - start >= SHORTEST:
+            if end - start >= _SHORTEST:
                 level_db = _without_ripple(power, first + start, first + end, own[start:end])
-                edges = [0, *repetitions(level_db, _REPEAT_DB), end - start]
-                notes += [
-                    TrackedNote(first + start + int(one), _steadied(own[start:end][one:other]), level_db[one:other])
-                    for one, other in pairwise(edges)
-                ]
+                parts = TrackedNote(first + start, own[start:end], level_db).split(_repetitions(level_db))
+                notes += [replace(part, pitch=_steadied(part.pitch)) for part in parts]
     return notes
+
+
+def without_rumble(notes: list[TrackedNote]) -> list[TrackedNote]:
+    """Leave out what is both far under the tune and faint: a room's rumble, which CREPE can take for a note."""
+    if not notes:
+        return notes
+    keys, peaks_db = np.transpose([(note.key, note.level_db.max()) for note in notes])
+    weights = 10 ** (peaks_db / 20) * [len(note) for note in notes]
+    key, peak_db = (np.average(one, weights=weights) for one in (keys, peaks_db))
+    rumbles = (keys < min(key - 12, _HIGHEST_RUMBLE)) & (peaks_db < peak_db - _RUMBLE_DB)
+    return [note for note, rumble in zip(notes, rumbles, strict=True) if not rumble]
+
+
+def _repetitions(level_db: np.ndarray) -> list[int]:
+    """The frames at which one pitch is played again: dips that the level leaves by `_REPEAT_DB` within 100 ms."""
+    dips, _ = find_peaks(-level_db, prominence=_REPEAT_DB / 2, distance=2 * _SHORTEST, plateau_size=(1, None))
+    ahead = maximum_filter1d(level_db, 11, origin=-5, mode="nearest")
+    dips = dips[ahead[dips] - level_db[dips] >= _REPEAT_DB]
+    return [int(dip) for dip in dips if _SHORTEST <= dip <= len(level_db) - _SHORTEST]
 
 
 def _steps(pitch: np.ndarray) -> list[int]:
@@ -39,8 +59,8 @@ def _steps(pitch: np.ndarray) -> list[int]:
     sums, squares = np.r_[0, pitch.cumsum()], np.r_[0, (pitch**2).cumsum()]
     best, before = np.full(len(pitch) + 1, np.inf), np.zeros(len(pitch) + 1, int)
     best[0] = 0
-    for end in range(SHORTEST, len(pitch) + 1):
-        starts = np.arange(max(end - _LOOK_BACK, 0), end - SHORTEST + 1)
+    for end in range(_SHORTEST, len(pitch) + 1):
+        starts = np.arange(max(end - _LOOK_BACK, 0), end - _SHORTEST + 1)
         costs = best[starts] + squares[end] - squares[starts] - (sums[end] - sums[starts]) ** 2 / (end - starts)
         best[end], before[end] = costs.min() + _NOTE_COST, starts[costs.argmin()]
     edges = [len(pitch)]

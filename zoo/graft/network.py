@@ -1,4 +1,7 @@
-"""The trained part: how a note's spectrum differs from that of its donor, moved by rule to the note's pitch."""
+"""The network that fills in the notes which a reference lacks.
+
+It learns how a note's spectrum differs from that of its donor, moved by rule to the note's pitch.
+"""
 
 import numpy as np
 import torch
@@ -8,10 +11,9 @@ from torch import Tensor, nn
 from timbrekit.spectra import as_tensor
 from timbrekit.spectra.precision import full_precision
 from zoo.graft.choosing import FACTS
-from zoo.graft.profiles import FLOORS_DB, HARMONICS, NOISE_HZ, NUMBERS, SIZE
+from zoo.graft.profiles import ENVELOPE_HARMONICS, FLOOR_DB, NUMBERS, SIZE
 from zoo.graft.synthesis import TOP_HZ
 
-STRUCK_FORMANTS = 0.4  # a struck string's spectrum mostly moves with its pitch
 _UNIT_DB = 20.0
 _MOST_DB = 18.0
 _NEAR_SEMITONES, _NEAR_DB = 3.0, 8.0  # from the donor, within which the change fades out
@@ -25,20 +27,19 @@ class Filler(nn.Module):
     It changes nothing while it is untrained, nor ever a note that has its donor's pitch and level.
     """
 
-    floors: Tensor
     numbers: Tensor
     smoothing: Tensor
     widths: Tensor
 
     def __init__(self, width: int) -> None:
         super().__init__()
-        self.read = nn.Sequential(nn.Linear(8 + SIZE + HARMONICS, width), nn.GELU())
+        self.read = nn.Sequential(nn.Linear(8 + 2 * SIZE, width), nn.GELU())
         self.context = nn.Linear(2 * width, width)
-        self.propose = nn.Sequential(nn.Linear(width, width), nn.GELU(), nn.Linear(width, 2 * SIZE + HARMONICS))
+        self.propose = nn.Sequential(nn.Linear(width, width), nn.GELU(), nn.Linear(width, 3 * SIZE))
         self.trust = nn.Parameter(torch.zeros(SIZE))
-        smoothing = gaussian_filter1d(np.eye(HARMONICS), 1.0, axis=1, mode="nearest")
-        smoothing[:, NUMBERS > 12] = np.eye(HARMONICS)[:, NUMBERS > 12]  # those are means already
-        constants = {"floors": FLOORS_DB, "numbers": NUMBERS, "smoothing": smoothing, "widths": np.gradient(NUMBERS)}
+        smoothing = gaussian_filter1d(np.eye(SIZE), ENVELOPE_HARMONICS, axis=1, mode="nearest")
+        smoothing[:, NUMBERS > 12] = np.eye(SIZE)[:, NUMBERS > 12]  # those are means already
+        constants = {"numbers": NUMBERS, "smoothing": smoothing, "widths": np.gradient(NUMBERS)}
         for name, values in constants.items():
             self.register_buffer(name, as_tensor(values), persistent=False)
 
@@ -47,44 +48,38 @@ class Filler(nn.Module):
         """From `choosing.candidates`: the first one's profile as the rule moves it, and the change to make to that."""
         key, semitones, louder, frames, struck = candidates[..., :FACTS].split(1, dim=-1)
         own, there = candidates[..., FACTS:], frames > 0
-        moved = self._moved(own, semitones * (1 + struck * (STRUCK_FORMANTS - 1)))
+        moved = self._moved(own, semitones)
         first = torch.zeros_like(key).index_fill(1, torch.zeros(1, dtype=torch.long, device=key.device), 1)
         facts = [(key - 60) / 12, semitones / 6, semitones.abs() / 6, (semitones / 2).tanh(), louder / 4]
         facts += [(frames + 1).log() - 3, struck, first]
-        spectra = [(moved - self.floors) / _UNIT_DB - 2, (own - moved)[..., :HARMONICS] / _UNIT_DB * 2]
+        spectra = [(moved - FLOOR_DB) / _UNIT_DB - 2, (own - moved) / _UNIT_DB * 2]
         hidden = self.read(torch.cat([*facts, *spectra], dim=-1))
         whole = torch.cat([hidden[:, 0], (hidden * there).sum(1) / there.sum(1)], dim=-1)
         logits, added, by_number = self.propose(hidden + self.context(whole)[:, None]).split(SIZE, dim=-1)
-        unmoved = nn.functional.pad(by_number.tanh() * (own - moved)[..., :HARMONICS], (0, SIZE - HARMONICS))
-        proposals = moved + unmoved + _UNIT_DB / 4 * added
+        proposals = moved + by_number.tanh() * (own - moved) + _UNIT_DB / 4 * added
         agreed = (logits.masked_fill(~there, -torch.inf).softmax(1) * proposals).sum(1)
         lacking = torch.hypot(semitones[:, 0] / _NEAR_SEMITONES, louder[:, 0] / _NEAR_DB).tanh()
         return moved[:, 0], (lacking * (4 * self.trust).tanh() * (agreed - moved[:, 0])).clamp(-_MOST_DB, _MOST_DB)
 
     def error_db(self, guess: Tensor, answers: Tensor, key: Tensor) -> Tensor:
-        """The mean absolute error of the harmonics and of the noise, shaped (2,). High bands count less."""
-        f0_hz = 440 * 2 ** ((key[:, None] - 69) / 12)
-        hz = torch.cat([f0_hz * self.numbers, key.new_tensor(NOISE_HZ).expand(len(key), -1)], dim=1)
+        """The mean absolute error, in which high harmonics count less. Any level under the floor is right for it."""
+        hz = 440 * 2 ** ((key[:, None] - 69) / 12) * self.numbers
         weights = (_FULL_WEIGHT_HZ / hz).clamp(max=1) * (hz < TOP_HZ)
-        guess = torch.where(
-            answers > self.floors, guess, guess.maximum(self.floors)
-        )  # any level under the floor is right
-        parts = zip(*(one.split(HARMONICS, dim=1) for one in ((guess - answers).abs() * weights, weights)), strict=True)
-        return torch.stack([errors.sum() / total.sum().clamp_min(1) for errors, total in parts])
+        guess = torch.where(answers > FLOOR_DB, guess, guess.clamp_min(FLOOR_DB))
+        return ((guess - answers).abs() * weights).sum() / weights.sum().clamp_min(1)
 
     def unevenness_db(self, profiles: Tensor) -> Tensor:
         """How far each note's low harmonics lie from the mean of their two neighbours, on average."""
-        return profiles[:, :_UNEVEN].maximum(self.floors[0]).diff(2).abs().mean(1) / 2
+        return profiles[:, :_UNEVEN].clamp_min(FLOOR_DB).diff(2).abs().mean(1) / 2
 
     @torch.no_grad()
-    def _moved(self, profiles: Tensor, semitones: Tensor) -> Tensor:
+    def _moved(self, harmonics: Tensor, semitones: Tensor) -> Tensor:
         """What `grafting` does to each frame: the envelope stays at its frequencies, and the rest with its number."""
-        harmonics, noise = profiles.split(HARMONICS, dim=-1)
         envelope = harmonics @ self.smoothing
         wanted = (self.numbers * 2 ** (semitones / 12)).clamp(1, float(NUMBERS[-1]))
-        after = torch.searchsorted(self.numbers, wanted).clamp(1, HARMONICS - 1)
+        after = torch.searchsorted(self.numbers, wanted).clamp(1, SIZE - 1)
         fraction = (wanted - self.numbers[after - 1]) / (self.numbers[after] - self.numbers[after - 1])
         moved = envelope.gather(-1, after - 1).lerp(envelope.gather(-1, after), fraction)
         moved += (harmonics - envelope).clamp(-30, 10)
         was, now = (10 * (10 ** (one / 10) @ self.widths).log10()[..., None] for one in (harmonics, moved))
-        return torch.cat([moved + was - now, noise], dim=-1).maximum(self.floors)
+        return (moved + was - now).clamp_min(FLOOR_DB)

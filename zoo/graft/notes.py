@@ -1,14 +1,16 @@
 """A note as graft sees it: a pitch and a level in each of its frames. All of graft's frames are 10 ms apart."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, maximum_filter1d
-from scipy.signal import find_peaks
+from scipy.ndimage import gaussian_filter1d
 
 FRAME_RATE = 100
-SHORTEST = 4  # frames
 _SLOPE_FRAMES = 10
+_STRUCK_DB_A_SECOND = (2.5, 45.0)  # what falls faster is a staccato that dies away in its room
+_PEAK_FRAMES, _CHORD_PEAK_FRAMES = 4.5, 7.5  # the levels of a chord's notes come from a longer window
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,38 +33,30 @@ class TrackedNote:
         """The note's pitch as one MIDI number, with a fraction."""
         return float(np.median(self.pitch))
 
+    def split(self, frames: Sequence[int]) -> list["TrackedNote"]:
+        """The note in parts, cut at these of its own frames."""
+        edges = pairwise([0, *frames, len(self)])
+        return [TrackedNote(self.start + int(one), self.pitch[one:end], self.level_db[one:end]) for one, end in edges]
 
-def struck(contours: list[np.ndarray], polyphonic: bool) -> float:
-    """How surely notes with these levels in dB die away by themselves: 0 for a bow or breath, 1 for a hammer or pluck.
 
-    They must fall in three quarters of their frames, and start at once, or a staccato in a hall would pass. The levels
-    of `polyphonic` notes come from a longer window, and so rise more slowly.
+def is_struck(contours: Sequence[np.ndarray], polyphonic: bool) -> bool:
+    """Whether notes with these levels in dB die away by themselves, as after a hammer or a pluck.
+
+    They must peak at once, and fall in three quarters of their frames.
     """
-    if not contours:
-        return 0.0
-    db_a_second = slope_db(contours, 0.75) * FRAME_RATE
-    rises = np.minimum([np.argmax(one > one.max() - 1.5) - np.argmax(one > one.max() - 12) for one in contours], 15)
-    rise = np.average(rises, weights=[len(one) * 10 ** (one.max() / 20) for one in contours])
-    return float(np.clip((-db_a_second - 1) / 3, 0, 1) * np.clip(2 * ((4.5 if polyphonic else 2.2) - rise), 0, 1))
-
-
-def slope_db(contours: list[np.ndarray], quantile: float) -> float:
-    """A quantile of the change of level from one frame to the next, over 100 ms. It is 0 if no note is that long."""
-    changes = np.concatenate([(one[_SLOPE_FRAMES:] - one[:-_SLOPE_FRAMES])[2:] for one in contours])
-    return float(np.quantile(changes, quantile)) / _SLOPE_FRAMES if len(changes) else 0.0
+    changes = [(one[_SLOPE_FRAMES:] - one[:-_SLOPE_FRAMES])[2:] for one in contours]
+    if not sum(map(len, changes)):
+        return False
+    fall = -np.quantile(np.concatenate(changes), 0.75) * FRAME_RATE / _SLOPE_FRAMES
+    peaks = [min(int(np.argmax(one > one.max() - 0.5)), 20) for one in contours]
+    peak = np.average(peaks, weights=[len(one) * 10 ** (one.max() / 20) for one in contours])
+    slowest, fastest = _STRUCK_DB_A_SECOND
+    return bool(slowest < fall < fastest and peak < (_CHORD_PEAK_FRAMES if polyphonic else _PEAK_FRAMES))
 
 
 def trend(values: np.ndarray) -> np.ndarray:
     """What is left of a curve without its changes as quick as a vibrato."""
     return gaussian_filter1d(values, 0.08 * FRAME_RATE, mode="reflect")
-
-
-def repetitions(level_db: np.ndarray, rise_db: float) -> np.ndarray:
-    """The frames at which one pitch is played again: dips that the level leaves by `rise_db` within 100 ms."""
-    dips, _ = find_peaks(-level_db, prominence=rise_db / 2, distance=2 * SHORTEST, plateau_size=(1, None))
-    ahead = maximum_filter1d(level_db, 11, origin=-5, mode="nearest")
-    dips = dips[ahead[dips] - level_db[dips] >= rise_db]
-    return dips[(dips >= SHORTEST) & (dips <= len(level_db) - SHORTEST)]
 
 
 def runs(mask: np.ndarray) -> list[tuple[int, int]]:
@@ -72,3 +66,10 @@ def runs(mask: np.ndarray) -> list[tuple[int, int]]:
 
 def decibels(power: np.ndarray) -> np.ndarray:
     return 10 * np.log10(power + 1e-14)
+
+
+def at(values: np.ndarray, frames: np.ndarray) -> np.ndarray:
+    """`values`, whose first axis is time, at fractional frames."""
+    before = frames.astype(int)
+    fractions = (frames - before).astype(values.dtype).reshape(-1, *[1] * (values.ndim - 1))
+    return values[before] + fractions * (values[(before + 1).clip(max=len(values) - 1)] - values[before])

@@ -1,4 +1,5 @@
-# About 15 minutes on one core, half of them to render and measure the tracks: timbrezoo fit --config graft/small
+# The second of two runs, for the spectral network. About 15 minutes on one core, half of them to measure the tracks.
+#   timbrezoo fit --config graft/small --start_from any      # or the run of graft/tracker
 # Needs FluidSynth, GeneralUser (docs/training.md) and `timbrezoo data fetch recorded`.
 seed_everything: 0
 model:
@@ -12,10 +13,10 @@ data:
   render: {soundfonts: [recorded, generaluser], renderer: fluidsynth, every_program: true, tracks: 30, seconds: 12.0}
   seconds: 12.0  # whole tracks and no effects, so that each track is measured only once
   batch_size: 6
-  steps_per_epoch: 500
-  held_out_batches: 10
+  steps_per_epoch: 1000
+  held_out_batches: 20
 trainer:
-  max_steps: 3000
+  max_steps: 8000
   gradient_clip_val: 1.0
 harness:
   cases: 2

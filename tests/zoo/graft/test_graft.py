@@ -11,6 +11,9 @@ from timbrekit.errors import UserError
 from timbrekit.pitch.yin import track_yin
 from timbrezoo.cli import main
 from zoo.graft.module import Graft
+from zoo.graft.notes import TrackedNote
+from zoo.graft.phrasing import phrased
+from zoo.graft.tracking import Tracked
 
 RATE = 44_100
 TIMES = np.arange(RATE) / RATE
@@ -40,10 +43,10 @@ def graft(content, like, **flags):
 
 
 def test_a_formant_stays_at_its_frequency_when_the_note_moves():
-    vowel = note(200, lambda k, hz: 0.3 / k + np.exp(-(((hz - 3000) / 500) ** 2)))
+    vowel = note(200, lambda k, hz: 1 / k + np.exp(-(((hz - 3000) / 500) ** 2)))
     for model, wanted in ((Graft(), 3000), (Graft(formants=False), 4500)):
         output = timbrezoo.transfer(model, note(300, saw), like=vowel, octave=0)
-        assert 300 * (1 + levels(output, 300).argmax()) == wanted
+        assert 300 * (4 + levels(output, 300)[3:].argmax()) == wanted
 
 
 def test_weak_even_harmonics_stay_even_when_the_note_moves():
@@ -80,6 +83,47 @@ def test_a_long_note_from_a_short_donor_is_steady():
     assert np.ptp(loudness) < 2
 
 
+def test_a_struck_note_goes_on_dying_after_its_donor_has_ended():
+    short = note(260, saw, 10 ** (-TIMES) * (TIMES < 0.35))  # by 20 dB a second
+    output = graft(note(300, saw), short).samples
+    assert decibels(output[int(0.85 * RATE) :][:4410].std() / output[: RATE // 10].std()) == pytest.approx(-17, abs=3)
+
+
+@pytest.mark.parametrize(("db_a_second", "lowest", "highest"), [(100, -22, -10), (2000, -200, -35)])
+def test_a_note_rings_on_as_the_references_do(db_a_second, lowest, highest):
+    melody = sum(
+        note(hz, saw, 10 ** (-db_a_second * (TIMES - start - 0.3).clip(0) / 20) * (start <= TIMES)).samples
+        for hz, start in ((260, 0), (310, 0.3))
+    )
+    output = graft(note(300, saw, TIMES < 0.5), Audio(melody, RATE)).samples
+    ring, held = (output[round(seconds * RATE) :][:882].std() for seconds in (0.6, 0.4))
+    assert lowest < decibels(ring / held) < highest
+
+
+def test_a_stiff_strings_partials_stay_sharp():
+    partials = 220 * np.arange(1, 13) * np.sqrt(1 + 4e-4 * np.arange(1, 13) ** 2)
+    string = 0.1 * 10 ** (-TIMES / 2) * (1 / np.arange(1, 13) @ np.sin(2 * np.pi * partials[:, None] * TIMES))
+    spectrum = np.abs(np.fft.rfft(graft(note(233, saw), Audio(string.astype(np.float32), RATE)).samples))
+    assert 2250 + spectrum[2250:2450].argmax() == pytest.approx(partials[9] * 233 / 220, abs=8)  # not 2,330 Hz
+
+
+def test_a_melody_on_ringing_strings_does_not_pile_up_under_a_bow():
+    notes = [TrackedNote(20 * number, np.full(70, 60.0 + number), -0.2 * np.arange(70)) for number in range(6)]
+    assert [len(one) for one in phrased(Tracked(notes, True), onto_struck=False)] == [20] * 5 + [70]
+    assert [len(one) for one in phrased(Tracked(notes, True), onto_struck=True)] == [70] * 6
+
+
+def test_the_references_rumble_comes_along_unless_it_is_turned_off():
+    like = note(300, saw)
+    like = Audio(like.samples + (0.003 * np.sin(2 * np.pi * 40 * TIMES)).astype(np.float32), RATE)
+    kept, dropped = (
+        np.abs(np.fft.rfft(timbrezoo.transfer(model, note(330, saw), like=like).samples * np.hanning(RATE)))
+        for model in (Graft(), Graft(low_noise=False))
+    )
+    assert decibels(np.linalg.norm(kept[20:60]) / np.linalg.norm(kept[310:350])) == pytest.approx(-30, abs=2)
+    assert decibels(np.linalg.norm(dropped[20:60]) / np.linalg.norm(dropped[310:350])) < -60
+
+
 def test_a_chord_stays_that_chord():
     chord = Audio(sum(tune([pitch], each=1) for pitch in (55, 64, 70)), 16_000)
     output = graft(chord, note(260, lambda k, hz: 1 / k**2))
@@ -94,7 +138,9 @@ def test_a_blend_goes_from_one_reference_to_the_other():
     assert [tilts[0], tilts[2]] == pytest.approx([-50, -20], abs=3)
 
 
-@pytest.mark.parametrize(("hz", "octave", "wanted"), [(110, "auto", 440), (330, "auto", 330), (330, -1, 165)])
+@pytest.mark.parametrize(
+    ("hz", "octave", "wanted"), [(110, "auto", 440), (330, "auto", 330), (311, "auto", 311), (330, -1, 165)]
+)
 def test_a_tune_moves_into_the_references_octave_unless_it_is_near_or_told(hz, octave, wanted):
     output = graft(note(hz, saw), note(440, lambda k, hz: 1 / k**2), octave=octave)
     assert peak_hz(output.samples, RATE) == pytest.approx(wanted, rel=0.003)

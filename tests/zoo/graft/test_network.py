@@ -9,7 +9,6 @@ import torch
 
 import timbrezoo
 from benchmarks.suites.finding import find_suite
-from tests.processes import EMBEDDED_SOUNDS
 from tests.signals import tune
 from timbrekit.audio import Audio
 from timbrekit.level import at_working_level
@@ -19,22 +18,22 @@ from zoo.graft.grafting import _moved
 from zoo.graft.lessons import lessons, measured_notes
 from zoo.graft.module import Graft
 from zoo.graft.network import Filler
-from zoo.graft.profiles import HARMONICS, NUMBERS, SIZE, profile_of, spread
+from zoo.graft.profiles import NUMBERS, SIZE, profile_of, spread
 from zoo.graft.synthesis import RATE
 
 
 def profile(rolloff, count=100):
     """That of harmonics whose amplitudes fall as a power of their number."""
     power = np.arange(1, count + 1.0) ** (-2 * rolloff)
-    return profile_of(10 * np.log10(power / power.sum())[None], np.full((1, 64), -90.0), np.zeros(1))
+    return profile_of(10 * np.log10(power / power.sum())[None][:, np.r_[0, :count]], np.zeros(1))
 
 
 def table(keys, peaks_db=0.0):
-    return NoteTable(*np.broadcast_arrays(np.array(keys, float), 30.0, peaks_db, 1.0))
+    return NoteTable(*np.broadcast_arrays(np.array(keys, float), 30.0, peaks_db, 1.0, 1.0))
 
 
 def inputs(keys, rolloffs, wanted):
-    return as_tensor(candidates(table(keys), np.array([profile(one) for one in rolloffs]), 0.0, wanted))
+    return as_tensor(candidates(table(keys), np.array([profile(one) for one in rolloffs]), False, wanted))
 
 
 def trusting():
@@ -45,19 +44,18 @@ def trusting():
 
 
 def test_a_profile_has_the_harmonics_levels_and_the_floor_past_the_last():
-    found = profile(1)[:HARMONICS]
+    found = profile(1)
     assert (found - found[0])[NUMBERS < 80] == pytest.approx(-20 * np.log10(NUMBERS[NUMBERS < 80]), abs=0.5)
     assert (found[NUMBERS > 125] == -80).all()
 
 
 def test_a_change_reaches_the_harmonic_that_it_is_for():
-    harmonics, noise = spread(np.eye(SIZE)[2] * 6, 40)
-    assert harmonics.tolist() == [0, 0, 6, *[0] * 37] and not noise.any()
+    assert spread(np.eye(SIZE)[2] * 6, 40).tolist() == [0, 0, 6, *[0] * 37]
 
 
 def test_donors_are_ranked_by_pitch_and_then_by_level():
     donors = table([60, 64, 64, 72], np.array([0, -6, 2, 0]))
-    assert ranked(donors, table([65, 65, 71], np.array([3, -6, 0])))[:, 0].tolist() == [2, 1, 3]
+    assert ranked(donors, table([65, 65, 71], np.array([3, -6, 0])), False)[:, 0].tolist() == [2, 1, 3]
 
 
 def test_mixed_precision_changes_no_level():
@@ -72,8 +70,8 @@ def test_the_network_starts_from_what_the_rule_plays(semitones):
     numbers = np.arange(1, 101)
     frame = (-0.4 * numbers + 15 * np.exp(-(((numbers - 6) / 3) ** 2)) - 12 * (numbers % 2 == 0))[None]
     played = _moved(frame, numbers[None] * 2 ** (semitones / 12), np.zeros(100))
-    before, after = (profile_of(one, np.full((1, 64), -90.0), np.zeros(1)) for one in (frame, played))
-    by_rule, change = Filler(8)(as_tensor(candidates(table([60]), before[None], 0.0, table([60 + semitones]))))
+    before, after = (profile_of(np.c_[-90, one], np.zeros(1)) for one in (frame, played))
+    by_rule, change = Filler(8)(as_tensor(candidates(table([60]), before[None], False, table([60 + semitones]))))
     assert by_rule[0, :6].numpy() == pytest.approx(after[:6], abs=1) and not change.any()
 
 
@@ -91,7 +89,7 @@ def test_the_rows_that_pad_a_short_reference_count_for_nothing():
 def scale(rolloff_at):
     """The `measured_notes` of two octaves, in no order."""
     keys = np.random.default_rng(0).permutation(np.arange(48, 73))
-    return np.array([[key, 30, 0, 1, 0, *profile(rolloff_at(key))] for key in keys], np.float32)
+    return np.array([[key, 30, 0, 1, 1, 0, *profile(rolloff_at(key))] for key in keys], np.float32)
 
 
 def test_a_lesson_asks_only_for_notes_that_its_reference_lacks():
@@ -108,11 +106,11 @@ def test_it_learns_that_an_instrument_grows_duller_with_pitch():
     for _ in range(100):
         rows, answers = map(as_tensor, lessons(notes, rng, recolour=False))
         optimizer.zero_grad()
-        filler.error_db(sum(filler(rows)), answers, rows[:, 0, 0])[0].backward()
+        filler.error_db(sum(filler(rows)), answers, rows[:, 0, 0]).backward()
         optimizer.step()
     by_rule, change = filler(inputs([54, 55, 56], [1, 1.08, 1.17], table([62])))
     before, after = (
-        filler.error_db(one, as_tensor(profile(1.67))[None], torch.tensor([62.0]))[0]
+        filler.error_db(one, as_tensor(profile(1.67))[None], torch.tensor([62.0]))
         for one in (by_rule, by_rule + change)
     )
     assert after < before / 2
@@ -130,27 +128,27 @@ def test_the_output_has_the_networks_change():
     assert change - change[0] == pytest.approx([0, -12, 0], abs=0.5)
 
 
-def real_players_notes():
+def real_players_notes(tracker):
     """The network's inputs and the answers: each clip of `real-any-val` asked for the notes of its player's others."""
     clips = defaultdict(dict)
     for case in find_suite("real-any-val").cases:
         for instrument, sound in ((case.source, case.content), (case.target, case.reference)):
             if "philharmonia" in str(sound.path) and sound.identity not in clips[instrument]:
-                clips[instrument][sound.identity] = measured_notes(at_working_level(sound.load().at(RATE), RATE))
+                clips[instrument][sound.identity] = measured_notes(
+                    at_working_level(sound.load().at(RATE), RATE), tracker
+                )
     for heard, other in (pair for player in clips.values() for pair in permutations(player.values(), 2)):
-        typical_db = NoteTable(*other[:, :4].T).typical_db
+        typical_db = NoteTable(*other[:, :5].T).typical_db
         asked = other[(other[:, 1] >= 8) & (other[:, 2] > typical_db - 15)]
-        wanted = NoteTable(asked[:, 0], asked[:, 1], asked[:, 2] - typical_db, asked[:, 3])
-        yield candidates(NoteTable(*heard[:, :4].T), heard[:, -SIZE:], heard[0, 4], wanted), asked[:, -SIZE:]
+        wanted = NoteTable(asked[:, 0], asked[:, 1], asked[:, 2] - typical_db, asked[:, 3], asked[:, 4])
+        yield candidates(NoteTable(*heard[:, :5].T), heard[:, -SIZE:], heard[0, 5], wanted), asked[:, -SIZE:]
 
 
 @pytest.mark.slow
-def test_a_short_run_on_a_soundfont_comes_nearer_real_players_notes_than_the_rule(fetched, tmp_path):
+def test_the_shipped_network_comes_nearer_real_players_notes_than_the_rule(fetched):
     fetched("real")
-    options = EMBEDDED_SOUNDS | {"data.render.tracks": 2, "trainer.max_steps": 400, "trainer.limit_val_batches": 0}
-    timbrezoo.export(timbrezoo.fit("graft/small", options | {"run": tmp_path}), tmp_path / "any.safetensors")
-    filler = timbrezoo.load("graft", checkpoint=tmp_path / "any.safetensors").filler.requires_grad_(False)
-    rows, answers = (as_tensor(np.concatenate(part)) for part in zip(*real_players_notes(), strict=True))
-    by_rule, change = filler(rows)
-    before, after = (filler.error_db(one, answers, rows[:, 0, 0]) for one in (by_rule, by_rule + change))
-    assert (after < before).all()
+    model = timbrezoo.load("graft").requires_grad_(False)
+    rows, answers = (as_tensor(np.concatenate(part)) for part in zip(*real_players_notes(model.tracker), strict=True))
+    by_rule, change = model.filler(rows)
+    before, after = (model.filler.error_db(one, answers, rows[:, 0, 0]) for one in (by_rule, by_rule + change))
+    assert after < before - 0.3
