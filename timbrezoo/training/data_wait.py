@@ -1,7 +1,9 @@
-"""How much of its time a run waits for data, when its device could be training."""
+"""What a run's steps cost in time and GPU memory, and how long its device waits for data between them."""
 
 import logging
 import time
+from collections import deque
+from statistics import median
 from typing import Any
 
 import torch
@@ -10,15 +12,20 @@ from lightning import Callback, LightningModule, Trainer
 log = logging.getLogger(__name__)
 _TOO_MUCH = 1 / 3
 _NEGLIGIBLE_SECONDS = 0.5  # over a step or two, the share says little
+_RECENT_STEPS = 1000
 
 
 class DataWait(Callback):
-    """Reports waiting's share of the time spent waiting and stepping, over all ranks. Validation does not count."""
+    """Reports waiting's share of the time spent waiting and stepping, over all ranks. Validation does not count.
+
+    It also reports rank zero's time for a step. That is a median, since a GPU's first steps load and choose kernels.
+    """
 
     def __init__(self) -> None:
         self._stepping = self._started = self._waited_before = 0.0
         self._loader: Any = None
         self._share: float | None = None
+        self._steps: deque[float] = deque(maxlen=_RECENT_STEPS)
         self._warned = False
 
     def on_train_batch_start(self, trainer: Trainer, *_: Any) -> None:
@@ -28,7 +35,8 @@ class DataWait(Callback):
 
     def on_train_batch_end(self, trainer: Trainer, pl_module: LightningModule, *_: Any) -> None:
         """`Guard` comes first and reads the loss, so an accelerator has finished the step by now."""
-        self._stepping += time.perf_counter() - self._started
+        self._steps.append(time.perf_counter() - self._started)
+        self._stepping += self._steps[-1]
         pl_module.log("train/data_wait", self._waited / max(self._waited + self._stepping, 1e-9), batch_size=1)
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
@@ -49,6 +57,9 @@ class DataWait(Callback):
     def on_train_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         if self._share is not None and trainer.is_global_zero:
             log.info("Waiting for data took %.0f %% of the training time.", 100 * self._share)
+            log.info("A step took %.3g s (the median of the last %d).", median(self._steps), len(self._steps))
+            if pl_module.device.type == "cuda":
+                log.info("The peak GPU memory was %.1f GB.", torch.cuda.max_memory_allocated(pl_module.device) / 1e9)
 
     @property
     def _waited(self) -> float:

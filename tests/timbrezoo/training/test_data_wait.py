@@ -44,4 +44,5 @@ def test_the_share_is_reported_and_over_a_third_is_warned_of_once(seconds, perce
         trainer.fit(Stepping(clock), *(loader.TimedLoader(range(4), collate_fn=collate) for _ in range(2)))
     assert trainer.callback_metrics["train/data_wait"].item() == pytest.approx(percent / 100)
     assert f"took {percent} % of the training time" in caplog.text
+    assert "A step took 3 s" in caplog.text
     assert caplog.text.count("--data.num_workers") == warnings
