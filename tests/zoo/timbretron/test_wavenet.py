@@ -11,7 +11,7 @@ from tests.signals import RATE, tone
 from timbrekit.audio import Audio
 from timbrekit.batches import Clips
 from timbrekit.spectra import as_tensor
-from zoo.timbretron.wavenet.compiled import CompiledSampler
+from zoo.timbretron.wavenet.compiled import CompiledSampler, sampler_for
 from zoo.timbretron.wavenet.convolution import add_convolution
 from zoo.timbretron.wavenet.module import WaveNet
 from zoo.timbretron.wavenet.network import Network, audio_of, levels_of
@@ -161,3 +161,11 @@ def test_two_ranks_end_with_one_average_and_one_mean():
     first, second = (torch.load(f"run/rank{rank}.pt")[1] for rank in range(2))
     torch.testing.assert_close(first, second, rtol=0, atol=0)
     assert first["moments.sums"][0] == 6
+
+
+@pytest.mark.parametrize(("width", "streams", "kind"), [(48, 8, CompiledSampler), (256, 8, Sampler)])
+def test_on_a_gpu_only_a_large_network_leaves_the_compiled_sampler(width, streams, kind, monkeypatch):
+    monkeypatch.setattr(CompiledSampler, "__init__", Sampler.__init__)  # the meta device has no weights to copy
+    network = Network(5, width, 1, 1)
+    assert type(sampler_for(network, streams)) is CompiledSampler
+    assert type(sampler_for(network.to("meta"), streams)) is kind

@@ -13,15 +13,17 @@ from zoo.timbretron.wavenet.sampling import Sampler, Streams
 
 Linear = tuple[np.ndarray, np.ndarray]  # weights as (layers, inputs, outputs), and biases as (layers, outputs)
 _FAST = {"contract", "reassoc", "arcp", "nsz"}  # all of fastmath but its assumption that every number is finite
+_MOST_FOR_A_CORE = 2**17  # streams times the squared width
 
 
 class CompiledSampler(Sampler):
-    """A `Sampler` that copies the network's weights, so make a new one after they change."""
+    """A `Sampler` that runs on the CPU, wherever the network is. It copies the weights, so it misses later changes."""
 
     def __init__(self, network: Network) -> None:
         super().__init__(network)
         parts = ([network.first], network.dilated, network.outgoing, [network.hidden], [network.last])
         self._weights = tuple(_stacked(layers) for layers in parts)
+        self.device = torch.device("cpu")
 
     def _run(
         self,
@@ -34,17 +36,19 @@ class CompiledSampler(Sampler):
     ) -> None:
         given = (conditioning, frame_of, uniforms, torch.tensor(self.ring_starts))
         written = (streams.inputs, streams.rings, levels, torch.empty(0, 0, LEVELS) if logits is None else logits)
-        arrays = [*(part.contiguous().numpy() for part in given), *(part.numpy() for part in written)]
+        arrays = [*(part.cpu().contiguous().numpy() for part in given), *(part.numpy() for part in written)]
         _draw(self._weights, streams.drawn, *arrays)
 
 
-def sampler_for(network: Network) -> Sampler:
-    return (CompiledSampler if network.first.weight.is_cpu else Sampler)(network)
+def sampler_for(network: Network, streams: int = 1) -> Sampler:
+    """The faster sampler for `streams` at once. A GPU takes as long to launch a small layer as to run a large one."""
+    is_small = streams * network.width**2 <= _MOST_FOR_A_CORE
+    return (CompiledSampler if is_small or network.first.weight.is_cpu else Sampler)(network)
 
 
 def _stacked(layers: Iterable[Any]) -> Linear:
     weights, biases = zip(*((layer.weight.T, layer.bias) for layer in layers), strict=True)
-    return torch.stack(weights).detach().contiguous().numpy(), torch.stack(biases).detach().numpy()
+    return torch.stack(weights).contiguous().numpy(force=True), torch.stack(biases).numpy(force=True)
 
 
 @njit(cache=True, fastmath=_FAST, error_model="numpy")

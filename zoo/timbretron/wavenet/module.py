@@ -115,7 +115,7 @@ class WaveNet(Model):
         """Audio, (clips, samples), from a log spectrogram of `front_end`, (clips, bins, 1 + samples // 256)."""
         check_beams(beams)
         conditioning = self._centred(torch.cat([spectrogram, spectrogram[..., -1:]], dim=-1))
-        sampler = sampler_for(self.generating)
+        sampler = sampler_for(self.generating, len(spectrogram) * beams)
         search = Search(sampler, conditioning, lambda sound: self._centred(self.front_end(sound)), self.reverse, seed)
         return search.run(beams)[:, :samples]
 

@@ -27,6 +27,7 @@ class Streams:
 
     def select(self, streams: Tensor) -> "Streams":
         """A copy of the streams at the indices `streams`, which may repeat."""
+        streams = streams.to(self.inputs.device)
         return Streams(self.inputs[streams], self.rings[streams], self.drawn)
 
 
@@ -35,12 +36,12 @@ class Sampler:
     """The autoregressive sampler in plain torch, which runs on any device."""
 
     def __init__(self, network: Network) -> None:
-        self.network = network
+        self.network, self.device = network, network.first.weight.device
         self.ring_starts = [0, *accumulate((TAPS - 1) * dilation for dilation in network.dilations)]
 
     def start(self, streams: int) -> Streams:
-        like = self.network.first.weight
-        return Streams(like.new_zeros(streams, TAPS), like.new_zeros(streams, self.ring_starts[-1], self.network.width))
+        rings = torch.zeros(streams, self.ring_starts[-1], self.network.width, device=self.device)
+        return Streams(rings.new_zeros(streams, TAPS), rings)
 
     @torch.no_grad()
     def draw(
@@ -55,12 +56,12 @@ class Sampler:
             frame_of: Index of the frame that conditions each sample, shaped (samples,).
             uniforms: Uniform random numbers from 0 to 1, shaped (streams, samples). Each picks its sample's level from
                 the cumulative distribution.
-            logits: A tensor shaped (streams, samples, LEVELS) to fill with the logits, or None to discard them.
+            logits: A tensor shaped (streams, samples, LEVELS) on the sampler's `device`, to fill with the logits.
         """
-        levels = torch.empty_like(uniforms, dtype=torch.long)
+        levels = torch.empty_like(uniforms, dtype=torch.long, device=self.device)
         self._run(streams, self.network.condition(frames).float(), frame_of, uniforms, levels, logits)
         streams.drawn += uniforms.shape[1]
-        return levels
+        return levels.to(uniforms.device)
 
     def _run(
         self,
