@@ -72,7 +72,7 @@ def _transfer(given: Namespace) -> None:
         raise UserError("--amount is the weight of a second reference. Name one with --blend.")
     flags = {
         key: getattr(given, key)
-        for key in ("to", "like", "checkpoint", "octave", "scale", "blend", "amount", "soundfont")
+        for key in ("to", "like", "checkpoint", "octave", "scale", "blend", "amount", "soundfont", "accelerator")
     }
     chosen = {key: value for key, value in flags.items() if value is not None}
     written, failed = transfer_files(given.method, given.inputs, given.output, **chosen)
@@ -85,7 +85,7 @@ def _transfer(given: Namespace) -> None:
 def _transcribe(given: Namespace) -> None:
     from zoo.inference.transcribe import transcribe_file
 
-    transcribe_file(given.method, given.input, given.output, given.like, given.checkpoint)
+    transcribe_file(given.method, given.input, given.output, given.like, given.checkpoint, given.accelerator)
     print(given.output)
 
 
@@ -97,14 +97,16 @@ def _probe(given: Namespace) -> None:
 def _synthesize(given: Namespace) -> None:
     from zoo.inference.synthesize import synthesize_file
 
-    synthesize_file(given.method, given.curves, given.output, given.to, given.checkpoint, given.scale, given.like)
+    synthesize_file(
+        given.method, given.curves, given.output, given.to, given.checkpoint, given.scale, given.like, given.accelerator
+    )
     print(given.output)
 
 
 def _encode(given: Namespace) -> None:
     from zoo.inference.encode import encode_file
 
-    encode_file(given.method, given.input, given.output, given.to, given.checkpoint)
+    encode_file(given.method, given.input, given.output, given.to, given.checkpoint, given.accelerator)
     print(given.output)
 
 

@@ -167,3 +167,19 @@ def test_a_benchmark_leaves_librosas_compiled_part_alone(tmp_path):
         "print([name for name in sys.modules if name.startswith(('librosa.core', 'librosa.util.'))])"
     )
     assert finish([sys.executable, "-c", script, tmp_path])[0] == "[]\n"
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "transfer eq-match content.wav --like reference.wav --output o.wav",
+        "transcribe unet-ae content.wav --output o.mid",
+        "encode ss-vq-vae content.wav --output o.npz",
+        "synthesize ddsp tune.csv --to cello --output o.wav",
+    ],
+)
+def test_an_unknown_accelerator_is_refused_and_auto_works_anywhere(command, run):
+    Path("tune.csv").write_text("time,f0\n0,220\n0.5,220\n")
+    assert "--accelerator abacus" in run(f"{command} --accelerator abacus", 2).err
+    assert not list(Path().glob("o.*"))
+    assert Path(run(f"{command} --accelerator auto").out.strip()).is_file()

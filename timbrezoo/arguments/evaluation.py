@@ -5,7 +5,7 @@ from pathlib import Path
 
 from benchmarks.metrics.keys import DEFAULT_EMBEDDING
 from benchmarks.suites.names import CORPUS_SUITES, EMBEDDED, FETCHED
-from timbrezoo.arguments.values import count
+from timbrezoo.arguments.values import add_accelerator, count
 
 SUITE_HELP = (
     f"the suite: {', '.join([*FETCHED, *EMBEDDED, *(f'{name}:ROOT' for name in CORPUS_SUITES)])}, "
@@ -48,7 +48,7 @@ def add_benchmark(command: ArgumentParser) -> None:
         metavar="N",
         help="the number of nodes (default: as many as torchrun or srun started)",
     )
-    command.add_argument("--accelerator", default="cpu", help="where methods run: cpu (default), gpu or auto")
+    add_accelerator(command)
     command.add_argument(
         "--soundfont", metavar="FILE", help="the SoundFont for entries that render notes; never the suite's own"
     )

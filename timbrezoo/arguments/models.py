@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, ArgumentTypeError
 from pathlib import Path
 
-from timbrezoo.arguments.values import count
+from timbrezoo.arguments.values import add_accelerator, count
 
 
 def add_transfer(command: ArgumentParser) -> None:
@@ -32,6 +32,7 @@ def add_transfer(command: ArgumentParser) -> None:
         metavar="N",
         help="octaves to transpose up, from -4 to 4 (default: auto, which moves the tune into the target's range)",
     )
+    add_accelerator(command)
 
 
 def add_transcribe(command: ArgumentParser) -> None:
@@ -41,6 +42,7 @@ def add_transcribe(command: ArgumentParser) -> None:
     command.add_argument(
         "--like", type=Path, metavar="REFERENCE", help="a clip whose instruments are to play the notes"
     )
+    add_accelerator(command)
 
 
 def add_probe(command: ArgumentParser) -> None:
@@ -59,12 +61,14 @@ def add_synthesize(command: ArgumentParser) -> None:
     command.add_argument("--output", required=True, type=Path, metavar="FILE", help="the .wav or .flac file to write")
     command.add_argument("--like", type=Path, metavar="REFERENCE", help="a clip with the timbre to take")
     _scale(command)
+    add_accelerator(command)
 
 
 def add_encode(command: ArgumentParser) -> None:
     _model(command)
     command.add_argument("input", type=Path, metavar="INPUT", help="a recording of up to 10 minutes")
     command.add_argument("--output", required=True, type=Path, metavar="FILE", help="the .npz file to write")
+    add_accelerator(command)
 
 
 def add_edit(command: ArgumentParser) -> ArgumentParser:

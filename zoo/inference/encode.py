@@ -19,7 +19,11 @@ LONGEST_SECONDS = 600
 
 
 def encode(
-    method: str | Method, audio: Audio | str | Path, to: str | None = None, checkpoint: str | Path | None = None
+    method: str | Method,
+    audio: Audio | str | Path,
+    to: str | None = None,
+    checkpoint: str | Path | None = None,
+    accelerator: str = "cpu",
 ) -> dict[str, np.ndarray]:
     """Compute a recording's latent codes.
 
@@ -28,6 +32,7 @@ def encode(
         audio: The recording, of up to 10 minutes, as a file or as audio.
         to: Target instrument, for a per-target method.
         checkpoint: Exported weights to use instead of the shipped ones: a file, or a folder with one for each target.
+        accelerator: Where a method given by name runs: `cpu`, `gpu`, or `auto` for a GPU if there is one.
 
     Returns:
         Arrays by name: the `codes`, their `times` in seconds, and whatever else the method's page lists, such as the
@@ -41,7 +46,7 @@ def encode(
         raise UserError(f"{name} is past the limit of {LONGEST_SECONDS // 60} minutes for encoding. Cut it into parts.")
     if is_silent(audio.samples):
         raise UserError(f"{name} is silent, so there is nothing to encode.")
-    model, rate = as_model(method, to, checkpoint), card.sample_rate or audio.sample_rate
+    model, rate = as_model(method, to, checkpoint, accelerator), card.sample_rate or audio.sample_rate
     tuned = tuned_rate(model, audio.samples, audio.sample_rate, rate)
     with deterministic_inference():
         content = as_tensor(preprocess(audio, tuned)).to(model.device)
@@ -51,10 +56,12 @@ def encode(
     return {key: values.cpu().numpy() for key, values in found.items()}
 
 
-def encode_file(method: str, source: Path, output: Path, to: str | None, checkpoint: Path | None) -> None:
+def encode_file(
+    method: str, source: Path, output: Path, to: str | None, checkpoint: Path | None, accelerator: str = "cpu"
+) -> None:
     if output.suffix.lower() != ".npz":
         raise UserError(f"cannot write {output}: the name must end in .npz.")
     refuse_to_overwrite([output], [source, *filter(None, [checkpoint])])
     check_writable(output)
-    np.savez(buffer := io.BytesIO(), allow_pickle=False, **encode(method, source, to, checkpoint))
+    np.savez(buffer := io.BytesIO(), allow_pickle=False, **encode(method, source, to, checkpoint, accelerator))
     write_atomically(output, buffer.getvalue())

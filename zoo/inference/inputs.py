@@ -1,9 +1,12 @@
-"""From a user's names and paths to the things themselves: a method's card or model, or a clip's audio."""
+"""From a user's names and paths to the things themselves: a method's card or model, a device, or a clip's audio."""
 
 from pathlib import Path
 
+from lightning.fabric import Fabric
+from lightning.fabric.plugins.environments import LightningEnvironment
+
 from timbrekit.audio import Audio, read_audio
-from timbrekit.errors import UserError
+from timbrekit.errors import UserError, first_line
 from timbrekit.level import is_silent
 from zoo.card import Card
 from zoo.loading import load
@@ -15,8 +18,21 @@ def card_of(method: str | Method) -> Card:
     return find_card(method.partition("+")[0]) if isinstance(method, str) else method.card
 
 
-def as_model(method: str | Method, to: str | None, checkpoint: str | Path | None) -> Method:
-    return load(method, to, checkpoint) if isinstance(method, str) else method
+def as_model(method: str | Method, to: str | None, checkpoint: str | Path | None, accelerator: str = "cpu") -> Method:
+    return load(method, to, checkpoint, device_of(accelerator)) if isinstance(method, str) else method
+
+
+def device_of(accelerator: str) -> str:
+    """The first device of the kind that Lightning calls `accelerator`, as torch names it."""
+    if accelerator == "cpu":
+        return accelerator
+    try:
+        return str(Fabric(accelerator=accelerator, devices=1, plugins=LightningEnvironment()).device)
+    except Exception as error:  # Lightning raises several types of error for a missing device
+        raise UserError(
+            f"cannot use --accelerator {accelerator} ({first_line(error)}). "
+            "Give --accelerator cpu, or find the cause: timbrezoo doctor --accelerator gpu"
+        ) from error
 
 
 def as_audio(given: Audio | str | Path) -> Audio:

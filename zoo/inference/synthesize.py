@@ -31,6 +31,7 @@ def synthesize(
     checkpoint: str | Path | None = None,
     scale: int | None = None,
     like: Audio | str | Path | None = None,
+    accelerator: str = "cpu",
 ) -> Audio:
     """Synthesise an instrument from control curves.
 
@@ -42,13 +43,14 @@ def synthesize(
         checkpoint: Exported weights to use instead of the shipped ones: a file, or a folder with one for each target.
         scale: Sample rate in Hz of the stage to stop at, for a method of several stages. None runs them all.
         like: Reference clip with the timbre to take, for a reference-driven method.
+        accelerator: Where a method given by name runs: `cpu`, `gpu`, or `auto` for a GPU if there is one.
 
     Returns:
         Mono audio at the method's sample rate and the curves' loudness, which ends at their last time.
     """
     drawn = Curves.of(**curves) if isinstance(curves, Mapping) else read_curves(Path(curves))
     _check(card_of(method), drawn, scale)
-    model = as_model(method, to, checkpoint)
+    model = as_model(method, to, checkpoint, accelerator)
     rate = model.transfer_rate or model.card.sample_rate or model.needs.sample_rate
     reference = (
         as_reference(model, None if like is None else as_audio(like), rate) if model.card.takes_reference else None
@@ -81,6 +83,7 @@ def synthesize_file(
     checkpoint: Path | None,
     scale: int | None,
     like: Path | None = None,
+    accelerator: str = "cpu",
 ) -> None:
     check_writable_as_audio(output)
     refuse_to_overwrite([output], [curves, *filter(None, [checkpoint, like])])
@@ -88,7 +91,7 @@ def synthesize_file(
     if like and (card := card_of(method)).kind == "per-target":
         log.warning("%s has a model for each instrument, and does not use --like", card.name)
     reference = read_reference(like, "--like") if like else None
-    write_audio(output, synthesize(method, curves, to, checkpoint, scale, reference))
+    write_audio(output, synthesize(method, curves, to, checkpoint, scale, reference, accelerator))
 
 
 def _check(card: Card, curves: Curves, scale: int | None) -> None:

@@ -28,6 +28,7 @@ def transcribe(
     content: Audio | str | Path,
     like: Audio | str | Path | None = None,
     checkpoint: str | Path | None = None,
+    accelerator: str = "cpu",
 ) -> Transcription:
     """Transcribe a recording of any length to notes.
 
@@ -36,28 +37,31 @@ def transcribe(
         content: The recording, as a file or as audio.
         like: Reference clip. If given, the notes go to its instruments, and not to those that played them.
         checkpoint: Exported weights to use instead of the shipped ones.
+        accelerator: Where a method given by name runs: `cpu`, `gpu`, or `auto` for a GPU if there is one.
 
     Returns:
         Each instrument's notes, with times in seconds. Its `write` makes a MIDI file.
     """
-    model = as_transcriber(method, checkpoint)
+    model = as_transcriber(method, checkpoint, accelerator)
     return transcribe_audio(model, as_audio(content), None if like is None else as_audio(like))[0]
 
 
-def transcribe_file(method: str, source: Path, output: Path, like: Path | None, checkpoint: Path | None) -> None:
+def transcribe_file(
+    method: str, source: Path, output: Path, like: Path | None, checkpoint: Path | None, accelerator: str = "cpu"
+) -> None:
     check_midi_name(output)
     _refuse_other_methods(method)
     refuse_to_overwrite([output], [source, *filter(None, [like]), *resolve_method(method, checkpoint).files.values()])
     check_writable(output)
-    notes = transcribe(method, source, like and read_reference(like, "--like"), checkpoint)
+    notes = transcribe(method, source, like and read_reference(like, "--like"), checkpoint, accelerator)
     if not notes.parts:
         log.warning("no note was detected in %s, so %s holds none", source, output)
     notes.write(output)
 
 
-def as_transcriber(method: str | Method, checkpoint: str | Path | None) -> Transcriber:
+def as_transcriber(method: str | Method, checkpoint: str | Path | None, accelerator: str = "cpu") -> Transcriber:
     _refuse_other_methods(method)
-    model = as_model(method, None, checkpoint)
+    model = as_model(method, None, checkpoint, accelerator)
     assert isinstance(model, Transcriber)
     return model
 

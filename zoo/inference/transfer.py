@@ -8,7 +8,7 @@ from timbrekit.audio import Audio, check_writable_as_audio, is_audio_file, read_
 from timbrekit.errors import UserError
 from timbrekit.io.files import check_writable, refuse_to_overwrite
 from timbrekit.progress import progress
-from zoo.inference.inputs import as_audio, as_model, read_reference
+from zoo.inference.inputs import as_audio, as_model, device_of, read_reference
 from zoo.inference.pipeline import check_request, no_reference, run_transfer
 from zoo.loading import resolve_method
 from zoo.method import Method, Octave
@@ -26,6 +26,7 @@ def transfer(
     scale: int | None = None,
     blend: Audio | str | Path | None = None,
     amount: float = 0.5,
+    accelerator: str = "cpu",
 ) -> Audio:
     """Transfer a recording to another instrument's timbre.
 
@@ -39,12 +40,14 @@ def transfer(
         scale: Sample rate in Hz of the stage to stop at, for a method of several stages. None runs them all.
         blend: Second reference clip, for a method that can mix two timbres.
         amount: Weight of `blend` in the mix, from 0 to 1.
+        accelerator: Where a method given by name runs: `cpu`, `gpu`, or `auto` for a GPU if there is one.
 
     Returns:
         Mono audio at the content's sample rate, length and level.
     """
     reference, other = (None if given is None else as_audio(given) for given in (like, blend))
-    return run_transfer(as_model(method, to, checkpoint), as_audio(content), reference, octave, scale, other, amount)
+    model = as_model(method, to, checkpoint, accelerator)
+    return run_transfer(model, as_audio(content), reference, octave, scale, other, amount)
 
 
 def transfer_files(
@@ -59,9 +62,11 @@ def transfer_files(
     blend: Path | None = None,
     amount: float = 0.5,
     soundfont: str | None = None,
+    accelerator: str = "cpu",
 ) -> tuple[list[Path], list[Path]]:
     """The files written, and the inputs that failed. Of several inputs, a bad one is reported and the rest are done."""
-    spec = resolve_method(method, checkpoint).rendering_with(soundfont)
+    device = device_of(accelerator)
+    spec = resolve_method(method, checkpoint, device).rendering_with(soundfont)
     card, outputs = spec.card, _output_paths(inputs, output)
     refuse_to_overwrite(outputs, [*inputs, *filter(None, [like, blend]), *spec.files.values()])
     check_request(card, octave, scale, blend is not None, amount)
@@ -75,7 +80,7 @@ def transfer_files(
         log.warning("%s does not use --to", card.name)
     reference = read_reference(like, "--like") if like and card.takes_reference else None
     other = read_reference(blend, "--blend") if blend else None
-    model, written, failed = spec.load(to), [], []
+    model, written, failed = spec.load(to, device), [], []
     for source, path in progress(list(zip(inputs, outputs, strict=True)), card.name, "file"):
         try:
             write_audio(path, run_transfer(model, read_audio(source), reference, octave, scale, other, amount))
