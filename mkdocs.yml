@@ -89,5 +89,5 @@ nav:
       - docs/glossary.md
       - docs/limits.md
       - docs/licences.md
-      - docs/upgrading.md
+      - CHANGELOG.md
       - CONTRIBUTING.md

@@ -3,7 +3,3 @@
 The code is in the folders, whose layers `pyproject.toml` lists. `results/` holds the published results, and
 `templates/` the pages' templates.
 """
-
-from timbrekit.compat import serve_former_imports
-
-serve_former_imports()

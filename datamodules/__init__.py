@@ -2,7 +2,3 @@
 
 Track selection, splits, crops and the cache are here. The corpus readers are in `corpora/`.
 """
-
-from timbrekit.compat import serve_former_imports
-
-serve_former_imports()

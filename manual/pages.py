@@ -14,7 +14,7 @@ import timbrezoo
 from benchmarks.records.result import PUBLISHED
 
 ROOT = Path(__file__).parents[1]
-_PAGES = ("README.md", "CONTRIBUTING.md", "docs/*.md", "zoo/**/README.md", "benchmarks/results/leaderboard.md")
+_PAGES = ("*.md", "docs/*.md", "zoo/**/README.md", "benchmarks/results/leaderboard.md")
 _CARDS = "checkpoints/shipped_weights/*/README.md"
 _LINK = re.compile(r"\]\((?!\w+:)([^)#\s]+)")
 

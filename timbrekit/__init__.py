@@ -2,7 +2,3 @@
 
 The modules at the top hold the types and functions of the public interface, and what all the folders share.
 """
-
-from timbrekit.compat import serve_former_imports
-
-serve_former_imports()

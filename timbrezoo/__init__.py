@@ -6,8 +6,6 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from timbrekit.compat import serve_former_imports
-
 if TYPE_CHECKING:
     from benchmarks.analysis.reconstruction import reconstruct
     from benchmarks.analysis.timbre_probe import probe
@@ -40,7 +38,6 @@ if TYPE_CHECKING:
     from zoo.loading import load
     from zoo.timbretron.editing import shift, stretch
 
-serve_former_imports()
 
 _HOMES = {
     "benchmarks.runner.api": ("benchmark", "cases"),

@@ -2,7 +2,3 @@
 
 The modules at the top are the contract that a method meets, and the way to find and load one.
 """
-
-from timbrekit.compat import serve_former_imports
-
-serve_former_imports()

@@ -11,12 +11,10 @@ from torch import Tensor
 
 from checkpoints.runs import ORIGIN_KEY, RUN_KEY, TRAINING_ONLY_KEY, RunRecord
 from timbrekit.batches import Needs
-from timbrekit.compat import with_former_names
 from timbrekit.hashing import seed_from
 from zoo.layers.pitch_range import Register
 
 
-@with_former_names
 class Model(LightningModule):
     """A subclass calls `save_hyperparameters()` with plain values, and gives `name`, `needs` and `losses`.
 

@@ -11,7 +11,6 @@ from datamodules.corpora.options import RenderOptions
 from datamodules.datamodule import TimbreData
 from timbrekit.audio import Audio
 from timbrekit.batches import Needs
-from timbrekit.compat import with_former_names
 from timbrekit.errors import UserError
 from timbrekit.instruments import canonical_name
 from timbrekit.io.tables import text_table
@@ -55,7 +54,6 @@ def reconstruct(
     return {target: Reconstruction(**vars(error), network=spec.network) for target, error in errors.items()}
 
 
-@with_former_names
 def reconstruction_table(estimates: Mapping[str, Estimate]) -> str:
     rows = [
         (target, "-" if one.mean is None else f"{one.mean:.3f} [{one.low:.3f}, {one.high:.3f}]", str(one.n))

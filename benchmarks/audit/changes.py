@@ -23,7 +23,6 @@ from benchmarks.suites.case import Case, Suite
 from benchmarks.suites.finding import find_suite
 from benchmarks.suites.sounds import Rendered
 from timbrekit.audio import Audio, fit_length
-from timbrekit.compat import with_former_names
 from timbrekit.hashing import generator, source_digest
 from timbrekit.instruments import instrument
 from timbrekit.io.tables import text_table
@@ -136,7 +135,6 @@ class Changed(Entry):
         return self.name, source_digest(Path(__file__).parent)
 
 
-@with_former_names
 def audit_metrics(
     suite: str = "solo",
     out: str | Path = "results/audit",

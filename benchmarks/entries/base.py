@@ -17,7 +17,6 @@ from benchmarks.suites.case import Case, Suite
 from benchmarks.suites.sounds import Recorded
 from checkpoints.weights import Header, count_values, read_header
 from timbrekit.audio import VIDEO_SUFFIXES, Audio, audio_among, is_audio_file, read_audio, warn_of_passed_over
-from timbrekit.compat import with_former_names
 from timbrekit.errors import UserError
 from timbrekit.hashing import digest, file_digest, source_digest
 from zoo.loading import MethodSpec
@@ -25,7 +24,6 @@ from zoo.method import Method
 from zoo.registry import cards, source_of
 
 
-@with_former_names
 class Entry:
     """One row of a benchmark. A subclass implements `stamp` and `predict`."""
 
@@ -64,7 +62,6 @@ class Entry:
         return []
 
 
-@with_former_names
 class MethodEntry(Entry):
     """A method as an entry. It receives the content and the reference, and nothing else of a case."""
 

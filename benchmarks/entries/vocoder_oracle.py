@@ -10,7 +10,6 @@ from benchmarks.reporting.ranking import ORACLE
 from benchmarks.scoring.case_scorer import CaseScorer
 from benchmarks.suites.case import Case
 from timbrekit.audio import Audio
-from timbrekit.compat import with_former_names
 from timbrekit.hashing import digest, source_digest
 from zoo.inference.pipeline import run_transfer
 from zoo.loading import resolve_method
@@ -18,7 +17,6 @@ from zoo.timbretron.card import CARD
 from zoo.timbretron.module import TimbreTron
 
 
-@with_former_names
 class VocoderOracle(Oracle):
     """The entry `oracle+VARIANT`. Like the oracle, it is not ranked."""
 

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from timbrekit.compat import with_former_names
-
 
 @dataclass(frozen=True, eq=False)
 class Example:
@@ -16,7 +14,6 @@ class Example:
     frames: np.ndarray
 
 
-@with_former_names
 class Probe:
     """A linear classifier on the frame classifier's embeddings.
 

@@ -14,7 +14,6 @@ from benchmarks.metrics import spectra
 from benchmarks.metrics.onsets import detect_onsets, semitone_power
 from benchmarks.metrics.salience import melodia_table
 from timbrekit.audio import fit_length, resample
-from timbrekit.compat import with_former_names
 from timbrekit.errors import UserError
 from timbrekit.level import at_working_level, is_silent, sounding_frames, without_offset
 from timbrekit.pitch import SAMPLE_RATE, PitchCurve
@@ -29,7 +28,6 @@ ORDINARY_OFFSET = 0.1
 _LOUDNESS_RANGE_DB = 80.0
 
 
-@with_former_names
 class Clip:
     """Mono audio, held at 16 kHz and the working level, so that sample rate and gain cannot affect a metric.
 

@@ -12,7 +12,6 @@ import numpy as np
 from benchmarks.metrics.keys import ON_ROLLS, PER_CASE, POOLED
 from benchmarks.records.resampling import RESAMPLES, SEED, case_weights, interval
 from benchmarks.records.row import Row
-from timbrekit.compat import with_former_names
 
 _LEAST_SPAN = 1e-3  # a score component is left out unless its 1 is better than its 0 by this much
 _CONTENT = (("f0_accuracy", "multipitch_f1"), ("chroma_similarity",))
@@ -70,7 +69,6 @@ def ties(entries: Mapping[str, Sequence[Row]]) -> dict[str, set[str]]:
     return tied
 
 
-@with_former_names
 def mean_of(values: Iterable[float | None]) -> Estimate:
     defined = np.array([value for value in values if value is not None], float)
     return _estimate(_mean(case_weights([()] * len(defined)), defined), len(defined))

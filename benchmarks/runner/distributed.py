@@ -19,7 +19,6 @@ from torch import Tensor
 from torchmetrics import Metric
 from torchmetrics.utilities import dim_zero_cat
 
-from timbrekit.compat import with_former_names
 from timbrekit.errors import UserError, first_line
 from timbrekit.io.slurm import in_slurm_shell
 from timbrekit.progress import progress
@@ -59,7 +58,6 @@ def gather(records: Sequence[Any], device: torch.device) -> list[Any]:
     return metric.compute()
 
 
-@with_former_names
 class ProcessGroup:
     """The processes that share a run: by default as many as torchrun or SLURM started, or else one.
 

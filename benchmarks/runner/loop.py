@@ -26,7 +26,6 @@ from benchmarks.scoring.target_sets import TargetSets, embed_real, packed, real_
 from benchmarks.suites.case import Case, Suite
 from benchmarks.suites.credits import fetched_sounds, write_credits
 from timbrekit.audio import read_audio, write_audio
-from timbrekit.compat import with_former_names
 from timbrekit.errors import UserError, first_line
 from timbrekit.hashing import digest, file_digest
 from timbrekit.io.cache import CacheError
@@ -35,7 +34,6 @@ from timbrekit.io.files import check_file_name, check_writable, refuse_to_overwr
 log = logging.getLogger(__name__)
 
 
-@with_former_names
 def run_suite(
     suite: Suite,
     entries: Sequence[Entry],

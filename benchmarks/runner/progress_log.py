@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.records.row import Row
-from timbrekit.compat import with_former_names
 from timbrekit.errors import UserError
 from timbrekit.hashing import file_digest
 from timbrekit.io.files import write_atomically
@@ -41,7 +40,6 @@ class CaseRecord:
         return cls(**{**stored, "row": Row(**stored["row"])})
 
 
-@with_former_names
 class ProgressLog:
     """The log of an entry's finished cases, kept in its folder of outputs.
 

@@ -15,7 +15,6 @@ from benchmarks.records.aggregation import score_components
 from benchmarks.records.row import Landmarks
 from benchmarks.suites.case import Case
 from timbrekit.audio import Audio, as_written, fit_length
-from timbrekit.compat import with_former_names
 from timbrekit.errors import UserError
 from timbrekit.hashing import digest
 from timbrekit.level import is_silent, match_level, without_offset
@@ -39,7 +38,6 @@ class Context:
     probe: Probe | None = None
 
 
-@with_former_names
 class CaseScorer:
     """Loads a case's audio and scores outputs against it. Raises `UserError` if the case's own files are at fault."""
 

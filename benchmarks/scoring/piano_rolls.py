@@ -10,7 +10,6 @@ from benchmarks.records.row import Row
 from benchmarks.scoring.case_scorer import CaseScorer, rounded
 from benchmarks.suites.case import Scores
 from datamodules.tracks import Parts
-from timbrekit.compat import with_former_names
 from timbrekit.instruments import ENSEMBLE
 from timbrekit.symbolic.piano_roll import note_table, piano_roll
 from zoo.inference.transcribe import transcribe_audio
@@ -20,7 +19,6 @@ from zoo.transcriber import Transcriber
 _PERIOD = 0.032  # seconds between frames, as in the paper
 
 
-@with_former_names
 @dataclass(frozen=True)
 class PredictedNotes:
     """An entry's predicted notes for one case.
@@ -36,7 +34,6 @@ class PredictedNotes:
     probabilities: Mapping[str, Sequence[float]]
 
 
-@with_former_names
 def predict_notes(method: Method, scorer: CaseScorer) -> PredictedNotes | None:
     """The same notes that `transcribe` would write. None if the method is no transcriber or the case has no scores."""
     if scorer.case.scores is None or not isinstance(method, Transcriber):
@@ -48,14 +45,12 @@ def predict_notes(method: Method, scorer: CaseScorer) -> PredictedNotes | None:
     return PredictedNotes(list(plain.parts.items()), list(crossed.parts.items()), probabilities)
 
 
-@with_former_names
 def ground_truth_notes(scorer: CaseScorer) -> PredictedNotes | None:
     if (scores := scorer.case.scores) is None:
         return None
     return PredictedNotes(scores.content, scores.truth, _playing(scores, scorer))
 
 
-@with_former_names
 def with_roll_metrics(row: Row, predicted: PredictedNotes | None, scorer: CaseScorer) -> Row:
     if predicted is None or (scores := scorer.case.scores) is None:
         return row

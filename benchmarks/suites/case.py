@@ -8,7 +8,6 @@ from typing import Protocol, TypeVar
 
 from datamodules.tracks import Parts
 from timbrekit.audio import Audio
-from timbrekit.compat import with_former_names
 from timbrekit.errors import UserError
 from timbrekit.hashing import digest
 from timbrekit.instruments import find_instrument
@@ -40,7 +39,6 @@ class Scores:
     truth: Parts
 
 
-@with_former_names
 @dataclass(frozen=True, eq=False)
 class Case:
     """One test item: transfer `content` to the instrument of `reference`.

@@ -26,7 +26,7 @@ from timbrezoo.arguments import LIGHTNING_COMMANDS, parser
 from timbrezoo.cli import main
 
 PACKAGES = ("timbrezoo", "benchmarks", "zoo", "datamodules", "checkpoints", "timbrekit")
-RELEASES = {path.parent.name: path.parent for path in sorted(Path(__file__).parent.glob("*/interface.json"))}
+RELEASES = {path.parent.name: path.parent for path in sorted(Path(__file__).parent.glob("*/shipped_layouts.json"))}
 RATE = 8000
 TINY_RUN = {
     "model.width": 8,

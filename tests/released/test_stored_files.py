@@ -76,7 +76,7 @@ def test_weights_of_every_method_still_fit_its_network(stored):
         tensors = {key: torch.ones(shape) for key, shape in layout["shapes"].items()}
         save_file(tensors, f"{name}.safetensors", layout["metadata"])
     for name in layouts.keys() - {"wavenet"}:
-        assert timbrezoo.load(name, "cello", f"{name}.safetensors").name == name
+        assert timbrezoo.load(name, "cello", f"{name}.safetensors").name == name.partition("+")[0]
     Path("pipeline").mkdir()
     for name in ("timbretron", "wavenet"):
         shutil.move(f"{name}.safetensors", "pipeline")
@@ -92,10 +92,12 @@ def test_a_run_checkpoint_exports_the_weights_that_it_did(stored):
 def test_a_run_resumes_from_its_own_config_with_its_optimiser(stored):
     """One more step, at a learning rate of next to nothing, so that the weights can only be the stored ones."""
     checkpoint = read_run(path := Path("run/checkpoints/last.ckpt"))
-    checkpoint["optimizer_states"][0]["param_groups"][0]["lr"] = 1e-12
+    for group in checkpoint["optimizer_states"][0]["param_groups"]:
+        group["lr"] = 1e-12
     torch.save(checkpoint, path)
     resumed = read_run(timbrezoo.fit("run/config.yaml", {"trainer.max_steps": 3}))
     assert resumed["timbrezoo"]["steps"] == 3
-    assert {state["step"].item() for state in resumed["optimizer_states"][0]["state"].values()} == {3}
+    states = resumed["optimizer_states"][0]["state"].values()
+    assert {state["step"].item() for state in states if "momentum" not in state} == {3}  # Muon counts no steps
     weights = {name: value for name, value in load_file("weights.safetensors").items() if name.startswith("decoder.")}
     assert weights and all(torch.allclose(resumed["state_dict"][name], value) for name, value in weights.items())

@@ -9,7 +9,6 @@ from scipy.ndimage import grey_closing, maximum_filter1d
 from torch import Tensor
 
 from timbrekit.batches import Clips, Needs
-from timbrekit.compat import with_former_names
 from timbrekit.curves import Curves
 from timbrekit.errors import UserError
 from timbrekit.pitch import PitchCurve
@@ -25,7 +24,6 @@ _GUIDE_HARMONICS = 24
 _BRIDGED_SECONDS = 0.08
 
 
-@with_former_names
 class PitchDriven(Method):
     """A subclass implements `synthesize`, and either calls `set_conditioning` or overrides `needs` to give a `hop`."""
 

@@ -6,7 +6,6 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import embedding, mse_loss
 
-from timbrekit.compat import with_former_names
 from timbrekit.errors import UserError
 from timbrekit.spectra.precision import full_precision
 from zoo.layers.distributed import as_on_first_rank, summed_over_ranks
@@ -26,7 +25,6 @@ class Quantised:
     commitment_loss: Tensor
 
 
-@with_former_names
 class Quantiser(nn.Module):
     """Replaces each vector with the nearest one in a trained codebook. Usage counts and restarts agree across ranks.
 

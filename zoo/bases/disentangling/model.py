@@ -11,7 +11,6 @@ from torch import Tensor
 from torch.nn.functional import mse_loss
 
 from timbrekit.batches import Aligned, Needs
-from timbrekit.compat import with_former_names
 from timbrekit.errors import UserError
 from timbrekit.instruments import ENSEMBLE, canonical_name
 from timbrekit.rendering.note_library import find_library
@@ -36,7 +35,6 @@ from zoo.layers.spectral_loss import band_loss
 from zoo.transcriber import Transcriber
 
 
-@with_former_names
 class Disentangler(Transcriber):
     """Predicts a multi-track piano roll through a timbre code that is disentangled from pitch.
 

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 from torch import Tensor, nn
 
-from timbrekit.compat import with_former_names
-
 SAMPLE_RATE, FFT, HOP = 16_000, 2048, 512
 BINS = FFT // 2 + 1
 
@@ -25,7 +23,6 @@ class Codes:
     notes: Tensor | None = None
 
 
-@with_former_names
 class Network(nn.Module):
     """A classifier is called with a code and a number of frames, and gives logits shaped (batch, classes, frames).
 

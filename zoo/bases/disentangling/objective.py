@@ -8,8 +8,6 @@ from torch.func import functional_call
 from torch.nn.functional import binary_cross_entropy_with_logits, pad
 from torchmetrics import Metric
 
-from timbrekit.compat import with_former_names
-
 THRESHOLDS = tuple(step / 20 for step in range(2, 20))
 
 
@@ -48,7 +46,6 @@ def binary_neurons(logits: Tensor) -> Tensor:
     return (probabilities > 0.5).float() + (probabilities - probabilities.detach())
 
 
-@with_former_names
 class AccuracyByThreshold(Metric):
     """Transcription accuracy, TP / (TP + FP + FN), at each of `THRESHOLDS`: from 0 to 1, and higher is better.
 

@@ -6,7 +6,6 @@ from itertools import accumulate
 import torch
 from torch import Tensor
 
-from timbrekit.compat import with_former_names
 from zoo.timbretron.wavenet.network import LEVELS, TAPS, Network, as_input, gate
 
 
@@ -31,7 +30,6 @@ class Streams:
         return Streams(self.inputs[streams], self.rings[streams], self.drawn)
 
 
-@with_former_names
 class Sampler:
     """The autoregressive sampler in plain torch, which runs on any device."""
 
