@@ -160,7 +160,7 @@ def _leaderboard(given: Namespace) -> None:
 
 def _listen(given: Namespace) -> None:
     if given.action == "make":
-        keys = ("entries", "questions", "cases", "trials", "seed", "url", "private", "completion")
+        keys = ("entries", "questions", "cases", "trials", "seed", "private", "completion")
         print(timbrezoo.make_listening_test(given.results, given.out, **{key: getattr(given, key) for key in keys}))
     elif given.action == "serve":
         timbrezoo.serve_listening_test(given.test, given.host, given.port, lambda url: print(url, flush=True))

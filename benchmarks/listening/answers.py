@@ -1,13 +1,13 @@
 """Files of answers, from the test's page or from Mechanical Turk, however a spreadsheet has saved them since."""
 
 import logging
+import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from benchmarks.listening import turk
 from benchmarks.listening.key import Key, Trial
 from benchmarks.reporting.listening_questions import KINDS
 from timbrekit.errors import UserError
@@ -78,13 +78,23 @@ def _rows(path: Path) -> Iterator[tuple[int, Mapping[str, str]]]:
     header: list[str] = []
     for line, cells in read_rows(path):
         names = [cell.casefold() for cell in cells]
-        if set(COLUMNS) <= set(names) or {turk.WORKER, "input.test"} <= set(names):
+        if set(COLUMNS) <= set(names) or {"workerid", "input.test"} <= set(names):
             header = names  # a title may stand above it, and files may have been joined
         elif header:
             row = dict(zip(header, cells, strict=False))
-            yield from ((line, one) for one in (turk.as_answers(row) if "input.test" in header else [row]))
+            yield from ((line, one) for one in (_from_turk(row) if "input.test" in header else [row]))
     if not header:
         raise UserError(f"{path} needs the columns {', '.join(COLUMNS)}, or those of Mechanical Turk's results.")
+
+
+def _from_turk(row: Mapping[str, str]) -> Iterator[dict[str, str]]:
+    """An assignment in Mechanical Turk's file of results, as rows of the page's file. A rejected one gives none."""
+    if row.get("assignmentstatus", "").casefold() == "rejected":
+        return
+    for column, answer in row.items():
+        if found := re.fullmatch(r"answer\.q(\d+)_(\w+)", column):
+            given = (row.get(name, "") for name in ("input.test", "workerid", f"input.trial_{found[1]}"))
+            yield dict(zip(COLUMNS, (*given, found[2], answer), strict=True))
 
 
 def tidied(cell: str) -> str:

@@ -5,7 +5,6 @@ import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
-from benchmarks.listening import turk
 from benchmarks.listening.clips import equally_loud
 from benchmarks.listening.key import NAME, Key, hashes_of, read_key
 from benchmarks.listening.material import material_of
@@ -30,7 +29,7 @@ def make_listening_test(
     cases: int = 8,
     trials: int = 40,
     seed: int = 0,
-    url: str | None = None,
+    *,
     private: bool = False,
     completion: str | None = None,
 ) -> Path:
@@ -38,8 +37,7 @@ def make_listening_test(
 
     Args:
         results: Result files of one suite, or their folder, with the audio beside them.
-        out: Folder that receives `public/` for the listeners, `key.json`, and a template and a batch for Mechanical
-            Turk.
+        out: Folder that receives `public/` for the listeners, and `key.json`.
         entries: Names of the entries to test, as a list or separated by commas. None means the ranked entries and the
             oracle.
         questions: Kinds of trial to include, as a list or separated by commas: `naming` (name the instrument),
@@ -48,8 +46,6 @@ def make_listening_test(
         cases: Largest number of cases to draw from those on which every entry has an output.
         trials: Largest number of trials that each listener gets on the page, besides the attention checks.
         seed: Random seed for drawing the cases and the A/B pairs.
-        url: The https:// address at which `public/` will be hosted. Mechanical Turk needs it. With None, the batch has
-            relative addresses.
         private: Whether the test is only for listeners at your own machine, and so may hold audio whose terms forbid
             hosting. Otherwise no case with such audio is drawn.
         completion: The link on which the page ends, as Prolific and panels like it give one. `{id}` in it stands for
@@ -64,11 +60,8 @@ def make_listening_test(
             raise unknown_name("kind of question", kind, KINDS)
     if min(cases, trials) < 1:
         raise UserError("--cases and --trials must be 1 or more.")
-    if private and url is not None:
-        raise UserError("--url is for a hosted test, and --private for one that is never hosted. Leave out one.")
     if completion is not None:
         check_completion(completion)
-    address = turk.audio_address(url)
     check_writable(out / NAME)
     group, *others = collect(results).groups
     if others:
@@ -93,8 +86,6 @@ def make_listening_test(
     credits = credits_of(group.results, (case.case for case in material))
     if credits:
         write_atomically(out / "public" / "audio" / "credits.txt", "".join(f"{one}\n" for one in credits).encode())
-    if all(credit.hostable for credit in credits):
-        turk.write_batch(key, out, address, credits)
     write_atomically(index := out / "public" / "index.html", page(key, trials, credits, completion).encode())
     log.info("To show the page and store its answers: timbrezoo listen serve %s", shlex.quote(str(out)))
     return index

@@ -30,8 +30,8 @@ SHOWN = {
     "zoo.transcriber": {"Transcriber"},
 }
 # The breaks for which CHANGELOG.md has an upgrade step.
-BROKEN_CALLS = {}
-REMOVED_FLAGS = set()
+BROKEN_CALLS = {"timbrezoo.make_listening_test": ["url=None"]}
+REMOVED_FLAGS = {"timbrezoo listen make --url"}
 
 
 def breaks(before, now):

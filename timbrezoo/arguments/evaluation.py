@@ -85,7 +85,7 @@ def add_leaderboard(command: ArgumentParser) -> None:
 
 def add_listen(command: ArgumentParser) -> None:
     actions = command.add_subparsers(dest="action", metavar="ACTION", required=True)
-    make = actions.add_parser("make", help="write a test page, and a template and batch for Mechanical Turk")
+    make = actions.add_parser("make", help="write a test page, its clips and its key")
     make.add_argument(
         "results", nargs="+", type=Path, metavar="RESULTS", help="one suite's result files, or their folder"
     )
@@ -105,7 +105,6 @@ def add_listen(command: ArgumentParser) -> None:
         "--trials", type=count, default=40, metavar="N", help="the number of trials for each listener (default: 40)"
     )
     make.add_argument("--seed", type=int, default=0, help="the seed that draws the cases and the pairs (default: 0)")
-    make.add_argument("--url", help="the address at which you will host public/, for Mechanical Turk")
     make.add_argument(
         "--completion", metavar="URL", help="the link on which the page ends; {id} stands for the participant's id"
     )

@@ -2,7 +2,6 @@
 
 import codecs
 import json
-import re
 import shutil
 from dataclasses import replace
 
@@ -19,7 +18,6 @@ from benchmarks.reporting.listening_findings import read_findings
 from benchmarks.reporting.listening_questions import KINDS
 from tests.benchmarks.records.test_aggregation import result, row
 from timbrekit.errors import UserError
-from timbrekit.io.tables import read_rows, write_rows
 from timbrezoo.cli import main
 
 HEADER = "test,listener,trial,question,answer"
@@ -158,10 +156,10 @@ def test_free_text_names_one_instrument_or_none():
     assert [*map(instrument_named, said)] == ["saxophone", "violin", *said[2:5], "kazoo"]
 
 
-def answer(scope, trial, prefix=""):
+def answer(scope, trial):
     """Answer a trial as a listener who passes every check, likes only the oracle, and types markup."""
     for question in KINDS[trial.kind].questions:
-        field = f"[name={prefix}{question.key}]"
+        field = f"[name={question.key}]"
         if not question.choices:
             scope.locator(field).fill('=1+1, "<b>harp</b>"')
             continue
@@ -216,30 +214,15 @@ def test_a_listener_completes_the_page_across_a_reload_and_reaches_the_leaderboa
     assert tab.locator(".warning").count() == 0
 
 
-def test_turks_template_takes_its_batch_and_its_results_are_read(tab, small_run, tmp_path):
-    """This test stands in for Turk: it pastes a row into the template, and lists what the form would send."""
-    page = timbrezoo.make_listening_test(small_run, tmp_path, "oracle,eq-match", cases=1)
-    trials = {trial.id: trial for trial in read_key(tmp_path).trials}
-    given = dict(zip(*(cells for _, cells in read_rows(tmp_path / "turk-batch.csv")), strict=True))
-    filled = re.sub(r"\$\{(.*?)\}", lambda found: given[found[1]], (tmp_path / "turk-template.html").read_text())
-    page.with_name("task.html").write_text(f"<form>{filled}</form>")
-    tab.goto(page.with_name("task.html").as_uri())
-    tab.wait_for_function("[...document.querySelectorAll('audio')].every(player => player.duration > 0)")
-    for name, cell in given.items():
-        if name.startswith("trial_"):
-            answer(tab, trials[cell], f"q{name.removeprefix('trial_')}_")
-    assert tab.evaluate("document.forms[0].checkValidity()")
-    sent = tab.evaluate("Object.fromEntries(new FormData(document.forms[0]))")
-    header = [
-        "WorkerId",
-        "AssignmentStatus",
-        *(f"Input.{name}" for name in given),
-        *(f"Answer.{name}" for name in sent),
+def test_mechanical_turks_results_are_read_without_the_rejected_assignments(read):
+    ours = read(sheet(a1=["nx0,name,harp", "ox0,target_score,5"]))
+    header = "WorkerId,AssignmentStatus,Input.test,Input.trial_1,Input.trial_2,Input.trial_3"
+    rows = [
+        f"{header},Answer.q1_closer,Answer.q2_name,Answer.q3_target_score",
+        "A1,Approved,test1,check,nx0,ox0,a,harp,5",
+        "A2,Rejected,test1,check,nx0,ox0,a,tuba,1",
     ]
-    rows = [[*who, *given.values(), *sent.values()] for who in (("A1", "Approved"), ("A2", "Rejected"))]
-    write_rows(tmp_path / "Batch_results.csv", [header, *rows])
-    timbrezoo.read_listening_test(tmp_path, tmp_path / "Batch_results.csv", tmp_path / "out")
-    check_simulated(json.loads(next(tmp_path.glob("out/mine/*.json")).read_text()))
+    assert read("\n".join(rows)) == ours
 
 
 def test_the_page_says_when_listeners_heard_other_outputs_and_keeps_their_text_as_text(read, tmp_path, caplog):

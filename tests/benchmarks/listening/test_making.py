@@ -1,4 +1,3 @@
-import csv
 import shutil
 
 import numpy as np
@@ -18,12 +17,12 @@ ENTRIES = "eq-match,copy-content,oracle"
 @pytest.fixture(scope="module")
 def made(small_run, tmp_path_factory):
     folder = tmp_path_factory.mktemp("test")
-    timbrezoo.make_listening_test(small_run, folder, ENTRIES, trials=4, url='https://example.org/a "b"/')
+    timbrezoo.make_listening_test(small_run, folder, ENTRIES, trials=4)
     return folder
 
 
 def test_nothing_that_a_listener_gets_says_what_a_clip_is(made):
-    public = [*made.glob("public/**/*.*"), made / "turk-batch.csv", made / "turk-template.html"]
+    public = made.glob("public/**/*.*")
     text = " ".join(path.name if path.suffix == ".wav" else path.read_text("utf-8") for path in public)
     assert not [word for word in [*ENTRIES.split(","), "violin", "cello", "tune #", "anchor", "noise"] if word in text]
     assert "network" not in text and "baseline" not in text.replace("align-items: baseline", "")
@@ -67,16 +66,6 @@ def test_no_constant_answer_passes_the_anchors(made, kind):
         assert max(np.mean([choice in right for right in rights]) for choice in question.choices) == 0.5
 
 
-def test_turks_batch_holds_every_trial_and_checks_in_every_task(made):
-    trials = {trial.id: trial for trial in read_key(made).trials}
-    tasks = list(csv.DictReader((made / "turk-batch.csv").read_text().splitlines()))
-    given = [[trials[cell] for name, cell in task.items() if name.startswith("trial_")] for task in tasks]
-    assert {one.id for task in given for one in task} >= {name for name, one in trials.items() if one.entries}
-    assert all(sum(bool(one.anchor) for one in task) == 3 for task in given)
-    assert len({tuple(one.kind for one in task) for task in given}) == 1
-    assert tasks[0]["clip_1_1"] == f"https://example.org/a%20%22b%22/audio/{given[0][0].clips[0]}"
-
-
 def test_the_same_flags_give_the_same_test_and_others_never_replace_it(made, small_run, tmp_path):
     timbrezoo.make_listening_test(small_run, tmp_path, ENTRIES.split(",")[::-1])
     assert read_key(tmp_path) == read_key(made)
@@ -99,7 +88,6 @@ def test_mistakes_name_their_cure(small_run, tmp_path, capsys, monkeypatch):
         f"{small_run} --entries eq-mtach": "Did you mean 'eq-match'",
         f"{small_run} --questions mos": "naming, similarity, ab, opinion",
         f"{small_run} --questions ab --entries oracle": "ab needs two entries",
-        f"{small_run} --url javascript:x": "https://",
         "bare": "is not beside its result",
     }.items():
         assert main(["listen", "make", *flags.split(), "--out", "test"]) == 2 and cure in capsys.readouterr().err

@@ -73,7 +73,7 @@ def test_only_the_page_and_the_clips_are_served(server):
     assert 'data-answers="sent"' in client.get(url).text
     assert client.get(f"{url}audio/{clip}").content == (folder / "public/audio" / clip).read_bytes()
     assert client.get(f"{url}audio/{clip}", headers={"Range": "bytes=0-3"}).content == b"RIFF"  # Safari asks so
-    for path in ("key.json", "audio/..%2F..%2Fkey.json", "audio/notes.txt", "audio/", "turk-batch.csv", "answers"):
+    for path in ("key.json", "audio/..%2F..%2Fkey.json", "audio/notes.txt", "audio/", "answers"):
         assert client.get(url + path).status_code in (404, 405), path
 
 

@@ -160,19 +160,13 @@ def test_a_site_holds_audio_that_may_not_be_hosted_only_if_it_is_private(twin_ru
 
 
 def test_a_listening_test_draws_such_cases_only_if_it_is_private(twin_run, tmp_path):
-    page = timbrezoo.make_listening_test(twin_run, tmp_path / "hosted", url="https://example.org").read_text("utf-8")
+    page = timbrezoo.make_listening_test(twin_run, tmp_path / "hosted").read_text("utf-8")
     assert set(read_key(tmp_path / "hosted").recordings) == {"none-1", "none-2"}
-    for text in (
-        page,
-        *((tmp_path / "hosted" / name).read_text() for name in ("turk-template.html", "public/audio/credits.txt")),
-    ):
+    for text in (page, (tmp_path / "hosted/public/audio/credits.txt").read_text()):
         assert OPEN.terms in text and CLOSED.credit not in text and "Do not host" not in text
     assert main(["listen", "make", str(twin_run), "--out", str(tmp_path / "own"), "--private"]) == 0
     assert len({trial.case for trial in read_key(tmp_path / "own").trials}) == 4
     assert "Do not host" in (tmp_path / "own/public/index.html").read_text("utf-8")
-    assert not list(tmp_path.glob("own/turk-*"))
-    with pytest.raises(UserError, match="Leave out one"):
-        timbrezoo.make_listening_test(twin_run, tmp_path / "both", url="https://example.org", private=True)
 
 
 def test_wandb_gets_only_audio_that_may_be_hosted(twin_run, monkeypatch):
