@@ -39,11 +39,6 @@ def resynthesis_measures(beams: int, cases: int = 12, weights: Path | None = Non
     return measures
 
 
-def spectrogram_errors(beams: int, cases: int = 12) -> np.ndarray:
-    """For each ground truth: the mean squared error of the log CQT after resynthesis by the shipped WaveNet."""
-    return resynthesis_measures(beams, cases)[SEARCHED_FOR]
-
-
 def main() -> None:
     parser = ArgumentParser(description=__doc__)
     parser.add_argument("--weights", type=Path, help="exported weights of a WaveNet (default: the shipped ones)")

@@ -91,11 +91,6 @@ class Clip:
         return melodia_table(self.samples)
 
     @cached_property
-    def pitches_hz(self) -> list[np.ndarray] | None:
-        """The pitches that Melodia detects in each of its frames. None without Essentia."""
-        return None if self.pitch_table is None else [frame[frame > 0] for frame in self.pitch_table]
-
-    @cached_property
     def timbre(self) -> np.ndarray:
         """The triplet network's embedding, a unit vector."""
         with _exactly():

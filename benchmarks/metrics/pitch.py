@@ -108,15 +108,11 @@ def multipitch_f1(
     return 2 * _matches(first, second, any_octave) / int(np.isfinite(first).sum() + np.isfinite(second).sum())
 
 
-def jaccard_distance(first_hz: Sequence[np.ndarray], second_hz: Sequence[np.ndarray]) -> float:
-    """The mean Jaccard distance between two sequences of frames, each frame an array of frequencies in Hz.
+def _jaccard(first_hz: np.ndarray, second_hz: np.ndarray) -> float:
+    """The mean Jaccard distance between the frames of two tables of frequencies in Hz, which are padded with NaN.
 
     Frequencies are rounded to MIDI notes, halves upward. Two empty frames have a distance of 0, and count in the mean.
     """
-    return _jaccard(by_frame(first_hz), by_frame(second_hz))
-
-
-def _jaccard(first_hz: np.ndarray, second_hz: np.ndarray) -> float:
     first, second = _distinct_notes(first_hz), _distinct_notes(second_hz)
     shared = (first[:, :, None] == second[:, None]).sum(axis=(1, 2))
     either = np.isfinite(first).sum(axis=1) + np.isfinite(second).sum(axis=1) - shared

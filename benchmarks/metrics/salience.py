@@ -1,7 +1,7 @@
 """The first half of Melodia (Salamon and Gómez, 2012): spectral peaks, harmonic summation, and the salience's peaks.
 
 Essentia spends most of its time here, a frame at a time. This gives the same peaks up to rounding, and faster.
-Essentia still joins them into contours. `timbrekit.pitch.melodia.track_melodia` is the reference.
+Essentia still joins them into contours.
 """
 
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ from timbrekit.pitch import SAMPLE_RATE, melodia
 from timbrekit.pitch.melodia import HOP, RATE
 
 _FRAME, _FFT, _BLOCK = 2048, 8192, 16  # a block of frames stays in the processor's cache
-_GUARD_NOISE = 1e-4
+_GUARD_NOISE = 1e-4  # the tracker can hang on digital silence
 _MOST_PEAKS, _WEAKEST_PEAK = 100, 0.01  # 40 dB under the frame's strongest
 _BINS, _BINS_AN_OCTAVE, _SEMITONE, _LOWEST_HZ = 600, 120, 10, 55.0
 _HARMONIC_BINS = _BINS_AN_OCTAVE * np.log2(np.arange(1, 21))
@@ -29,11 +29,12 @@ _ONE_AT_A_TIME = Lock()  # Essentia is not thread-safe
 
 
 def melodia_table(samples: np.ndarray) -> np.ndarray | None:
-    """What `track_melodia` gives for 16 kHz audio, as `by_frame` lays it out. None without Essentia."""
+    """The pitches that Melodia detects in 16 kHz audio, as `by_frame` lays them out. None without Essentia."""
     if melodia.essentia() is None:
         return None
     frames, found = 1 + len(samples) * RATE // (SAMPLE_RATE * HOP), []
     if not is_silent(samples):
+        # The tracker is sensitive to the noise, so the signal seeds it: the same clip always gives the same output.
         rng = np.random.default_rng(np.count_nonzero(samples > 0))
         with _ONE_AT_A_TIME:
             equalise, join, choose = _stages()

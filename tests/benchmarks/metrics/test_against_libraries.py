@@ -12,7 +12,6 @@ from sklearn.metrics import jaccard_score
 
 from benchmarks.metrics import functional as metrics
 from benchmarks.metrics.clip import Clip
-from benchmarks.metrics.pitch import jaccard_distance
 from benchmarks.metrics.salience import by_frame
 from benchmarks.metrics.spectral import curve_distance
 from benchmarks.metrics.warping import warped_distance
@@ -115,8 +114,10 @@ def test_pitch_jaccard(case):
 
 def test_jaccard_on_paper():
     a, c, e, none = 440.0, 523.3, 659.3, []
-    first, second = ([np.array(frame) for frame in side] for side in ([[a, c], none, [a]], [[a + 5, e], none, none]))
-    assert jaccard_distance(first, second) == pytest.approx((2 / 3 + 0 + 1) / 3)
+    clips = Clip(noise()), Clip(noise())
+    for clip, frames in zip(clips, ([[a, c], none, [a]], [[a + 5, e], none, none]), strict=True):
+        clip.pitch_table = by_frame([np.array(frame) for frame in frames])
+    assert metrics.pitch_jaccard(*clips) == pytest.approx((2 / 3 + 0 + 1) / 3)
 
 
 @pytest.mark.parametrize(("any_octave", "key"), [(False, "Raw Pitch Accuracy"), (True, "Raw Chroma Accuracy")])
@@ -143,6 +144,7 @@ def test_multipitch_f1_of_crowded_frames(any_octave, prefix):
     for clip in clips:
         steps = [rng.integers(-8, 8, count) + 120 * rng.integers(2, size=count) for count in rng.integers(5, size=500)]
         clip.pitch_table = by_frame([220 * 2 ** (step / 120) for step in steps])
-    scores = mir_eval.multipitch.evaluate(times, clips[1].pitches_hz, times, clips[0].pitches_hz)
+    detected, wanted = ([frame[frame > 0] for frame in clip.pitch_table] for clip in clips)
+    scores = mir_eval.multipitch.evaluate(times, wanted, times, detected)
     expected = mir_eval.util.f_measure(scores[f"{prefix}Precision"], scores[f"{prefix}Recall"])
     assert metrics.multipitch_f1(*clips, any_octave=any_octave) == pytest.approx(expected)

@@ -1,11 +1,12 @@
+import librosa
 import numpy as np
 import pytest
 
 from benchmarks.metrics.clip import Clip
 from tests.signals import RATE, noise, tone, tune
-from timbrekit.pitch.melodia import track_melodia
+from timbrekit.audio import resample
 
-pytest.importorskip("essentia")
+essentia = pytest.importorskip("essentia.standard")
 SOUNDS = {
     "a tune": tune([50, 62, 81, 57]),
     "two voices, cut between frames": (tune([36, 55, 60]) + tune([64, 91, 67], rolloff=0.5))[:-77],
@@ -17,7 +18,23 @@ SOUNDS = {
 }
 
 
+def whole_tracker(samples):
+    """Essentia's pitches for each frame, under the same guard noise as ours."""
+    found = []
+    if samples.any():
+        filtered = essentia.EqualLoudness(sampleRate=8000)(resample(samples, RATE, 8000))
+        guard = np.random.default_rng(np.count_nonzero(samples > 0)).normal(0, 1e-4, len(filtered))
+        found = essentia.MultiPitchMelodia(sampleRate=8000)((filtered + guard).astype(np.float32))
+    frames = range(1 + len(samples) // 256)
+    return [[hz for hz in found[frame] if hz > 0] if frame < len(found) else [] for frame in frames]
+
+
+def test_both_notes_of_a_third_are_detected():
+    frame = Clip(tone(392, 2, rolloff=1) + tone(493.9, 2, rolloff=1)).pitch_table[60]
+    assert {67, 71} <= set(np.rint(librosa.hz_to_midi(frame[frame > 0])))
+
+
 @pytest.mark.parametrize("name", SOUNDS)
 def test_the_pitches_are_those_of_essentias_whole_tracker(name):
     clip = Clip(SOUNDS[name])
-    assert [*map(list, clip.pitches_hz)] == [*map(list, track_melodia(clip.samples))]
+    assert [list(frame[frame > 0]) for frame in clip.pitch_table] == whole_tracker(clip.samples)

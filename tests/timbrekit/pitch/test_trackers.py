@@ -7,7 +7,6 @@ import torch
 from tests.signals import RATE, noise, tone, tune
 from timbrekit.audio import read_audio
 from timbrekit.pitch import crepe, yin
-from timbrekit.pitch.melodia import track_melodia
 
 TRACKERS = [yin.track_yin, crepe.track_crepe]
 
@@ -46,13 +45,6 @@ def test_our_layout_of_crepe_gives_torchcrepes_activations(capacity):
     frames = torch.randn(4, crepe.WINDOW, generator=torch.Generator().manual_seed(0))
     wanted = crepe._network(capacity, frames.device)(frames)
     torch.testing.assert_close(crepe.activations(frames, capacity), wanted, atol=1e-5, rtol=0)
-
-
-def test_melodia_detects_both_notes_of_a_third_and_nothing_in_silence():
-    pytest.importorskip("essentia")
-    detected = track_melodia(tone(392, 2, rolloff=1) + tone(493.9, 2, rolloff=1))
-    assert {67, 71} <= set(np.rint(librosa.hz_to_midi(detected[60])))
-    assert not any(map(len, track_melodia(np.zeros(RATE, np.float32))))
 
 
 def test_the_metrics_tracker_follows_real_singing(real_data):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import timbrezoo
-from benchmarks.analysis.beam_search import spectrogram_errors
+from benchmarks.analysis.beam_search import SEARCHED_FOR, resynthesis_measures
 from benchmarks.metrics.functional import f0_accuracy
 from checkpoints.shipped import shipped_file
 from checkpoints.weights import Header, write_weights
@@ -95,5 +95,5 @@ def test_the_volume_does_not_jump_between_chunks(monkeypatch):
 
 @pytest.mark.slow
 def test_beam_search_lowers_the_cqts_error_on_validation_clips():
-    plain, searched = (spectrogram_errors(beams, cases=3) for beams in (1, 8))
+    plain, searched = (resynthesis_measures(beams, cases=3)[SEARCHED_FOR] for beams in (1, 8))
     assert searched.mean() < plain.mean()

@@ -122,10 +122,10 @@ def test_weights_without_an_editor_say_what_to_ask_for():
 def test_a_real_pianos_notes_are_mostly_those_that_melodia_detects(name, real_data, tmp_path):
     path = real_data / "phrases" / "piano" / "piano.wav"
     timbrezoo.transcribe(load(name), path).write(tmp_path / "piano.mid")
-    tracked = metrics.Clip(read_audio(path).at(RATE), RATE).pitches_hz
+    tracked = metrics.Clip(read_audio(path).at(RATE), RATE).pitch_table
     if tracked is None:
         pytest.skip("Essentia is not installed")
-    keys = [set(np.rint(pretty_midi.hz_to_note_number(frame)).tolist()) for frame in tracked]
+    keys = [set(np.rint(pretty_midi.hz_to_note_number(frame[frame > 0])).tolist()) for frame in tracked]
     notes = [note for track in pretty_midi.PrettyMIDI(str(tmp_path / "piano.mid")).instruments for note in track.notes]
     frames = [keys[round(note.start / melodia.PERIOD) : round(note.end / melodia.PERIOD) + 1] for note in notes]
     agreed = [np.mean([note.pitch in frame for frame in own]) > 0.5 for note, own in zip(notes, frames, strict=True)]
