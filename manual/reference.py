@@ -13,6 +13,7 @@ from timbrezoo.arguments import LIGHTNING_COMMANDS, parser
 from zoo.registry import cards
 
 _INTERFACE = (
+    "zoo.card.Adaptation",
     "zoo.card.Card",
     "zoo.card.Variant",
     "zoo.method.Method",
@@ -76,7 +77,7 @@ def python() -> str:
 
 def models() -> str:
     """The constructors whose arguments are the flags of `fit`."""
-    paths = sorted(card.class_path for card in cards().values() if card.class_path.startswith("zoo."))
+    paths = sorted(path for card in cards().values() for path in card.class_paths if path.startswith("zoo."))
     return "\n\n".join(
         [
             "# Models and data",

@@ -13,7 +13,7 @@ from zoo.registry import cards
 
 def write_header(path, method, target=None, recipe=None, **changes):
     """The paper's arguments, but for the `changes`."""
-    arguments = (cards()[method].as_published if method in cards() else {}) | changes
+    arguments = (card.completed(card.as_published) if (card := cards().get(method)) else {}) | changes
     recipe = {"data": {"instruments": [target] if target else []}} | (recipe or {})
     metadata = {"format": "1", "method": method, "arguments": json.dumps(arguments), "recipe": json.dumps(recipe)}
     path.parent.mkdir(parents=True, exist_ok=True)

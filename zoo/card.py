@@ -1,9 +1,10 @@
 """A method's card: what it needs and can do, as data. Nothing here imports torch."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from checkpoints.migrations import former_names, removed_options, upgrade
 from timbrekit.batches import Shape
 
 Kind = Literal["per-target", "reference-driven"]
@@ -15,13 +16,6 @@ NETWORKS: dict[NetworkKind, str] = {
     "ours": "a new method, which is no paper's",
     "baseline": "a point of comparison, which needs no training",
 }
-# Constructor arguments, off by default, that add something to a paper's network or around it.
-REPAIRS = ("follow_tuning", "follow_dynamics", "refine_pitch", "mute_unpitched")
-ADDITIONS = (
-    *REPAIRS,
-    *("follow_register", "middle_register", "softer_db"),
-    *("full_band", "body_points", "exact_loudness", "long_term_weight", "rooms", "dull", "least_presence"),
-)
 
 
 @dataclass(frozen=True)
@@ -58,6 +52,19 @@ class Reported:
 
 
 @dataclass(frozen=True)
+class Adaptation:
+    """Our own changes to a paper's method, which a subclass of the paper's class makes.
+
+    Args:
+        class_path: Dotted path of the subclass.
+        defaults: Each argument that the subclass adds, with its default, at which the network is still the paper's.
+    """
+
+    class_path: str
+    defaults: dict[str, Any] = field(hash=False)
+
+
+@dataclass(frozen=True)
 class Card:
     """Everything that the harness may know about a method.
 
@@ -82,12 +89,13 @@ class Card:
         variants: Other ways to run a trained method's weights. An untrained method's variants are its configs.
         transcribes: Whether the method is a `zoo.transcriber.Transcriber`, which can return the notes.
         reported: The results that the paper reports on its own data.
-        as_published: The constructor arguments that make the network the paper's own, whatever its size, optimiser
-            and data. Empty if the method is not a reproduction of a paper's.
+        as_published: The arguments of that class that make the network the paper's own, and not one of its ablations,
+            whatever its size, optimiser and data. Empty if the method is not a reproduction of a paper's.
         importer: Dotted path of the function that converts the authors' released checkpoints, if there is one.
         paper_url: Web address of the paper.
         original: Whether the method is a design of its own, whose network is `ours` even if it needs no training.
         works_untrained: Whether a method that can be trained also runs with no weights, if none are shipped.
+        adaptation: The subclass with changes that the paper does not have, if there is one.
     """
 
     name: str
@@ -115,6 +123,7 @@ class Card:
     paper_url: str | None = None
     original: bool = False
     works_untrained: bool = False
+    adaptation: Adaptation | None = None
 
     @property
     def is_trained(self) -> bool:
@@ -128,11 +137,33 @@ class Card:
     def takes_reference(self) -> bool:
         return self.kind == "reference-driven" and self.uses_reference
 
+    @property
+    def class_paths(self) -> list[str]:
+        """The method's class, and then its adaptation's if it has one."""
+        return [self.class_path, *([self.adaptation.class_path] if self.adaptation else [])]
+
+    def needs_adaptation(self, names: Iterable[str]) -> bool:
+        """Whether any of these constructor arguments is the adaptation's, or was in the one class of a release."""
+        return not {*self._added, *former_names(self.name)}.isdisjoint(names)
+
+    def completed(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
+        """Stored arguments of any release, as the adapted class would take them to build the same model."""
+        current = upgrade(self.name, arguments) if self.needs_adaptation(arguments) else arguments
+        return self._added | {name: list(one) if isinstance(one, tuple) else one for name, one in current.items()}
+
+    def constructor(self, arguments: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
+        """The class path and the arguments that build a stored model: the paper's class, wherever it can."""
+        if not (self.adaptation and self.needs_adaptation(arguments)):
+            return self.class_path, dict(arguments)
+        if self.departures(arguments):
+            return self.adaptation.class_path, self.completed(arguments)
+        return self.class_path, {key: one for key, one in self.completed(arguments).items() if key not in self._added}
+
     def departures(self, arguments: Mapping[str, Any]) -> list[str]:
         """The names of the constructor arguments in which a model differs from its paper's."""
-        plain = {name: list(value) if isinstance(value, tuple) else value for name, value in arguments.items()}
-        changed = [name for name, value in self.as_published.items() if name not in plain or plain[name] != value]
-        return [*changed, *filter(plain.get, ADDITIONS)]
+        given, wanted = self.completed(arguments), self.as_published | self._added
+        changed = [name for name, value in wanted.items() if name not in given or given[name] != value]
+        return [*changed, *removed_options(self.name, arguments)]
 
     def network_of(self, arguments: Mapping[str, Any], imported: bool = False) -> NetworkKind:
         """Which of `NETWORKS` a model with these constructor arguments is. The authors' own weights are `imported`."""
@@ -141,3 +172,7 @@ class Card:
         if not self.as_published:
             return "ours"
         return "adapted" if self.departures(arguments) and not imported else PUBLISHED
+
+    @property
+    def _added(self) -> dict[str, Any]:
+        return self.adaptation.defaults if self.adaptation else {}

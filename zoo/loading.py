@@ -131,7 +131,8 @@ def _default_variant(spec: MethodSpec) -> Variant | None:
     """The variant that every file asks for."""
     for variant in spec.card.variants:
         if variant.chosen_by:
-            asked = [read_header(path).arguments.get(variant.chosen_by) for path in spec.weights.values()]
+            stored = (read_header(path).arguments for path in spec.weights.values())
+            asked = [spec.card.completed(arguments).get(variant.chosen_by) for arguments in stored]
             if set(map(str, asked)) == {variant.name}:
                 return variant
             if variant.name in asked:

@@ -7,7 +7,9 @@ from importlib import import_module
 from importlib.metadata import entry_points
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import yaml
 
 from checkpoints.shipped import shipped_names
 from checkpoints.weights import read_header
@@ -81,6 +83,18 @@ def import_method(class_path: str) -> "type[Method]":
     if not (isinstance(found, type) and issubclass(found, Method) and hasattr(found, "card")):
         raise UserError(f"{class_path} is not a method. Subclass zoo.method.Method and give it a card.")
     return found
+
+
+def build_method(card: Card, /, **arguments: Any) -> "Method":
+    """A new model from the constructor arguments that any release stored."""
+    class_path, arguments = card.constructor(arguments)
+    return import_method(class_path)(**arguments)
+
+
+def build_config(path: Path) -> "Method":
+    """A new model as one of the package's own configs describes it."""
+    model = yaml.safe_load(path.read_text("utf-8"))["model"]
+    return import_method(model["class_path"])(**model.get("init_args", {}))
 
 
 def source_of(card: Card) -> Path:

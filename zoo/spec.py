@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from shlex import quote
 from typing import Any
@@ -13,7 +14,7 @@ from timbrekit.io.soundfonts import SoundFont
 from timbrekit.rendering.note_library import find_library
 from zoo.card import Card, NetworkKind
 from zoo.method import Method
-from zoo.registry import cards, import_method, network_of_files
+from zoo.registry import build_method, cards, network_of_files
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ class MethodSpec:
         return self.weights[target]
 
     def load(self, target: str | None = None, device: str = "cpu") -> Method:
-        build, path = import_method(self.card.class_path), self.weights_for(target)
+        build, path = partial(build_method, self.card), self.weights_for(target)
         method = build(**self.arguments) if path is None else restore(build, self.card.name, path)
         if path and target and canonical_name(target) == read_header(path).source:
             method.turn_round()

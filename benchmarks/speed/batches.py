@@ -8,7 +8,7 @@ from benchmarks.speed.measuring import seconds_of
 from benchmarks.speed.report import BatchSpeed
 from datamodules.datamodule import TimbreData
 from zoo.card import Card
-from zoo.registry import configs_of, import_method
+from zoo.registry import build_config, configs_of
 
 CONFIG = "paper"
 _BATCHES = 3
@@ -19,7 +19,7 @@ _ONE_TRACK = {"tracks": 1, "soundfonts": ["timgm6mb"], "renderer": "midirenderer
 def measure(card: Card) -> BatchSpeed:
     """The median time of a training batch, with the config's crops, effects and cleaning."""
     config = safe_load(configs_of(card)[CONFIG].read_text(encoding="utf-8"))
-    needs = import_method(card.class_path)(**config["model"].get("init_args", {})).needs
+    needs = build_config(configs_of(card)[CONFIG]).needs
     settings = config.get("data", {}) | {"num_workers": 0, "steps_per_epoch": _BATCHES + 1}
     settings["render"] = settings.get("render", {}) | _ONE_TRACK | {"seconds": settings.get("seconds", 2.0) + 1}
     if card.kind == "per-target":

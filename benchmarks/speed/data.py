@@ -65,11 +65,11 @@ def throughput(root: Path) -> str:
     import yaml
 
     from datamodules.datamodule import TimbreData
-    from zoo.registry import configs_of, find_card, import_method
+    from zoo.registry import build_config, configs_of, find_card
 
     card = find_card("ddsp")
     config = yaml.safe_load(configs_of(card)["small"].read_text(encoding="utf-8"))
-    method = import_method(card.class_path)(**config["model"]["init_args"])
+    method = build_config(configs_of(card)["small"])
     settings = {key: config["data"][key] for key in ("gain_db", "seconds", "batch_size")}
     loader = TimbreData(str(root), steps_per_epoch=200, **settings).serve(method.needs).train_dataloader()
     optimizer = torch.optim.Adam(method.parameters())

@@ -1,6 +1,5 @@
 """What a musician brings: other tunings, noise, consonants, extreme pitches and soft notes."""
 
-import inspect
 from dataclasses import replace
 from functools import cache
 
@@ -14,11 +13,11 @@ from tests.methods import REFERENCE, ready
 from tests.signals import RATE, decibels, noise, tone, tune
 from timbrekit.audio import Audio
 from timbrekit.pitch.yin import track_yin
-from zoo.card import REPAIRS
 from zoo.inference.dynamics import with_dynamics_of
 from zoo.inference.pipeline import run_transfer
-from zoo.registry import cards, import_method
+from zoo.registry import cards
 
+REPAIRS = ("follow_tuning", "follow_dynamics", "refine_pitch", "mute_unpitched")
 TRAINED = [card.name for card in cards().values() if card.needs_weights]
 ORIGINAL = [card.name for card in cards().values() if card.original]
 EVERY = [*dict.fromkeys(TRAINED + ORIGINAL), pytest.param("ddsp+full-band", marks=pytest.mark.slow)]
@@ -26,7 +25,9 @@ TUNE = [62, 64, 66, 69, 67, 64]
 
 
 def those_with(repair):
-    return [name for name in TRAINED if repair in inspect.signature(import_method(cards()[name].class_path)).parameters]
+    found = [name for name in TRAINED if repair in cards()[name].completed({})]
+    assert found
+    return found
 
 
 @cache
@@ -135,5 +136,5 @@ def test_a_struck_note_keeps_its_decay_when_it_follows_a_steady_one():
 @pytest.mark.parametrize("repair", REPAIRS)
 def test_a_repair_makes_a_network_adapted(repair):
     for card in (cards()[name] for name in those_with(repair)):
-        assert card.network_of(card.as_published | {repair: False}) == "published"
-        assert card.network_of(card.as_published | {repair: True}) == "adapted"
+        assert card.network_of(card.completed(card.as_published) | {repair: False}) == "published"
+        assert card.network_of(card.completed(card.as_published) | {repair: True}) == "adapted"

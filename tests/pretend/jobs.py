@@ -23,7 +23,6 @@ from zoo.registry import cards, configs_of
 
 LAID_OVER = {
     **{f"{name}/recorded": "small" for name, card in cards().items() if "recorded" in configs_of(card)},
-    "timbre-painting/follow": "small",
     "timbretron/others": "small",
     "timbretron/plain": "paper",
     "timbretron/stft": "published",

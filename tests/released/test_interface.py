@@ -31,6 +31,7 @@ SHOWN = {
 }
 # The breaks for which CHANGELOG.md has an upgrade step.
 BROKEN_CALLS = {"timbrezoo.make_listening_test": ["url=None"]}
+REMOVED_CONFIGS = {"timbre-painting/follow"}
 REMOVED_FLAGS = {"timbrezoo listen make --url"}
 
 
@@ -91,4 +92,4 @@ def test_every_command_and_flag_is_still_there():
         assert not [flag for flag, facts in today[command].items() if facts[2] and flag not in flags], command
     for command, flags in RELEASED["training flags"].items():
         assert flags and {*flags} <= {*training_flags(command)}
-    assert {*RELEASED["names"]["methods"]} <= {*names_to_ask_for()}
+    assert {*RELEASED["names"]["methods"]} - {*names_to_ask_for()} == REMOVED_CONFIGS

@@ -16,7 +16,7 @@ from timbrekit.spectra import as_tensor
 from zoo.inference.pipeline import run_transfer
 from zoo.loading import resolve_method
 from zoo.method import Request
-from zoo.registry import cards, configs_of, import_method, source_of
+from zoo.registry import build_method, cards, configs_of, import_method, source_of
 
 EVERY = pytest.mark.parametrize("card", cards().values(), ids=cards())
 TRAINED = [card for card in cards().values() if card.is_trained]
@@ -40,7 +40,7 @@ def test_the_folder_is_complete(card):
     assert source_of(card).with_name("README.md").is_file()
     assert not card.is_trained or {"small", *(["paper"] if card.paper else [])} <= set(configs_of(card))
     for path in configs_of(card).values():
-        assert yaml.safe_load(path.read_text())["model"]["class_path"] == card.class_path
+        assert yaml.safe_load(path.read_text())["model"]["class_path"] in card.class_paths
 
 
 @EVERY
@@ -86,7 +86,7 @@ def test_a_training_step_moves_the_weights_and_they_export_and_reload(card, conf
     assert (header.method, header.recipe["steps"]) == (card.name, 1)
     torch.testing.assert_close(dict(reloaded.state_dict()), dict(read_run(checkpoint)["state_dict"]), rtol=0, atol=0)
     torch.manual_seed(0)
-    fresh = type(reloaded)(**header.arguments)
+    fresh = build_method(card, **header.arguments)
     assert any(not torch.equal(a, b) for a, b in zip(fresh.parameters(), reloaded.parameters(), strict=True))
     assert run_transfer(reloaded, REFERENCE, REFERENCE).samples.any()
 
@@ -96,4 +96,4 @@ def test_shipped_weights_have_the_small_configs_settings_or_those_of_one_laid_ov
     configs = {name: yaml.safe_load(path.read_text())["model"] for name, path in configs_of(card).items()}
     recipes = [configs["small"]["init_args"] | config.get("init_args", {}) for config in configs.values()]
     for path in resolve_method(card.name).weights.values():
-        assert any(settings.items() <= read_header(path).arguments.items() for settings in recipes)
+        assert any(settings.items() <= card.completed(read_header(path).arguments).items() for settings in recipes)

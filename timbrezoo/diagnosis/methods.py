@@ -88,7 +88,8 @@ def _model(card: Card) -> Method:
     if shipped_names(card.name):
         spec = resolve_method(card.name)
         return spec.load(next(iter(spec.targets or ()), None))
-    return import_method(card.class_path)(**_small_config(card).get("model", {}).get("init_args") or {}).eval()
+    model = _small_config(card).get("model", {})
+    return import_method(model.get("class_path", card.class_path))(**model.get("init_args") or {}).eval()
 
 
 @contextmanager

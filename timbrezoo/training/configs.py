@@ -44,11 +44,12 @@ def with_config_paths(arguments: Sequence[str]) -> list[str]:
 
 
 @contextmanager
-def checked_reading() -> Iterator[None]:
+def checked_reading(revise: Callable[[Any], Any] = lambda document: document) -> Iterator[None]:
     """While jsonargparse parses, its files are read by us, and all YAML is held to the limits.
 
     It has no hook for reading, and opens files in more places than `--config`: `--data FILE`, or `data: FILE` in a
     config. It also takes the first fault for a sign that the text was meant as another type, so that one is kept.
+    Each document is given to `revise`, and jsonargparse gets what that returns.
     """
     faults: list[UserError] = []
     stock_read, stock_load = jsonargparse.Path.read_text, loaders["yaml"]
@@ -57,7 +58,8 @@ def checked_reading() -> Iterator[None]:
         return stock_read(path) if str(path) == "-" else noted(read_yaml_text, Path(path.absolute), stock_load)
 
     def load(text: str) -> Any:
-        return _without_empty_arguments(noted(load_yaml, text, f"the value {text[:40]!r}", stock_load))
+        document = noted(load_yaml, text, f"the value {text[:40]!r}", stock_load)
+        return noted(revise, _without_empty_arguments(document))
 
     def noted(step: Callable[..., Any], *arguments: Any) -> Any:
         try:

@@ -3,7 +3,7 @@
 import inspect
 import json
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from shlex import quote
 from typing import Any
@@ -68,10 +68,20 @@ def _distance(model: Model, header: Header) -> tuple[bool, int]:
 
 def _changes(header: Header, model: Model) -> dict[str, Any]:
     """The weights' own value of each argument that the config sets otherwise. One that is newer had its default."""
-    parameters = inspect.signature(type(model)).parameters.values()
-    defaults = {one.name: one.default for one in parameters if isinstance(one.default, bool | int | float | str)}
-    plain = json.loads(json.dumps(model.arguments))
-    return {name: value for name, value in (defaults | header.arguments).items() if plain.get(name, value) != value}
+    stored, given = (as_completed(model, arguments) for arguments in (header.arguments, model.arguments))
+    parameters = [one for kind in type(model).__mro__ if issubclass(kind, Model) for one in _parameters(kind)]
+    defaults = {one.name: one.default for one in parameters[::-1] if isinstance(one.default, bool | int | float | str)}
+    plain = json.loads(json.dumps(given))
+    return {name: value for name, value in {**defaults, **stored}.items() if plain.get(name, value) != value}
+
+
+def _parameters(kind: type) -> Iterable[inspect.Parameter]:
+    return inspect.signature(kind).parameters.values()
+
+
+def as_completed(model: Model, arguments: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Arguments of `model`'s method, in a form in which those of its paper's class and its adapted one compare."""
+    return model.card.completed(arguments) if isinstance(model, Method) else arguments
 
 
 def _fits(model: Model, header: Header, tensors: Mapping[str, Tensor]) -> bool:

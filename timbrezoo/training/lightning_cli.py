@@ -1,6 +1,5 @@
 """`fit`, `validate`, `test` and `predict`: the stock Lightning CLI, with our defaults."""
 
-import inspect
 import json
 import logging
 import warnings
@@ -9,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from jsonargparse import Namespace
 from lightning import Trainer
 from lightning.pytorch.callbacks import ModelCheckpoint
 from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
@@ -24,9 +24,10 @@ from checkpoints.runs import DATA_KEY, RunRecord, read_run
 from datamodules.datamodule import TimbreData
 from timbrekit.errors import UserError
 from timbrekit.spectra.precision import emulates_bfloat16
+from timbrezoo.training.class_choice import ClassChoice, card_of_class, refuse_removed_options
 from timbrezoo.training.configs import blaming_settings, check_sections, checked_reading, with_config_paths
 from timbrezoo.training.data_wait import DataWait
-from timbrezoo.training.fine_tuning import start_from
+from timbrezoo.training.fine_tuning import as_completed, start_from
 from timbrezoo.training.loggers import loggers_for
 from timbrezoo.training.requeue import Notice, listening, slurm_job
 from timbrezoo.training.resuming import Resumed, refuse_weights_as_checkpoint
@@ -80,8 +81,9 @@ class _CLI(LightningCLI):
         parser.set_defaults({f"checkpoint.{key}": value for key, value in _KEEP_THE_LAST.items()})
 
     def parse_arguments(self, parser: LightningArgumentParser, args: Any) -> None:
-        with checked_reading():
-            super().parse_arguments(parser, args)
+        choice = ClassChoice(args)
+        with checked_reading(choice.in_config):
+            super().parse_arguments(parser, choice.in_flags())
         check_sections(self._parser(self.config.subcommand), self.config[self.config.subcommand])
 
     def _set_seed(self) -> None:
@@ -93,12 +95,11 @@ class _CLI(LightningCLI):
             super().instantiate_classes()
 
     def _parse_ckpt_path(self) -> None:
-        """Lightning would take the model's arguments from the checkpoint: check first that it is one of ours."""
+        """Lightning would take the model's arguments from the checkpoint as they are, without migrating them."""
         path = self.config[self.config.subcommand].get("ckpt_path")
         if path and path != "last":
             refuse_weights_as_checkpoint(Path(path), self.config.subcommand)
-            RunRecord.of(read_run(Path(path)), path)
-        super()._parse_ckpt_path()
+            self._take_the_runs_model(read_run(Path(path)), path)
 
     def instantiate_trainer(self, **kwargs: Any) -> Trainer:
         settings = self.config_init[self.subcommand]
@@ -155,20 +156,30 @@ class _CLI(LightningCLI):
         elif 0 <= settings.trainer.max_steps <= self._resumed.steps:  # any other limit shows only in `after_fit`
             self._resumed.refuse_other_data(self.datamodule.identity)
 
-    def _keep_the_runs_model(self, stored: Mapping[str, Any], checkpoint: object) -> None:
-        """An argument that is newer than the run stays at its default, although today's config may set it."""
-        parameters = inspect.signature(type(self.model)).parameters
-        newer = {name: parameters[name].default for name in parameters if name not in stored}
-        if changed := sorted(
-            name for name, default in newer.items() if self.model.arguments.get(name, default) != default
-        ):
-            log.info("%s is older than the setting of %s, which keeps its default.", checkpoint, ", ".join(changed))
-            for name in changed:
-                self.config[self.subcommand].model.init_args[name] = newer[name]
-            del self.config_dump  # from which Lightning fills in the model's `hparams`
-            self._dump_config()
-            self.model = self._get(self.parser.instantiate_classes(self.config), "model")
-            self._add_configure_optimizers_method_to_model(self.subcommand)
+    def _take_the_runs_model(self, checkpoint: Any, name: object) -> None:
+        """Configure the model that a run was trained as, whatever today's config says."""
+        settings, record = self.config[command := self.config.subcommand], RunRecord.of(checkpoint, name)
+        class_path = checkpoint.get("hyper_parameters", {}).get("_class_path", settings.model.class_path)
+        arguments = record.arguments
+        if card := card_of_class(class_path):
+            if command == "fit":
+                refuse_removed_options(card, arguments, name)
+            class_path, arguments = card.constructor(arguments)
+        settings.model = Namespace(class_path=class_path)
+        model = {"class_path": class_path, "dict_kwargs": arguments}
+        self.config = self.parser.parse_object({command: {"model": model}}, self.config)
+
+    def _resume_with_the_runs_model(self, checkpoint: Any, name: object) -> None:
+        """An argument that the run does not have stays as the run had it, although today's config may set it."""
+        asked = as_completed(self.model, self.model.arguments)
+        RunRecord.of(checkpoint, name).check_fits(self.model.name, asked, name)
+        self._take_the_runs_model(checkpoint, name)
+        del self.config_dump  # from which Lightning fills in the model's `hparams`
+        self.model = self._get(self.parser.instantiate_classes(self.config), "model")
+        self._add_configure_optimizers_method_to_model(self.subcommand)
+        kept = as_completed(self.model, self.model.arguments)
+        if changed := sorted(key for key, value in asked.items() if kept.get(key) != value):
+            log.info("%s keeps its own setting of %s.", name, ", ".join(changed))
 
     @property
     def _is_trained(self) -> bool:
@@ -189,8 +200,7 @@ class _CLI(LightningCLI):
             record = RunRecord.of(checkpoint := read_run(Path(named)), named)
             self._resumed = Resumed(Path(named), record.steps, checkpoint.get(DATA_KEY, {}))
             if str(named) != self.config[self.subcommand].ckpt_path:
-                record.check_fits(self.model.name, self.model.arguments, named)
-            self._keep_the_runs_model(record.arguments, named)
+                self._resume_with_the_runs_model(checkpoint, named)
         if not named and not fitting and self._needs_weights:
             raise _no_weights(self.subcommand)
         return named and str(named)

@@ -20,6 +20,7 @@ from zoo.layers.pitch_range import Register, survey
 from zoo.layers.synthesis import harmonics
 from zoo.method import Method, Request
 
+Loudness = Literal["power", "mean_bin"]
 _GUIDE_HARMONICS = 24
 _BRIDGED_SECONDS = 0.08
 
@@ -38,23 +39,24 @@ class PitchDriven(Method):
     def needs(self) -> Needs:
         return self._needs
 
-    def set_conditioning(
+    def set_conditioning(self, hop: int, crepe: Capacity, crepe_hop: int) -> None:
+        """Set how f0 and loudness are measured, in training and in transfer alike. The loudness is the papers'."""
+        self._needs = replace(self._needs, hop=hop, crepe=crepe, crepe_hop=crepe_hop, loudness="mean_bin")
+
+    def set_repairs(
         self,
-        hop: int,
-        crepe: Capacity,
-        crepe_hop: int,
-        loudness: Literal["power", "mean_bin"],
+        loudness: Loudness,
         follow_loudness: bool,
-        refine_pitch: bool = False,
-        mute_unpitched: bool = False,
+        refine_pitch: bool,
+        mute_unpitched: bool,
+        middle_register: bool,
+        softer_db: float,
     ) -> None:
-        """Set how f0 and loudness are measured, in training and in transfer alike."""
+        """Set what the adapted methods change around their networks. Their classes document the arguments."""
         if follow_loudness and loudness != "power":
             raise UserError("follow_loudness needs loudness: power. Change one of them.")
-        self._needs = replace(
-            self._needs, hop=hop, crepe=crepe, crepe_hop=crepe_hop, loudness=loudness, refine_pitch=refine_pitch
-        )
-        self.mute_unpitched = mute_unpitched
+        self._needs = replace(self._needs, loudness=loudness, refine_pitch=refine_pitch)
+        self.mute_unpitched, self.pitch_range.middle, self.softer_db = mute_unpitched, middle_register, softer_db
 
     def synthesize(self, f0_hz: Tensor, loudness_db: Tensor, samples: int) -> Tensor:
         """(batch, samples) of audio from curves of (batch, 1 + samples // hop)."""
@@ -81,8 +83,15 @@ class PitchDriven(Method):
         self, content: Tensor, reference: Tensor | None = None, octave: int = 0, curve: PitchCurve | None = None
     ) -> Tensor:
         curve, f0_hz = self.follow(content, octave, curve)
-        loudness_db = loudness_of(content, self.needs, f0_hz / 2.0**octave) - self.softer_db
-        sound = self.synthesize(f0_hz[None], loudness_db[None], len(content))[0]
+        loudness_db = self.loudness(content, f0_hz / 2.0**octave)
+        return self.finished(self.synthesize(f0_hz[None], loudness_db[None], len(content))[0], curve)
+
+    def loudness(self, content: Tensor, f0_hz: Tensor) -> Tensor:
+        """The loudness in dB at which `content`, of the pitch `f0_hz`, is synthesised."""
+        return loudness_of(content, self.needs, f0_hz) - self.softer_db
+
+    def finished(self, sound: Tensor, curve: PitchCurve) -> Tensor:
+        """A transfer at its input's loudness, and muted where the model asks for that."""
         return self.gated(sound * 10 ** (self.softer_db / 20), curve)
 
     def perform(self, curves: Curves, samples: int, request: Request) -> Tensor:

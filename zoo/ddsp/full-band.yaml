@@ -3,7 +3,7 @@
 # Needs FluidSynth, GeneralUser (docs/training.md) and `timbrezoo data fetch recorded`.
 seed_everything: 0
 model:
-  class_path: zoo.ddsp.module.DDSP
+  class_path: zoo.ddsp.adapted.AdaptedDDSP
   init_args:
     full_band: true
     width: 128

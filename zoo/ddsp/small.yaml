@@ -2,7 +2,7 @@
 #   timbrezoo fit --config ddsp/small --data.instruments violin
 seed_everything: 0
 model:
-  class_path: zoo.ddsp.module.DDSP
+  class_path: zoo.ddsp.adapted.AdaptedDDSP
   init_args:
     width: 192
     harmonics: 100

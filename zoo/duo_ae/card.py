@@ -1,5 +1,5 @@
-from zoo.bases.disentangling.paper import AS_PUBLISHED
-from zoo.card import Card, Reported, Variant
+from zoo.bases.disentangling.paper import ADDED, AS_PUBLISHED
+from zoo.card import Adaptation, Card, Reported, Variant
 
 CARD = Card(
     name="duo-ae",
@@ -17,6 +17,7 @@ CARD = Card(
         Reported("Pitch accuracy of a crossover to piano", "0.660", "not adversarial 0.595"),
         Reported("Histogram intersection of a crossover to piano", "0.990", "not adversarial 0.990"),
     ),
-    as_published=AS_PUBLISHED | {"freeze_pitch_classifier": False},
+    as_published=AS_PUBLISHED | {"target": "roll"},
+    adaptation=Adaptation("zoo.duo_ae.adapted.AdaptedDuoAE", ADDED),
     importer="zoo.bases.disentangling.importing.import_duo_ae",
 )

@@ -2,8 +2,6 @@
 seed_everything: 0
 model:
   class_path: zoo.duo_ae.module.DuoAE
-  init_args:
-    pool_frames: true
 data:
   seconds: 9.96  # 312 frames
   batch_size: 10

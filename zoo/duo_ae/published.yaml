@@ -5,7 +5,6 @@ seed_everything: 0
 model:
   class_path: zoo.duo_ae.module.DuoAE
   init_args:
-    pool_frames: true
     optimizer: muon
     learning_rate: 4.0e-3
     bias_rate_scale: 10

@@ -2,7 +2,7 @@
 #   timbrezoo fit --config duo-ae/small --config duo-ae/recorded
 # Needs `timbrezoo data fetch recorded` too.
 model:
-  class_path: zoo.duo_ae.module.DuoAE
+  class_path: zoo.duo_ae.adapted.AdaptedDuoAE
   init_args:
     optimizer: muon
 data:

@@ -3,10 +3,11 @@
 # Needs FluidSynth and two SoundFonts beside the embedded one; docs/training.md names the packages.
 seed_everything: 0
 model:
-  class_path: zoo.duo_ae.module.DuoAE
+  class_path: zoo.duo_ae.adapted.AdaptedDuoAE
   init_args:
     network: keyed
     width: 192
+    pool_frames: false
     adversarial_every: 4
     naming_weight: 2.0
     active_weight: 2.0

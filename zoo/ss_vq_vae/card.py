@@ -1,4 +1,4 @@
-from zoo.card import Card, Reported
+from zoo.card import Adaptation, Card, Reported
 
 CARD = Card(
     name="ss-vq-vae",
@@ -16,18 +16,25 @@ CARD = Card(
         Reported("Timbre dissimilarity on rendered MIDI (lower is better)", "0.2063", "musaicing 0.2933"),
         Reported("Pitch distance on rendered MIDI (lower is better)", "0.5500", "a copy of the content 0.5365"),
     ),
-    as_published={
-        "network": "bins",
-        "commitment": 0.5,
-        "band_weight": 0.0,
-        "note_cost": 0.0,
-        "colour_db": 0.0,
-        "level_db": 0.0,
-        "both_ways": False,
-        "refinements": 0,
-        "sharpening": 1.0,
-        "rounds": 32,
-        "steady_phases": False,
-    },
+    as_published={"commitment": 0.5, "rounds": 32},
+    adaptation=Adaptation(
+        "zoo.ss_vq_vae.adapted.AdaptedSSVQVAE",
+        {
+            "network": "bins",
+            "voices": 6,
+            "band_weight": 0.0,
+            "note_cost": 0.0,
+            "colour_db": 0.0,
+            "level_db": 0.0,
+            "rooms": 0.0,
+            "both_ways": False,
+            "refinements": 0,
+            "least_presence": 0.0,
+            "sharpening": 1.0,
+            "steady_phases": False,
+            "follow_dynamics": False,
+            "follow_register": False,
+        },
+    ),
     importer="zoo.ss_vq_vae.importing.import_ss_vq_vae",
 )

@@ -1,6 +1,6 @@
-"""SS-VQ-VAE's training and transfer."""
+"""The self-supervised VQ-VAE for one-shot style transfer."""
 
-from typing import Any, Literal
+from typing import Any
 
 import torch
 from lightning.pytorch.utilities.types import OptimizerLRScheduler
@@ -9,249 +9,114 @@ from torch.nn.functional import mse_loss
 
 from timbrekit.batches import Pairs
 from timbrekit.errors import UserError
-from timbrekit.pitch.salience import midi_of_step, step_of_midi
-from zoo.layers.augmentation import random_eq_and_gain, random_room
-from zoo.layers.pitch_range import octave_of_references, survey
-from zoo.layers.quantiser import Quantiser
+from zoo.layers.quantiser import Quantised, Quantiser
 from zoo.layers.schedule import OptimizerName, Schedule, scheduled
-from zoo.layers.spectral_loss import band_loss
 from zoo.method import Method, Request
 from zoo.ss_vq_vae.card import CARD
-from zoo.ss_vq_vae.harmonic.network import HarmonicNetwork
-from zoo.ss_vq_vae.harmonic.notes import log_presence
-from zoo.ss_vq_vae.harmonic.style import STYLE_SIZE, SUMMARY
 from zoo.ss_vq_vae.network import BinNetwork, Network
-from zoo.ss_vq_vae.spectrogram import (
-    HOP,
-    SAMPLE_RATE,
-    audio_of,
-    magnitudes_an_octave_down,
-    magnitudes_an_octave_up,
-    magnitudes_of,
-)
-
-_MOST_VOICES = 32
-_REFINING_RATE = 0.2  # learning rate of style refinement: a level moves by up to 1.7 dB a step
-_HIGH_PITCH = 90  # a tune that passes it may reach the end of the salience, at 101
-_LOW_PITCH = 29  # a note under it is unsteady, and one under the start of the salience, at 26, is found an octave high
+from zoo.ss_vq_vae.spectrogram import HOP, SAMPLE_RATE, audio_of, magnitudes_of
 
 
 class SSVQVAE(Method):
-    """A VQ-VAE that reconstructs a clip from its content codes and the style of another clip of the same track.
+    """SS-VQ-VAE (Cífka et al., 2021): a clip is rebuilt from its codes and the style of another clip of its track.
 
-    The defaults are the paper's.
+    The defaults are the paper's size and recipe.
 
     Args:
-        network: Architecture. `bins` is the paper's, whose channels are the STFT bins. `harmonic` shares its weights
-            across pitch, and so trains in far less time.
-        width: Number of channels in the hidden layers, 2 or more. The encoders of the `harmonic` network have half as
-            many.
+        width: Number of channels in the hidden layers, 2 or more.
+        head_width: Number of units in the last GRU, whose output is then projected to the bins. None gives it a unit
+            for each bin, as in the paper, which is most of a narrow network's cost.
         codes: Number of vectors in the codebook.
         code_size: Dimension of each codebook vector.
-        voices: Maximum number of notes in a frame, from 1 to 32. Only the `harmonic` network uses it.
         restart_after: Number of training batches after which an unused code is reset to an encoder output, to prevent
             codebook collapse. 0 never resets a code. Any other value also initialises the codebook from the data.
         commitment: Weight of the commitment loss, which pulls the encoder's outputs towards their codes.
-        band_weight: Weight of a second reconstruction loss, on log mel bands, which is sensitive to quiet partials.
-            0 disables it.
-        note_cost: Weight of a sparsity loss on the number of active notes in a frame. 0 disables it. Only the
-            `harmonic` network uses it.
-        colour_db: Standard deviation, in dB, of the random equalisation that augments the content encoder's input in
-            training. 0 disables it.
-        level_db: Standard deviation, in dB, of the random time-varying gain that augments the content encoder's input
-            in training. 0 disables it.
-        both_ways: Whether to reconstruct both clips of a training pair, each with the other's style. If false, only
-            the first clip is reconstructed.
-        refinements: Number of gradient steps, at inference, that optimise the style vector to reconstruct the
-            reference. 0 uses the style encoder's output as it is. Above 0, it needs the `harmonic` network.
-        sharpening: Exponent applied to the decoded STFT magnitudes at inference. Values above 1 counter the
-            over-smoothing that a mean squared error causes, and 1 changes nothing.
         rounds: Number of Griffin-Lim iterations.
-        steady_phases: Whether Griffin-Lim starts from the phases of stationary sinusoids at the spectral peaks, which
-            needs fewer iterations. If false, it starts from random phases.
         learning_rate: Learning rate of the optimiser, or its peak with the `one_cycle` schedule.
         schedule: Learning-rate schedule. `constant` keeps `learning_rate` throughout. `one_cycle` warms up to it over
             the first twentieth of the run, then decays along a cosine to almost zero.
-        head_width: Number of units in the last GRU of the `bins` network, whose output is then projected to the bins.
-            None gives it a unit for each bin, as in the paper, which is most of a narrow network's cost.
         optimizer: The optimiser: `adam`, as in the paper, or `muon`, which learns more in a short run.
-        follow_dynamics: Whether each note of the output is brought to the level of the input's note.
-        follow_register: Whether `--octave auto` moves the music by octaves to the register of the reference. If false,
-            it stays where it is. It has no effect on the `bins` network.
-        rooms: Probability, from 0 to 1, that the content encoder's input gets reverberation and noise in training,
-            which the reconstruction must leave out.
-        least_presence: At inference, a note whose presence is under this fraction of its frame's highest becomes a
-            rest. Most such notes are overtones or reverberation. It has no effect on the `bins` network.
     """
 
     card = CARD
 
     def __init__(
         self,
-        network: Literal["bins", "harmonic"] = "bins",
         width: int = 1024,
+        head_width: int | None = None,
         codes: int = 2048,
         code_size: int = 1024,
-        voices: int = 6,
         restart_after: int = 0,
         commitment: float = 0.5,
-        band_weight: float = 0.0,
-        note_cost: float = 0.0,
-        colour_db: float = 0.0,
-        level_db: float = 0.0,
-        both_ways: bool = False,
-        refinements: int = 0,
-        sharpening: float = 1.0,
         rounds: int = 32,
-        steady_phases: bool = False,
         learning_rate: float = 4e-4,
         schedule: Schedule = "constant",
-        head_width: int | None = None,
         optimizer: OptimizerName = "adam",
-        follow_dynamics: bool = False,
-        follow_register: bool = False,
-        rooms: float = 0.0,
-        least_presence: float = 0.0,
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
-        self.follow_dynamics = follow_dynamics
-        self.commitment, self.band_weight, self.note_cost = commitment, band_weight, note_cost
-        self.colour_db, self.level_db, self.both_ways = colour_db, level_db, both_ways
-        self.refinements, self.sharpening = refinements, sharpening
-        self.rounds, self.steady_phases = rounds, steady_phases
-        self.learning_rate, self.schedule = learning_rate, schedule
-        if not 1 <= voices <= _MOST_VOICES or min(width, 2 if head_width is None else head_width) < 2:
-            raise UserError(f"ss-vq-vae needs from 1 to {_MOST_VOICES} voices, and a width of 2 or more.")
-        if refinements and network != "harmonic":
-            raise UserError("refinements need network: harmonic. Change one of them.")
-        if not (0 <= rooms <= 1 and 0 <= least_presence <= 1):
-            raise UserError("rooms and least_presence must be from 0 to 1.")
+        if min(width, 2 if head_width is None else head_width) < 2:
+            raise UserError("ss-vq-vae needs a width of 2 or more.")
+        self.commitment, self.rounds = commitment, rounds
         quantiser = Quantiser(codes, code_size, restart_after, start_from_data=restart_after > 0)
-        self.network: Network = (
-            BinNetwork(width, quantiser, head_width)
-            if network == "bins"
-            else HarmonicNetwork(width, quantiser, voices, least_presence)
-        )
+        self.network = self.make_network(width, quantiser, head_width)
+
+    def make_network(self, width: int, quantiser: Quantiser, head_width: int | None) -> Network:
+        return BinNetwork(width, quantiser, head_width)
 
     def losses(self, batch: Pairs) -> dict[str, Tensor]:
-        network = self.network
-        wanted = magnitudes_of(torch.cat([batch.first, batch.second]) if self.both_ways else batch.first)
-        content = network.encode(self._augmented(wanted) if self.training else wanted)
-        if self.both_ways:
-            style = network.describe(wanted, content).roll(len(batch.first), 0)
-        else:
-            style = network.describe(magnitudes_of(batch.second))
-        codes, frames = content.codes, wanted.shape[1]
-        rebuilt = network.decode(codes.vectors, content.pitches, style, frames).float()
-        self.log_metrics(network.quantiser.metrics(codes.indices))
+        wanted = magnitudes_of(batch.first)
+        codes = self.network.encode(wanted).codes
+        style = self.network.describe(magnitudes_of(batch.second))
+        rebuilt = self.network.decode(codes.vectors, None, style, wanted.shape[1]).float()
+        return self.reconstruction_losses(rebuilt, wanted) | self.quantiser_losses(codes, wanted.shape[1])
+
+    def reconstruction_losses(self, rebuilt: Tensor, wanted: Tensor) -> dict[str, Tensor]:
+        """`rebuilt` is ln(1 + magnitude), and `wanted` the magnitudes."""
+        return {"reconstruction": mse_loss(rebuilt, wanted.log1p())}
+
+    def quantiser_losses(self, codes: Quantised, frames: int) -> dict[str, Tensor]:
+        self.log_metrics(self.network.quantiser.metrics(codes.indices))
         codes_per_frame = codes.indices.shape[1] / frames  # the published code divides all sums by the frame count
-        terms = self._misfit(rebuilt, wanted) | {
+        return {
             "codebook": codes_per_frame * codes.codebook_loss,
             "commitment": codes_per_frame * self.commitment * codes.commitment_loss,
         }
-        if self.note_cost:
-            terms["notes"] = self.note_cost * network.activity(codes.vectors)
-        return terms
+
+    def configure_optimizers(self) -> OptimizerLRScheduler:
+        return scheduled(self, self.hparams["optimizer"], self.hparams["learning_rate"], self.hparams["schedule"])
 
     def style_of(self, reference: Tensor) -> Tensor:
         """The style vector of mono audio at 16 kHz and the working level."""
-        if not self.refinements:
-            return self.network.describe(magnitudes_of(reference)[None])[0]
-        with torch.inference_mode(False):  # refinement needs gradients, even if the caller is in inference mode
-            return self._refined_style(magnitudes_of(reference.clone())[None])[0]
+        return self.network.describe(magnitudes_of(reference)[None])[0]
+
+    def codes_of(self, content: Tensor, reference: Tensor | None) -> dict[str, Tensor]:
+        found = self.content_codes(magnitudes_of(content))
+        return found if reference is None else found | {"style": self.style_of(reference)}
+
+    def content_codes(self, magnitudes: Tensor) -> dict[str, Tensor]:
+        return self.timed(self.network.encode(magnitudes[None]).codes.indices[0])
+
+    def timed(self, codes: Tensor) -> dict[str, Tensor]:
+        """A clip's `codes`, and their `times` in seconds."""
+        steps = torch.arange(len(codes), device=codes.device)
+        return {"times": steps * self.network.frames_a_code * HOP / SAMPLE_RATE, "codes": codes}
+
+    def play_codes(self, codes: Tensor, style: Tensor, samples: int) -> Tensor:
+        """Decode what `codes_of` returned for a clip of `samples` samples into 16 kHz audio of that length."""
+        vectors = self.network.quantiser.vectors_of(codes)[None]
+        rebuilt = self.network.decode(vectors, None, style[None], 1 + samples // HOP)
+        return audio_of(rebuilt[0].expm1(), samples, self.rounds, steady=False)
 
     def plan(self, content: Tensor, reference: Tensor | None, request: Request) -> dict[str, Any]:
         assert reference is not None
+        if request.octave not in (0, "auto"):
+            raise UserError(f"the paper's network of {self.name} cannot move the octave. Leave out --octave.")
         style = self.style_of(reference)
-        if request.blend is not None:
-            style = style.lerp(self.style_of(request.blend), request.amount)
-        octave = self._octave(content, reference, request)
-        return {"style": style, "octave": octave} if octave else {"style": style}
+        return {"style": style if request.blend is None else style.lerp(self.style_of(request.blend), request.amount)}
 
-    def transfer(
-        self, content: Tensor, reference: Tensor | None = None, style: Tensor | None = None, octave: int = 0
-    ) -> Tensor:
+    def transfer(self, content: Tensor, reference: Tensor | None = None, style: Tensor | None = None) -> Tensor:
         if style is None:
             assert reference is not None
             style = self.style_of(reference)
-        coded = self.codes_of(content, None)
-        if octave < 0 and _sounding(coded).gt(_HIGH_PITCH).any():
-            coded, octave = self._codes(magnitudes_an_octave_down(content)), octave + 1
-        elif octave > 0 and _has_notes_under(coded, _LOW_PITCH + 12):
-            raised = self._codes(magnitudes_an_octave_up(content))
-            if _has_notes_under(raised, _LOW_PITCH + 12):
-                coded, octave = raised, octave - 1
-        pitches = coded["pitches"] + 12 * octave if "pitches" in coded else None
-        return self.play_codes(coded["codes"], style, len(content), pitches)
-
-    def codes_of(self, content: Tensor, reference: Tensor | None) -> dict[str, Tensor]:
-        found = self._codes(magnitudes_of(content))
-        return found if reference is None else found | {"style": self.style_of(reference)}
-
-    def play_codes(self, codes: Tensor, style: Tensor, samples: int, pitches: Tensor | None = None) -> Tensor:
-        """Decode what `codes_of` returned for a clip of `samples` samples into 16 kHz audio of that length."""
-        steps = None if pitches is None else step_of_midi(pitches)[None]
-        vectors = self.network.quantiser.vectors_of(codes)[None]
-        rebuilt = self.network.decode(vectors, steps, style[None], 1 + samples // HOP)
-        return audio_of(rebuilt[0].expm1() ** self.sharpening, samples, self.rounds, self.steady_phases)
-
-    def configure_optimizers(self) -> OptimizerLRScheduler:
-        return scheduled(self, self.hparams["optimizer"], self.learning_rate, self.schedule)
-
-    def _codes(self, magnitudes: Tensor) -> dict[str, Tensor]:
-        coded = self.network.encode(magnitudes[None])
-        steps = torch.arange(coded.codes.indices.shape[1], device=magnitudes.device)
-        found = {"times": steps * self.network.frames_a_code * HOP / SAMPLE_RATE, "codes": coded.codes.indices[0]}
-        if coded.pitches is not None:
-            found |= {"pitches": midi_of_step(coded.pitches[0]), "presence": log_presence(coded.codes.vectors[0]).exp()}
-        return found
-
-    def _augmented(self, magnitudes: Tensor) -> Tensor:
-        if self.hparams["rooms"]:
-            magnitudes = random_room(magnitudes, self.hparams["rooms"], HOP / SAMPLE_RATE)
-        if self.colour_db or self.level_db:
-            magnitudes = random_eq_and_gain(magnitudes, self.colour_db, self.level_db)
-        return magnitudes
-
-    def _octave(self, content: Tensor, reference: Tensor, request: Request) -> int:
-        if request.octave != "auto":
-            if request.octave and self.hparams["network"] != "harmonic":
-                raise UserError(f"the paper's network of {self.name} cannot move the octave. Leave out --octave.")
-            return request.octave
-        if not (self.hparams["follow_register"] and self.hparams["network"] == "harmonic"):
-            return 0
-        references = [self._pitches_of(clip) for clip in (reference, request.blend) if clip is not None]
-        return octave_of_references(self._pitches_of(survey(content, SAMPLE_RATE)), references, request.amount)
-
-    def _pitches_of(self, audio: Tensor) -> Tensor:
-        return _sounding(self.codes_of(audio, None))
-
-    def _misfit(self, rebuilt: Tensor, wanted: Tensor) -> dict[str, Tensor]:
-        terms = {"reconstruction": mse_loss(rebuilt, wanted.log1p())}
-        if self.band_weight:
-            terms["bands"] = self.band_weight * band_loss(rebuilt.expm1(), wanted, SAMPLE_RATE)
-        return terms
-
-    def _refined_style(self, wanted: Tensor) -> Tensor:
-        """The style encoder's output, with its levels optimised to reconstruct `wanted` from that clip's own codes."""
-        with torch.no_grad():
-            content = self.network.encode(wanted)
-            levels, summary = self.network.describe(wanted, content).split([STYLE_SIZE - SUMMARY, SUMMARY], dim=1)
-        optimizer = torch.optim.Adam([levels := levels.clone().requires_grad_()], _REFINING_RATE, betas=(0.5, 0.9))
-        for _ in range(self.refinements):
-            with torch.enable_grad():
-                style = torch.cat([levels, summary], dim=1)
-                rebuilt = self.network.decode(content.codes.vectors, content.pitches, style, wanted.shape[1])
-                (levels.grad,) = torch.autograd.grad(list(self._misfit(rebuilt, wanted).values()), levels)
-            optimizer.step()
-        return torch.cat([levels.detach(), summary], dim=1)
-
-
-def _sounding(coded: dict[str, Tensor]) -> Tensor:
-    """The MIDI pitch of each note that sounds, in every frame."""
-    return coded["pitches"][coded["presence"] > 0.25 * coded["presence"].max()]
-
-
-def _has_notes_under(coded: dict[str, Tensor], pitch: int) -> bool:
-    return bool(_sounding(coded).lt(pitch).float().mean() > 0.1)
+        return self.play_codes(self.codes_of(content, None)["codes"], style, len(content))

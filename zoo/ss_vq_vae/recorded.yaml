@@ -2,7 +2,7 @@
 #   timbrezoo fit --config ss-vq-vae/small --config ss-vq-vae/recorded
 # Needs `timbrezoo data fetch recorded` too.
 model:
-  class_path: zoo.ss_vq_vae.module.SSVQVAE
+  class_path: zoo.ss_vq_vae.adapted.AdaptedSSVQVAE
   init_args:
     note_cost: 0.025
     refinements: 12

@@ -3,7 +3,7 @@
 # Needs FluidSynth, GMbank and GeneralUser (docs/training.md).
 seed_everything: 0
 model:
-  class_path: zoo.ss_vq_vae.module.SSVQVAE
+  class_path: zoo.ss_vq_vae.adapted.AdaptedSSVQVAE
   init_args:
     network: harmonic
     width: 192

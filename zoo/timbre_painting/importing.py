@@ -55,7 +55,7 @@ def import_timbre_painting(release: Release) -> Converted:
     tensors = {key: one.squeeze(2) if one.ndim == 4 else one for key, one in renamed(tensors, _WEIGHT_NORM).items()}
     target = release.target or _target_in_name(release.path, folder)
     buffers = {"reached": torch.tensor(TOP), "pitch_range.counts": _usual_range(target)}
-    return Converted(arguments | {"centred_loudness": False}, tensors | buffers, target=target)
+    return Converted(arguments, tensors | buffers, target=target)
 
 
 def _checkpoints(release: Release) -> tuple[Path, list[bytes]]:

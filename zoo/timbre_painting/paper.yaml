@@ -3,8 +3,6 @@
 seed_everything: 0
 model:
   class_path: zoo.timbre_painting.module.TimbrePainting
-  init_args:
-    centred_loudness: false
 data:
   render: {tracks: 120}
   cleaning: {remove_silence: true, least_confidence: 0.85}

@@ -12,7 +12,6 @@ model:
     critic_width: 16
     critic_layers: 6
     crepe: tiny
-    centred_loudness: false
     steps: [1800, 1800, 1800, 1800]
     clips: [8, 6, 4, 2]
     perceptual_frames: 12

@@ -2,7 +2,7 @@
 #   timbrezoo fit --config timbre-painting/small --data.instruments saxophone
 seed_everything: 0
 model:
-  class_path: zoo.timbre_painting.module.TimbrePainting
+  class_path: zoo.timbre_painting.adapted.AdaptedTimbrePainting
   init_args:
     width: 16
     conditioning: 16
@@ -14,6 +14,7 @@ model:
     crepe: tiny
     crepe_hop: 256
     loudness: power
+    centred_loudness: true
     follow_loudness: true
     follow_dynamics: true
     refine_pitch: true

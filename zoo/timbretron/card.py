@@ -1,4 +1,4 @@
-from zoo.card import Card, Reported, Variant
+from zoo.card import Adaptation, Card, Reported, Variant
 
 CARD = Card(
     name="timbretron",
@@ -25,18 +25,24 @@ CARD = Card(
     ),
     as_published={
         "transform": "cqt",
-        "cqt_bins": 336,
-        "floor": 1e-5,
-        "generator": "resnet",
         "upsampling": "resize",
         "critic": "full",
         "least_peak": 0.1,
-        "gan_loss": "logistic",
         "penalty_weight": 10.0,
         "cycle_weight": 10.0,
         "identity_weight": 5.0,
-        "rounds": 100,
-        "vocoder": "wavenet",
-        "gate": False,
     },
+    adaptation=Adaptation(
+        "zoo.timbretron.adapted.AdaptedTimbreTron",
+        {
+            "generator": "resnet",
+            "cqt_bins": 336,
+            "floor": 1e-05,
+            "vocoder": "wavenet",
+            "rounds": 100,
+            "gate": False,
+            "follow_dynamics": False,
+            "follow_register": False,
+        },
+    ),
 )

@@ -2,7 +2,7 @@
 # The target is left out of its own sources.
 #   timbrezoo fit --config timbretron/small --config timbretron/others --data.instruments violin
 model:
-  class_path: zoo.timbretron.module.TimbreTron
+  class_path: zoo.timbretron.adapted.AdaptedTimbreTron
   init_args:
     hold: 600
     steps: 2000

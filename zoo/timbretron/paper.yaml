@@ -3,10 +3,6 @@
 seed_everything: 0
 model:
   class_path: zoo.timbretron.module.TimbreTron
-  init_args:
-    vocoder: wavenet
-    gate: false
-    spread: 4.0  # the paper gives none. At 3 the tanh clips the strongest partials of a single voice
 data:
   render: {tracks: 3000}  # 10 hours of each
   seconds: 4.0

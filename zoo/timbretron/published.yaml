@@ -10,9 +10,6 @@ model:
     blocks: 4
     critic_width: 16
     frames: 32
-    vocoder: wavenet
-    gate: false
-    spread: 4.0
     optimizer: muon
     learning_rate: 2.0e-3
     last_rate_scale: 0.05

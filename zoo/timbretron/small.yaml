@@ -3,7 +3,7 @@
 #   timbrezoo fit --config timbretron/small --data.instruments guitar --data.source_instruments piano
 seed_everything: 0
 model:
-  class_path: zoo.timbretron.module.TimbreTron
+  class_path: zoo.timbretron.adapted.AdaptedTimbreTron
   init_args:
     cqt_bins: 380
     floor: 3.0e-3
@@ -13,6 +13,7 @@ model:
     critic: column
     critic_width: 192
     frames: 32
+    spread: 3.0
     least_peak: 0.0
     penalty_weight: 2.0
     cycle_weight: 5.0
@@ -22,7 +23,9 @@ model:
     warm_up: 50
     hold: 800
     steps: 2500
+    vocoder: griffin-lim
     rounds: 32
+    gate: true
     follow_dynamics: true
     follow_register: true
 data:

@@ -1,5 +1,5 @@
-from zoo.bases.disentangling.paper import AS_PUBLISHED
-from zoo.card import Card, Reported, Variant
+from zoo.bases.disentangling.paper import ADDED, AS_PUBLISHED
+from zoo.card import Adaptation, Card, Reported, Variant
 
 CARD = Card(
     name="unet-ae",
@@ -17,6 +17,7 @@ CARD = Card(
         Reported("Pitch accuracy of a crossover to piano", "0.691", "not adversarial 0.563"),
         Reported("Histogram intersection of a crossover to piano", "0.893", "not adversarial 0.869"),
     ),
-    as_published=AS_PUBLISHED | {"freeze_pitch_classifier": True},
+    as_published=AS_PUBLISHED | {"skips": True},
+    adaptation=Adaptation("zoo.unet_ae.adapted.AdaptedUnetAE", ADDED | {"freeze_pitch_classifier": True}),
     importer="zoo.bases.disentangling.importing.import_unet_ae",
 )

@@ -4,9 +4,6 @@
 seed_everything: 0
 model:
   class_path: zoo.unet_ae.module.UnetAE
-  init_args:
-    pool_frames: true
-    freeze_pitch_classifier: true
 data:
   seconds: 9.96  # 312 frames
   batch_size: 10

@@ -6,8 +6,6 @@ seed_everything: 0
 model:
   class_path: zoo.unet_ae.module.UnetAE
   init_args:
-    pool_frames: true
-    freeze_pitch_classifier: true
     optimizer: muon
     learning_rate: 4.0e-3
     bias_rate_scale: 10

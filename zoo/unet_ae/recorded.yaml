@@ -2,7 +2,7 @@
 #   timbrezoo fit --config unet-ae/small --config unet-ae/recorded
 # Needs `timbrezoo data fetch recorded` too.
 model:
-  class_path: zoo.unet_ae.module.UnetAE
+  class_path: zoo.unet_ae.adapted.AdaptedUnetAE
   init_args:
     optimizer: muon
 data:

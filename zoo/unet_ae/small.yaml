@@ -3,10 +3,12 @@
 # Needs FluidSynth and two SoundFonts beside the embedded one; docs/training.md names the packages.
 seed_everything: 0
 model:
-  class_path: zoo.unet_ae.module.UnetAE
+  class_path: zoo.unet_ae.adapted.AdaptedUnetAE
   init_args:
     network: keyed
     width: 192
+    pool_frames: false
+    freeze_pitch_classifier: false
     adversarial_every: 4
     naming_weight: 2.0
     active_weight: 2.0

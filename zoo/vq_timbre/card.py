@@ -1,4 +1,4 @@
-from zoo.card import Card, Reported
+from zoo.card import Adaptation, Card, Reported
 
 CARD = Card(
     name="vq-timbre",
@@ -21,18 +21,27 @@ CARD = Card(
         ),
     ),
     as_published={
-        "front_end": "waveform",
         "quantise": True,
-        "tied_filter": False,
-        "colour_db": 0.0,
         "windows": [128, 256, 512, 1024, 2048],
-        "log_weight": 0.0,
-        "log_floor": 0.01,
         "commitment": 0.25,
         "perceptual_weight": 0.2,
-        "codes_from_data": False,
-        "auto_octave": False,
-        "hold_filters": False,
-        "sum_bins": True,
     },
+    adaptation=Adaptation(
+        "zoo.vq_timbre.adapted.AdaptedVQTimbre",
+        {
+            "front_end": "waveform",
+            "tied_filter": False,
+            "codes_from_data": False,
+            "colour_db": 0.0,
+            "dull": 0.0,
+            "sum_bins": True,
+            "log_weight": 0.0,
+            "log_floor": 0.01,
+            "hold_filters": False,
+            "auto_octave": False,
+            "middle_register": False,
+            "follow_tuning": False,
+            "follow_dynamics": False,
+        },
+    ),
 )

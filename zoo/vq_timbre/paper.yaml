@@ -4,12 +4,6 @@
 seed_everything: 0
 model:
   class_path: zoo.vq_timbre.module.VQTimbre
-  init_args:
-    codes_from_data: false
-    auto_octave: false
-    hold_filters: false
-    sum_bins: true
-    ablation_gain: 12.0  # used only with quantise: false
 data:
   render: {tracks: 120}
   cleaning: {remove_silence: true}

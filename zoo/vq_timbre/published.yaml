@@ -13,11 +13,6 @@ model:
     width: 160
     depth: 2
     perceptual_file: dataset_combined_linear.pth
-    codes_from_data: false
-    auto_octave: false
-    hold_filters: false
-    sum_bins: true
-    ablation_gain: 12.0  # used only with quantise: false
     optimizer: muon
     learning_rate: 4.0e-3
     schedule: one_cycle

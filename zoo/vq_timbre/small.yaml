@@ -2,7 +2,7 @@
 #   timbrezoo fit --config vq-timbre/small --data.instruments violin
 seed_everything: 0
 model:
-  class_path: zoo.vq_timbre.module.VQTimbre
+  class_path: zoo.vq_timbre.adapted.AdaptedVQTimbre
   init_args:
     front_end: salience
     channels: [8, 8]
@@ -12,10 +12,15 @@ model:
     width: 160
     depth: 2
     tied_filter: true
+    codes_from_data: true
+    ablation_gain: 1.0  # used only with quantise: false
     colour_db: 6.0
     dull: 0.25
     windows: [512, 2048]
+    sum_bins: false
     log_weight: 1.0
+    hold_filters: true
+    auto_octave: true
     follow_tuning: true
     follow_dynamics: true
     middle_register: true

@@ -10,8 +10,8 @@ from tests.signals import RATE, noise, notes_of, tone, tune
 from timbrekit.audio import Audio, read_audio
 from timbrekit.batches import Clips
 from timbrekit.spectra import as_tensor
+from zoo.ddsp.adapted import AdaptedDDSP, Body
 from zoo.ddsp.module import DDSP
-from zoo.ddsp.network import Body
 from zoo.layers.spectral_loss import long_term_loss, spectral_loss
 from zoo.layers.synthesis import filtered_noise, harmonics
 
@@ -69,7 +69,7 @@ def test_real_singing_becomes_a_violin_playing_that_tune(real_data):
 @pytest.mark.parametrize("full_band", [False, True])
 def test_only_a_full_band_model_has_harmonics_above_8_khz(full_band):
     settings = {"hop": 352, "crepe": "tiny", "crepe_hop": 256, "loudness": "power", "refine_pitch": True}
-    model = DDSP(8, reverb_taps=0, full_band=full_band, **settings).eval()
+    model = AdaptedDDSP(width=8, reverb_taps=0, full_band=full_band, **settings).eval()
     output = timbrezoo.transfer(model, Audio(tone(500, 1.5, 48_000, rolloff=1), 48_000)).samples
     spectrum = np.abs(np.fft.rfft(output[12_000:60_000] * np.hanning(48_000)))  # a bin for each hertz
     assert (spectrum[15_000] > 0.01 * spectrum[500]) == full_band and spectrum[15_250] < 0.01 * spectrum[500]
@@ -88,9 +88,11 @@ def test_adams_first_step_moves_each_tap_of_the_reverb_by_its_rate(optimizer, re
 
 @pytest.mark.parametrize("hz", [65.0, 880.0])
 def test_with_exact_loudness_the_harmonics_have_the_a_weighted_power_that_was_asked_for(hz):
-    model = DDSP(8, reverb_taps=0, loudness="power", follow_loudness=True, body_points=20, exact_loudness=True)
+    model = AdaptedDDSP(
+        width=8, reverb_taps=0, loudness="power", follow_loudness=True, body_points=20, exact_loudness=True
+    )
     torch.nn.init.normal_(model.decoder.body.levels, std=0.3)
-    amplitudes = model.decoder(torch.full((1, 3), hz), torch.zeros(1, 3)).harmonics[0].detach().numpy()
+    amplitudes = model.decoder(torch.full((1, 3), hz), torch.full((1, 3), -10.0)).harmonics[0].detach().numpy()
     weighted = amplitudes**2 / 2 * librosa.db_to_power(librosa.A_weighting(hz * np.arange(1, 61)))
     np.testing.assert_allclose(librosa.power_to_db(weighted.sum(1)), -10, atol=0.05)
 
@@ -105,7 +107,10 @@ def test_a_body_starts_flat_and_a_resonance_stays_at_its_frequency():
 
 def test_playing_softer_gives_the_timbre_of_a_softer_input_at_the_level_of_the_given_one():
     settings = {"crepe": "tiny", "crepe_hop": 256, "loudness": "power", "follow_loudness": True}
-    model, content = DDSP(8, reverb_taps=0, softer_db=20, **settings).eval(), as_tensor(tone(330, rolloff=1))
+    model, content = (
+        AdaptedDDSP(width=8, reverb_taps=0, softer_db=20, **settings).eval(),
+        as_tensor(tone(330, rolloff=1)),
+    )
     with torch.no_grad():
         softer = model.transfer(content)
         model.softer_db = 0

@@ -13,6 +13,7 @@ from timbrekit.batches import Pairs
 from timbrekit.errors import UserError
 from timbrekit.level import at_working_level, match_level
 from timbrekit.spectra import as_tensor
+from zoo.ss_vq_vae.adapted import AdaptedSSVQVAE
 from zoo.ss_vq_vae.module import SSVQVAE
 from zoo.ss_vq_vae.spectrogram import magnitudes_of
 
@@ -70,7 +71,7 @@ def test_the_paper_network_refuses_a_tiny_reference_and_a_batch_of_one():
 @pytest.mark.parametrize("network", ["bins", "harmonic"])
 def test_rebuilding_alone_trains_both_encoders_and_takes_the_style_from_the_other_clip(network):
     torch.manual_seed(0)
-    model = SSVQVAE(network, width=16, codes=32, code_size=4, colour_db=6, level_db=3)
+    model = AdaptedSSVQVAE(network=network, width=16, codes=32, code_size=4, colour_db=6, level_db=3)
     first, second = (as_tensor(np.stack([one.samples, CONTENT.samples])) for one in (DULL, BRIGHT))
     model.losses(Pairs(first, second, torch.zeros(2)))["reconstruction"].backward()
     for part in (model.network.content_encoder, model.network.style_encoder, model.network.decoder):
@@ -95,7 +96,7 @@ def test_refining_rebuilds_the_reference_better_and_leaves_the_weights_alone():
     )
     assert after < before and all(weight.grad is None for weight in shipped().parameters())
     with pytest.raises(UserError, match="network: harmonic"):
-        SSVQVAE(width=8, codes=4, code_size=8, refinements=1)
+        AdaptedSSVQVAE(width=8, codes=4, code_size=8, refinements=1)
 
 
 def test_the_codes_of_a_chord_are_its_notes():

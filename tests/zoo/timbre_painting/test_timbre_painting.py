@@ -19,6 +19,7 @@ from timbrekit.batches import Clips
 from timbrekit.errors import UserError
 from timbrekit.pitch.conditioning import loudness_of
 from timbrekit.spectra import as_tensor
+from zoo.timbre_painting.adapted import AdaptedTimbrePainting
 from zoo.timbre_painting.conditioning import from_audio, from_curve, moments_of
 from zoo.timbre_painting.excitation import voiced_frames
 from zoo.timbre_painting.module import TimbrePainting
@@ -180,14 +181,17 @@ def test_the_paper_config_takes_a_step_at_each_scale(folder):
     assert timbrezoo.transfer("timbre-painting", Audio(tone(440, 0.3), RATE), checkpoint="w.safetensors").samples.any()
 
 
+def test_a_scale_that_was_never_trained_is_refused():
+    with pytest.raises(UserError, match="up to 2000 Hz only"):
+        timbrezoo.transfer(TimbrePainting(**TINY).eval(), Audio(tone(440), RATE), scale=4000)
+
+
 def test_a_new_target_starts_from_a_shipped_one(folder, caplog):
-    options = {**ONE_STEP, "data.instruments": "oboe", "model.start_from": "violin"}
+    options = {**ONE_STEP, "data.instruments": "oboe", "start_from": "violin"}
     state = read_run(run := timbrezoo.fit("timbre-painting/small", options))["state_dict"]
     assert same(part(state, "generators", 3), part(shipped("violin").state_dict(), "generators", 3))
     assert "ends before its last scale" in caplog.text
     assert timbrezoo.export(run, "w.safetensors").recipe["started_from"]["data"]["instruments"] == ["violin"]
-    with pytest.raises(UserError, match="up to 2000 Hz only"):
-        timbrezoo.transfer("timbre-painting", Audio(tone(440), RATE), checkpoint="w.safetensors", scale=4000)
     with pytest.raises(UserError, match="another size"):
         timbrezoo.fit("timbre-painting/small", options | {"model.width": 4})
 
@@ -216,7 +220,7 @@ def test_a_note_too_high_for_its_scale_is_warned_of(caplog):
 
 
 def test_each_input_gets_one_warning_of_lost_notes_however_many_chunks_it_has(caplog):
-    model = TimbrePainting(**TINY, crepe_hop=1600)
+    model = AdaptedTimbrePainting(**TINY, crepe_hop=1600)
     model.card = replace(model.card, chunk_seconds=2.0)
     for _ in range(2):
         timbrezoo.transfer(model, Audio(tone(1200, 5, rolloff=2), RATE), octave=0)

@@ -12,14 +12,15 @@ from tests.signals import tone
 from timbrekit.batches import Domains
 from timbrekit.spectra import as_tensor
 from zoo.registry import configs_of
+from zoo.timbretron.adapted import AdaptedTimbreTron
 from zoo.timbretron.card import CARD
 from zoo.timbretron.cyclegan.compact import overtone_matrix
-from zoo.timbretron.cyclegan.objective import gradient_penalty, held_then_falling, judged_as, warming
+from zoo.timbretron.cyclegan.objective import gradient_penalty, held_then_falling, logistic_loss, warming
 from zoo.timbretron.cyclegan.published import _InstanceNorm, _Last
 from zoo.timbretron.module import TARGET, TimbreTron
 from zoo.timbretron.spectrogram import FrontEnd, Moments, at_random_peaks
 
-TINY = {"width": 2, "blocks": 1, "critic_width": 2, "frames": 16, "rounds": 1}
+TINY = {"width": 2, "blocks": 1, "critic_width": 2, "frames": 16}
 RUN = {**SMALL_RUN, "data.instruments": "oboe", "data.source_instruments": "horn", "trainer.limit_val_batches": 0}
 
 
@@ -50,17 +51,11 @@ def test_the_penalty_of_a_linear_critic_is_its_slopes_distance_from_one_squared(
     assert penalty.item() == pytest.approx(16) and weights.grad[1, 1].item() == pytest.approx(2 * 4 * 4 / 5)
 
 
-@pytest.mark.parametrize(
-    ("loss", "real", "fake"),
-    [
-        ("logistic", math.log(4 / 3), math.log(4)),
-        ("least_squares", 0.009724, 1.206949),
-        ("wasserstein", -1.098612, 1.098612),
-    ],
-)
-def test_each_loss_of_odds_of_three_to_one(loss, real, fake):
+def test_the_loss_of_odds_of_three_to_one():
     scores = torch.tensor([math.log(3)])
-    assert [judged_as(label, scores, loss).item() for label in (True, False)] == pytest.approx([real, fake], abs=1e-5)
+    assert [logistic_loss(scores, real).item() for real in (True, False)] == pytest.approx(
+        [math.log(4 / 3), math.log(4)]
+    )
 
 
 def test_the_papers_schedules():
@@ -76,7 +71,7 @@ def test_a_domain_is_scaled_to_a_third_of_a_deviation_and_back():
     torch.testing.assert_close(moments.unscaled(moments.scaled(values)), values)
 
 
-@pytest.mark.parametrize(("spread", "ceiling"), [({}, 1), ({"spread": 4}, 3)])
+@pytest.mark.parametrize(("spread", "ceiling"), [({"spread": 3}, 1), ({}, 3)])
 def test_the_spread_sets_the_loudest_partial_that_the_generator_can_output(spread, ceiling):
     model = TimbreTron(**TINY, **spread)
     model.moments[TARGET].observe(torch.tensor([-7.0, -3.0]))  # a mean of -5 and a deviation of 2
@@ -98,7 +93,6 @@ def test_only_the_generators_last_layers_learn_at_the_scaled_rate(optimizer):
     [
         ({}, ["Adam", "Adam"]),
         ({"optimizer": "muon"}, ["Muon", "Adam"]),
-        ({"critic_optimizer": "muon"}, ["Adam", "Muon"]),
     ],
     ids=str,
 )
@@ -111,7 +105,7 @@ def test_the_generators_and_the_critics_each_have_their_own_optimiser(chosen, ex
 )
 def test_a_spread_or_a_last_rate_that_cannot_work_is_refused_by_name(wrong):
     with pytest.raises(timbrezoo.UserError, match=next(iter(wrong))):
-        TimbreTron(**TINY, **wrong)
+        AdaptedTimbreTron(**TINY, **wrong)
 
 
 def test_random_peaks_span_their_range_and_leave_silence():
@@ -131,7 +125,7 @@ def test_the_overtones_of_a_sine_lie_at_its_multiples(transform):
 
 
 def test_the_filter_starts_as_nearly_a_copy():
-    model = TimbreTron(generator="filter", **TINY)
+    model = AdaptedTimbreTron(generator="filter", **TINY)
     given = model.front_end(as_tensor(tone(220))[None])
     assert (model.translate(given, TARGET).exp() - given.exp()).norm() < 0.05 * given.exp().norm()
 
@@ -148,7 +142,7 @@ def test_the_filter_starts_as_nearly_a_copy():
     ids=str,
 )
 def test_every_network_takes_any_length_and_gives_each_weight_a_gradient(switches):
-    model = TimbreTron(**TINY, **switches)
+    model = (AdaptedTimbreTron if "generator" in switches else TimbreTron)(**TINY, **switches)
     with torch.no_grad():
         for parameter in model.parameters():
             parameter.add_(0.01 * torch.randn_like(parameter))

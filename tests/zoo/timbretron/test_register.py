@@ -10,7 +10,7 @@ from timbrekit.audio import Audio
 from timbrekit.batches import Domains
 from timbrekit.errors import UserError
 from timbrekit.spectra import as_tensor
-from zoo.timbretron.module import TimbreTron
+from zoo.timbretron.adapted import AdaptedTimbreTron
 from zoo.timbretron.register import salient_hz, transposed
 from zoo.timbretron.spectrogram import FrontEnd
 
@@ -36,7 +36,7 @@ def test_a_rest_has_no_salient_pitch():
 
 
 def test_music_moves_to_the_register_of_whichever_domain_is_the_target():
-    model, content = TimbreTron(**SMALL, follow_register=True), Audio(tone(440, rolloff=2), RATE)
+    model, content = AdaptedTimbreTron(**SMALL, follow_register=True), Audio(tone(440, rolloff=2), RATE)
     model.losses(Domains(source=torch.cat([clip(180), clip(260)]), target=torch.cat([clip(700), clip(1000)])))
     assert peak_hz(timbrezoo.transfer(model.eval(), content).samples) == pytest.approx(880, rel=0.02)
     assert peak_hz(timbrezoo.transfer(model, content, octave=0).samples) == pytest.approx(440, rel=0.02)
@@ -46,4 +46,4 @@ def test_music_moves_to_the_register_of_whichever_domain_is_the_target():
 
 def test_a_model_of_the_stft_refuses_to_move():
     with pytest.raises(UserError, match="cannot move the octave"):
-        timbrezoo.transfer(TimbreTron("stft", **SMALL).eval(), Audio(tone(440), RATE), octave=1)
+        timbrezoo.transfer(AdaptedTimbreTron(transform="stft", **SMALL).eval(), Audio(tone(440), RATE), octave=1)

@@ -19,6 +19,7 @@ from timbrekit.batches import Clips
 from timbrekit.errors import UserError
 from timbrekit.level import WORKING_RMS
 from timbrekit.spectra import as_tensor
+from zoo.vq_timbre.adapted import AdaptedVQTimbre
 from zoo.vq_timbre.frames import WINDOW, dulled, shape_noise
 from zoo.vq_timbre.module import VQTimbre
 from zoo.vq_timbre.perceptual import DeepFeatures
@@ -52,7 +53,7 @@ def test_a_filter_of_ones_gives_the_noise_back_and_a_low_pass_cuts_it():
 
 @pytest.mark.parametrize("front_end", ["waveform", "salience"])
 def test_the_ablation_has_no_codes_and_still_follows_the_level(front_end):
-    model, audio = VQTimbre(front_end, quantise=False, **TINY).eval(), as_tensor(tone(440))[None]
+    model, audio = AdaptedVQTimbre(front_end=front_end, quantise=False, **TINY).eval(), as_tensor(tone(440))[None]
     assert set(model.losses(Clips(audio, torch.zeros(1)))) == {"spectral"}
     assert not torch.allclose(model.encode(audio).vectors, model.encode(audio / 10).vectors)
     with pytest.raises(UserError, match="ablation"):

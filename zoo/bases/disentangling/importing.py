@@ -51,7 +51,7 @@ def _converted(release: Release, name: str, encoders: dict[str, str], pitches: s
         "pitch_decode.decode": f"network.classifiers.{pitches}.layers",
     }
     # They have no audio-editing network, so the roll is rendered.
-    arguments = {"instruments": INSTRUMENTS, "pool_frames": True, "editing_weight": 0.0, "playback": "rendered"}
+    arguments = {"instruments": INSTRUMENTS, "editing_weight": 0.0, "playback": "rendered"}
     tensors = (
         renamed(state, encoders | decoders) | _standardisation(release, file) | {"threshold": torch.tensor(threshold)}
     )

@@ -40,6 +40,10 @@ class Network(nn.Module):
     classifiers: nn.ModuleDict
     editor: nn.Module | None
 
+    def adversary(self, name: str) -> nn.Module:
+        """The classifier of `pitches` or `instruments` that is set on the code which should not hold them."""
+        return self.classifiers[f"stray_{name}" if f"stray_{name}" in self.classifiers else name]
+
     def input_features(self, audio: Tensor) -> Tensor:
         """The encoders' input features, from audio shaped (batch, samples)."""
         raise NotImplementedError

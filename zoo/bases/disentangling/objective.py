@@ -26,7 +26,7 @@ def pooled(series: Tensor) -> Tensor:
     return pairs.max(-1).values.repeat_interleave(2, -1)[..., :frames]
 
 
-def rarity(active_frames: Tensor) -> Tensor:
+def class_weights(active_frames: Tensor) -> Tensor:
     """A class weight for each instrument: above 1 if it is active less often than the mean, and 1 if never active."""
     fractions = active_frames / active_frames.sum().clamp_min(1)
     mean = fractions.mean()

@@ -1,6 +1,7 @@
 """The paper's networks. They take exactly `WINDOW` frames, so other lengths are padded and cut into windows."""
 
 import math
+from collections.abc import Mapping, Sequence
 from typing import Self
 
 import torch
@@ -19,7 +20,7 @@ _STEPS, _RANGE_DB = SIZES[-1][1], 80
 
 
 class PublishedNetwork(Network):
-    """DuoAE's network if `two_encoders` is true, and otherwise UnetAE's.
+    """The paper's network around a model's own `encoders` and `decoder`, with a classifier for each of `classes`.
 
     If it `pools`, the roll decoder and the classifiers end in a maximum over each pair of frames. If it `rebuilds_cqt`,
     DuoAE's decoder has the input as its target, and the roll comes from the two classifiers.
@@ -27,26 +28,19 @@ class PublishedNetwork(Network):
 
     def __init__(
         self,
+        encoders: Sequence[Encoder],
+        decoder: Decoder,
+        classes: Mapping[str, int],
         instruments: int,
-        two_encoders: bool,
-        skips: bool,
-        classifiers: bool,
         editor: bool,
-        pools: bool = False,
+        pools: bool,
         rebuilds_cqt: bool = False,
     ) -> None:
         super().__init__()
         self.pools, self.rebuilds_cqt = pools, rebuilds_cqt
         self.standardise = nn.BatchNorm1d(KEYS, affine=False, momentum=None)
-        if two_encoders:
-            self.encoders = nn.ModuleList([Encoder(), Encoder()])
-            self.decoder = Decoder(_wide_plan(1 if rebuilds_cqt else instruments))
-        else:
-            self.encoders = nn.ModuleList([Encoder(skips=range(3 * skips))])
-            plan = [(128, 64 * skips, 96, 64), (64, 32 * skips, 48, 32), (32, 16 * skips, 24, 16)]
-            self.decoder = Decoder([*plan, (16, 0, 8, instruments)])
-        classes = {"instruments": instruments, "pitches" if two_encoders else "stray_pitches": KEYS}
-        self.classifiers = nn.ModuleDict({name: _Reader(size, pools) for name, size in classes.items() if classifiers})
+        self.encoders, self.decoder = nn.ModuleList(encoders), decoder
+        self.classifiers = nn.ModuleDict({name: _Reader(size, pools) for name, size in classes.items()})
         self.editor = _Editor(instruments) if editor else None
         self.apply(initialise).to(memory_format=torch.channels_last)  # type: ignore[call-overload]  # a third faster
 
@@ -103,7 +97,7 @@ class _Editor(nn.Module):
     def __init__(self, instruments: int) -> None:
         super().__init__()
         self.encoder = Encoder(instruments, skips=[2])
-        self.decoder = Decoder(_wide_plan(16, skip=64))
+        self.decoder = Decoder(wide_plan(16, skip=64))
         self.spectrum = Readout(16 * KEYS, BINS)
 
     def forward(self, roll: Tensor, timbre: Tensor) -> Tensor:
@@ -112,7 +106,8 @@ class _Editor(nn.Module):
         return self.spectrum(_joined(picture, len(roll))[..., : roll.shape[-1]].flatten(1, 2).mT).relu()
 
 
-def _wide_plan(outputs: int, skip: int = 0) -> list[tuple[int, int, int, int]]:
+def wide_plan(outputs: int, skip: int = 0) -> list[tuple[int, int, int, int]]:
+    """The blocks of a decoder that takes two codes."""
     return [(256, skip, 128, 128), (128, 0, 64, 64), (64, 0, 32, 32), (32, 0, 16, outputs)]
 
 

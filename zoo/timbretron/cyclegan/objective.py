@@ -1,23 +1,15 @@
 """The adversarial losses, and the schedules."""
 
 from collections.abc import Callable
-from typing import Literal
 
 import torch
 from torch import Tensor
 from torch.nn.functional import softplus
 
-from zoo.layers.adversarial import least_squares
 
-GanLoss = Literal["logistic", "least_squares", "wasserstein"]
-
-
-def judged_as(real: bool, scores: Tensor, loss: GanLoss) -> Tensor:
-    """The adversarial loss of a critic's `scores` against the label real, or the label fake if `real` is false."""
-    if loss == "least_squares":
-        return least_squares(scores, float(real))
-    against = -scores.float() if real else scores.float()
-    return (softplus(against) if loss == "logistic" else against).mean()
+def logistic_loss(scores: Tensor, real: bool) -> Tensor:
+    """The non-saturating GAN loss of a discriminator's `scores` against the label real, or else the label fake."""
+    return softplus(-scores.float() if real else scores.float()).mean()
 
 
 def gradient_penalty(critic: Callable[[Tensor], Tensor], real: Tensor, made: Tensor) -> Tensor:

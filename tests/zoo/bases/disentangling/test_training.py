@@ -15,20 +15,22 @@ from timbrekit.batches import Aligned
 from timbrekit.errors import UserError
 from timbrekit.instruments import ENSEMBLE
 from timbrekit.spectra import as_tensor
-from zoo.bases.disentangling import borrowing
 from zoo.bases.disentangling import model as training
 from zoo.bases.disentangling.network import Codes
 from zoo.bases.disentangling.objective import (
     THRESHOLDS,
     AccuracyByThreshold,
     binary_neurons,
+    class_weights,
     pooled,
-    rarity,
     weighted_loss,
 )
 from zoo.bases.disentangling.published import FRONT_END
+from zoo.duo_ae.adapted import AdaptedDuoAE
 from zoo.duo_ae.module import DuoAE
 from zoo.registry import configs_of
+from zoo.unet_ae import module as unet_ae
+from zoo.unet_ae.adapted import AdaptedUnetAE
 from zoo.unet_ae.module import UnetAE
 
 TEN = [*ENSEMBLE, "organ"]
@@ -74,7 +76,7 @@ def test_the_front_end_has_a_bin_for_each_key():
     assert FRONT_END(as_tensor(tune([69]))).abs().mean(1).argmax() == 69 - 21
 
 
-@pytest.mark.parametrize("kind", [DuoAE, UnetAE])
+@pytest.mark.parametrize("kind", [AdaptedDuoAE, AdaptedUnetAE])
 @pytest.mark.parametrize("settings", [{"editing_weight": 0}, {"network": "keyed", "width": 32, "optimizer": "adam"}])
 def test_the_adversarial_step_changes_the_encoders_and_nothing_else(kind, settings, monkeypatch):
     model, states, descend = kind(**settings), [], training.descend
@@ -89,7 +91,7 @@ def test_the_adversarial_step_changes_the_encoders_and_nothing_else(kind, settin
     changed = {name for name, value in after_the_first.items() if not torch.equal(value, after_the_second[name])}
     assert all(name.startswith("network.encoders.") for name in changed)
     moved = {name.split(".")[2] for name, _ in model.named_parameters() if name in changed}
-    assert moved == ({"0", "1"} if kind is DuoAE else {"1"} if "network" in settings else {"0"})
+    assert moved == ({"0", "1"} if kind is AdaptedDuoAE else {"1"} if "network" in settings else {"0"})
 
 
 @pytest.mark.parametrize(
@@ -119,7 +121,7 @@ def test_the_editors_error_reaches_the_roll_through_binary_neurons():
 
 def test_the_weights_of_the_losses_worked_on_paper():
     assert weighted_loss(torch.zeros(4), torch.tensor([1.0, 0, 0, 0]), 10) == pytest.approx(13 / 4 * np.log(2))
-    assert rarity(torch.tensor([30.0, 10, 0, 0])).tolist() == pytest.approx([(1 / 9) ** 0.3, 1, 1, 1])
+    assert class_weights(torch.tensor([30.0, 10, 0, 0])).tolist() == pytest.approx([(1 / 9) ** 0.3, 1, 1, 1])
 
 
 def test_the_accuracy_at_each_threshold():
@@ -136,7 +138,7 @@ def test_a_fit_chooses_the_threshold_on_validation_and_a_later_validation_leaves
         def on_validation_batch_end(self, trainer, model, *_):
             model.accuracies.total[self.place] += 100
 
-    model, favours = UnetAE(network="keyed", width=32), Favours()
+    model, favours = AdaptedUnetAE(network="keyed", width=32), Favours()
     trainer = Trainer(max_steps=1, callbacks=favours, **QUIETLY)
     trainer.fit(model, BATCHES, BATCHES)
     favours.place = 9
@@ -187,7 +189,7 @@ def test_the_timbre_encoder_has_the_full_rate_once_its_slow_steps_are_over():
 def test_pooling_is_torchs_over_pairs_of_frames():
     assert pooled(torch.tensor([1.0, -2, -4, -3, -5])).tolist() == [1, 1, -3, -3, -5]
     torch.manual_seed(0)
-    plain, pooling = (UnetAE(editing_weight=0, pool_frames=pools).eval() for pools in (False, True))
+    plain, pooling = (AdaptedUnetAE(editing_weight=0, pool_frames=pools).eval() for pools in (False, True))
     pooling.load_state_dict(plain.state_dict())
     sound, roll, network = SOUND[:1, : 19 * 512], (torch.rand(1, 9, 88, 20) < 0.01).float(), plain.network
     with torch.no_grad():
@@ -204,8 +206,8 @@ def test_pooling_is_torchs_over_pairs_of_frames():
 def test_the_paper_config_freezes_a_duo_aes_pitch_classifier_or_says_why_not(source, tmp_path, monkeypatch, caplog):
     duo, file = DuoAE(editing_weight=0), tmp_path / "duo.safetensors"
     write_weights(file, Header("duo-ae", duo.arguments, {}), duo.state_dict())
-    monkeypatch.setattr(borrowing, "shipped_names", lambda folder: ["any"] * (source == "shipped"))
-    monkeypatch.setattr(borrowing, "shipped_file", lambda folder, name: {"duo-ae+published": file}[folder])
+    monkeypatch.setattr(unet_ae, "shipped_names", lambda folder: ["any"] * (source == "shipped"))
+    monkeypatch.setattr(unet_ae, "shipped_file", lambda folder, name: {"duo-ae+published": file}[folder])
     model = from_paper_config(UnetAE, editing_weight=0, pitch_classifier=str(file) if source == "file" else None)
     Trainer(max_steps=1, limit_val_batches=0, **QUIETLY).fit(model, BATCHES)
     given, kept = (
@@ -245,17 +247,17 @@ def test_unet_ae_can_take_a_duo_aes_pitch_classifier(tmp_path):
 @pytest.mark.parametrize(
     "settings",
     [
-        {"skips": False},
+        {"skips": False, "network": "keyed"},
         {"instruments": ["sax", "saxophone"]},
         {"width": 4},
         {"bias_rate_scale": 0},
         {"timbre_rate_scale": 0.1, "network": "keyed"},
         {"timbre_rate_steps": 100},
         {"timbre_rate_scale": 0.1, "timbre_rate_steps": -1},
-        {"freeze_pitch_classifier": True},
+        {"pitch_classifier": "duo.safetensors", "classifiers": False},
         {"target": "cqt", "classifiers": False},
     ],
 )
 def test_settings_that_cannot_work_are_refused(settings):
     with pytest.raises(UserError):
-        DuoAE(**settings)
+        (AdaptedUnetAE if settings.keys() & {"skips", "pitch_classifier"} else AdaptedDuoAE)(**settings)
