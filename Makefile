@@ -9,7 +9,6 @@ LOWEST := .venv/lowest
 DEVICES ?= 2
 FROM :=
 ENTRIES := all,ddsp+full-band,timbretron+wavenet,timbretron+published+griffin-lim,duo-ae+rendered,duo-ae+published+rendered,unet-ae+rendered,unet-ae+published+rendered,oracle+griffin-lim,oracle+wavenet
-SUITES := solo solo-foreign poly unseen ensemble real real-any
 # Test workers share the cores, so each takes one thread.
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
@@ -50,7 +49,8 @@ docs: $(DOCS)
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 # solo-foreign and the rendered rows need the FluidR3 SoundFont: see docs/suites.md.
-results: fetch-real $(SUITES:%=results-%)
+results: fetch-real
+	$(MAKE) $$($(BIN)/python -c 'from benchmarks.suites.registry import *; print(*(f"results-{one}" for one in PUBLISHED_SUITES))')
 	$(BIN)/timbrezoo leaderboard benchmarks/results --out benchmarks/results
 	$(BIN)/python -m benchmarks.leaderboard.readme
 	$(BIN)/python -m benchmarks.leaderboard.picture

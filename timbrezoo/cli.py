@@ -14,8 +14,9 @@ from pathlib import Path
 
 import timbrezoo
 from timbrekit.errors import UserError
+from timbrekit.io.slurm import is_first_process
 from timbrezoo.arguments import LIGHTNING_COMMANDS, doctor_parser, parser
-from timbrezoo.training.requeue import is_first_process, listening
+from timbrezoo.training.requeue import listening
 
 _PACKAGES = ("timbrezoo", "benchmarks", "zoo", "datamodules", "checkpoints", "timbrekit")
 

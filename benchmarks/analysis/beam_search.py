@@ -9,7 +9,7 @@ import torch
 from benchmarks.metrics.functional import dynamics_error, f0_accuracy
 from benchmarks.records.aggregation import mean_of
 from benchmarks.reporting.tables import with_interval
-from benchmarks.suites.finding import find_suite
+from benchmarks.suites.lookup import find_suite
 from checkpoints.shipped import shipped_file
 from checkpoints.weights import restore
 from timbrekit.io.tables import text_table

@@ -7,7 +7,7 @@ from benchmarks.metrics.functional import f0_accuracy
 from benchmarks.records.aggregation import Estimate, mean_of
 from benchmarks.reporting.tables import with_interval
 from benchmarks.suites.case import Sound, Suite
-from benchmarks.suites.finding import find_suite
+from benchmarks.suites.lookup import find_suite
 from checkpoints.shipped import shipped_file
 from checkpoints.weights import restore
 from timbrekit.io.tables import text_table

@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.audit.damage import LADDERS, Ladder
 from benchmarks.audit.ladders import ladder_table
 from benchmarks.entries.base import Entry
-from benchmarks.metrics.keys import PROXY_NOTE, RANKING
+from benchmarks.metrics.registry import PROXY_NOTE, RANKING
 from benchmarks.records.result import MethodStamp, Result
 from benchmarks.reporting.ranking import ORACLE, NamedSummary
 from benchmarks.reporting.tables import format_value, metric_table
@@ -20,7 +20,7 @@ from benchmarks.runner.distributed import ProcessGroup
 from benchmarks.runner.loop import run_suite
 from benchmarks.scoring.case_scorer import CaseScorer
 from benchmarks.suites.case import Case, Suite
-from benchmarks.suites.finding import find_suite
+from benchmarks.suites.lookup import find_suite
 from benchmarks.suites.sounds import Rendered
 from timbrekit.audio import Audio, fit_length
 from timbrekit.hashing import generator, source_digest

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from benchmarks.audit.damage import LADDERS
-from benchmarks.metrics.keys import HIGHER_IS_BETTER, RANKING
+from benchmarks.metrics.registry import HIGHER_IS_BETTER, RANKING
 from benchmarks.records.aggregation import differences
 from benchmarks.records.result import Result
 from benchmarks.reporting.ranking import ORACLE

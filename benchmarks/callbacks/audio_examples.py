@@ -10,7 +10,7 @@ from lightning import Callback, LightningModule, Trainer
 from lightning.pytorch.loggers import WandbLogger
 from torch import Tensor
 
-from benchmarks.suites.finding import find_suite
+from benchmarks.suites.lookup import find_suite
 from timbrekit.audio import Audio, write_audio
 from timbrekit.errors import UserError
 from timbrekit.io.files import write_atomically

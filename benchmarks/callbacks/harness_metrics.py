@@ -16,8 +16,8 @@ from benchmarks.scoring.piano_rolls import predict_notes, with_roll_metrics
 from benchmarks.scoring.suite_context import Contexts
 from benchmarks.scoring.target_sets import TargetSets, embed_real, packed, real_sounds
 from benchmarks.suites.case import Case
-from benchmarks.suites.finding import find_suite
-from benchmarks.suites.names import FETCHED, VALIDATION
+from benchmarks.suites.lookup import find_suite
+from benchmarks.suites.registry import FETCHED, VALIDATION
 from timbrekit.errors import UserError
 from zoo.method import Method
 

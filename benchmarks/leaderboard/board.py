@@ -16,7 +16,7 @@ from benchmarks.reporting.ranking import Standing, Standings, rank
 from benchmarks.reporting.recordings import credits_of, resampling_notes, scarce_targets, unhostable_cases
 from benchmarks.reporting.set_distances import distance_notes, floor_of
 from benchmarks.reporting.tables import Table, format_value, heading, sound_notes
-from benchmarks.suites.names import EMBEDDED, FETCHED
+from benchmarks.suites.registry import EMBEDDED, FETCHED
 from zoo.card import PUBLISHED
 from zoo.registry import cards
 

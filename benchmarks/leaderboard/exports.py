@@ -5,7 +5,7 @@ from dataclasses import astuple
 
 from benchmarks.leaderboard.board import PAPERS, SMALL_WEIGHTS, Board, papers_table
 from benchmarks.leaderboard.escaping import in_latex, in_markdown
-from benchmarks.metrics.keys import HIGHER_IS_BETTER, ON_SETS, PROXY_NOTE
+from benchmarks.metrics.registry import HIGHER_IS_BETTER, ON_SETS, PROXY_NOTE
 from benchmarks.reporting.listening_findings import NOTE
 from benchmarks.reporting.networks import COLUMN, NETWORK_NOTE, NOT_STATED
 from benchmarks.reporting.ranking import Standing

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from benchmarks.leaderboard import media
 from benchmarks.leaderboard.board import PAPERS, SMALL_WEIGHTS, Board, papers_table
 from benchmarks.leaderboard.training_facts import facts_of
-from benchmarks.metrics.keys import HIGHER_IS_BETTER, MEANINGS, METRICS, ON_SETS, PROXY_NOTE, QUALITY
+from benchmarks.metrics.registry import HIGHER_IS_BETTER, METRICS, ON_SETS, PROXY_NOTE, QUALITY, RANKING, REGISTRY
 from benchmarks.records.aggregation import Estimate
 from benchmarks.reporting.listening_findings import NOTE
 from benchmarks.reporting.networks import COLUMN, NETWORK_NOTE, NOT_STATED, network_cell
@@ -97,7 +97,7 @@ def page(boards: Sequence[Board], scripts: Mapping[str, str], left_out: Sequence
         not_stated=NOT_STATED,
         papers=_plain(papers_table()),
         citations=sorted({card.paper for card in cards().values() if card.reported and card.paper}),
-        metrics=list(map(_column, MEANINGS)),
+        metrics=list(map(_column, dict.fromkeys([*RANKING[::-1], *ON_SETS, *QUALITY, *METRICS]))),
         seconds=media.SECONDS,
         notes={"weights": SMALL_WEIGHTS, "papers": PAPERS, "ranking": f"{INTERVALS} {TIES}"}
         | {"proxies": PROXY_NOTE, "listeners": NOTE, "networks": NETWORK_NOTE},
@@ -205,7 +205,7 @@ def _read(text: str) -> Cell:
 
 
 def _column(key: str) -> Column:
-    return Column(key, HIGHER_IS_BETTER[key], MEANINGS[key], signed=HIGHER_IS_BETTER[key] is None)
+    return Column(key, HIGHER_IS_BETTER[key], REGISTRY[key].meaning, signed=HIGHER_IS_BETTER[key] is None)
 
 
 def _measured(board: Board, keys: Sequence[str]) -> list[str]:

@@ -6,7 +6,7 @@ from scipy.stats import kendalltau, spearmanr
 
 from benchmarks.leaderboard.board import Board
 from benchmarks.reporting.networks import network_cell
-from benchmarks.suites.names import EMBEDDED
+from benchmarks.suites.registry import EMBEDDED
 from timbrekit.io.tables import text_table
 
 _COPIES = ("copy-content", "copy-style")  # they score 0 everywhere by definition, which would pass for agreement

@@ -10,7 +10,7 @@ from benchmarks.judges import shipped
 from benchmarks.judges.classifier import FRAME_HOP
 from benchmarks.metrics.clip import Clip, Sound, as_clip
 from benchmarks.metrics.hugging_face import AudioModel
-from benchmarks.metrics.keys import DEFAULT_EMBEDDING
+from benchmarks.metrics.registry import DEFAULT_EMBEDDING
 from timbrekit.hashing import digest
 from timbrekit.level import sounding_frames
 from timbrekit.pitch import SAMPLE_RATE

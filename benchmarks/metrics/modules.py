@@ -9,7 +9,7 @@ from torchmetrics import Metric
 from torchmetrics.utilities import dim_zero_cat
 
 from benchmarks.metrics import functional
-from benchmarks.metrics.keys import BESIDE_SUITES, HIGHER_IS_BETTER
+from benchmarks.metrics.registry import BESIDE_SUITES, HIGHER_IS_BETTER
 from benchmarks.metrics.set_modules import FrechetAudioDistance as FrechetAudioDistance
 from benchmarks.metrics.set_modules import KernelAudioDistance as KernelAudioDistance
 from timbrekit.pitch import SAMPLE_RATE

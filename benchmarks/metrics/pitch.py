@@ -9,7 +9,7 @@ from mir_eval import melody, multipitch
 from benchmarks.metrics.clip import Clip, Sound, as_clip
 from benchmarks.metrics.salience import by_frame
 from timbrekit.pitch import SAMPLE_RATE, melodia
-from timbrekit.symbolic.notes import Note, Notes, melody_hz, sounding_hz
+from timbrekit.symbolic.notes import Note, Notes, hz_to_midi, melody_hz, sounding_hz
 
 Wanted = Sound | Sequence[Note]
 
@@ -103,7 +103,7 @@ def multipitch_f1(
     expected = wanted.pitch_table if isinstance(wanted, Clip) else _played_hz(tuple(wanted), len(estimated))
     if expected is None or not np.isfinite(expected).any():
         return None
-    sides = [69 + 12 * np.log2(side / 440) for side in (expected, estimated)]
+    sides = [hz_to_midi(side) for side in (expected, estimated)]
     first, second = (side % 12 for side in sides) if any_octave else sides
     return 2 * _matches(first, second, any_octave) / int(np.isfinite(first).sum() + np.isfinite(second).sum())
 

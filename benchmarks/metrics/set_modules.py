@@ -13,7 +13,7 @@ from torchmetrics.utilities import dim_zero_cat, rank_zero_warn
 from benchmarks.metrics.clip import Clip
 from benchmarks.metrics.distributions import Clips, fad, kad, undefined_reason
 from benchmarks.metrics.embeddings import Embedding, load_embedding
-from benchmarks.metrics.keys import DEFAULT_EMBEDDING
+from benchmarks.metrics.registry import DEFAULT_EMBEDDING
 from timbrekit.pitch import SAMPLE_RATE
 
 

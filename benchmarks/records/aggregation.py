@@ -9,7 +9,7 @@ from itertools import combinations
 
 import numpy as np
 
-from benchmarks.metrics.keys import ON_ROLLS, PER_CASE, POOLED
+from benchmarks.metrics.registry import ON_ROLLS, PER_CASE, POOLED
 from benchmarks.records.resampling import RESAMPLES, SEED, case_weights, interval
 from benchmarks.records.row import Row
 

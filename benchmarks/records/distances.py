@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
 
-from benchmarks.metrics.keys import ON_SETS
+from benchmarks.metrics.registry import ON_SETS
 from benchmarks.records.aggregation import Estimate
 from benchmarks.records.checked import Checked
 from benchmarks.records.row import Row, is_metric_value

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, Literal, cast, get_args
 
-from benchmarks.metrics.keys import MetricValues
+from benchmarks.metrics.registry import MetricValues
 
 HASH_LENGTH = 16
 _HASH = re.compile(f"[0-9a-f]{{{HASH_LENGTH}}}")

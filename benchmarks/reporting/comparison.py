@@ -3,7 +3,7 @@
 from pathlib import Path
 from statistics import fmean
 
-from benchmarks.metrics.keys import HIGHER_IS_BETTER, METRICS, ON_SETS, PROXY_NOTE, RANKING
+from benchmarks.metrics.registry import HIGHER_IS_BETTER, METRICS, ON_SETS, PROXY_NOTE, RANKING
 from benchmarks.records.aggregation import Estimate, differences
 from benchmarks.records.result import Result, read_result
 from benchmarks.reporting.networks import NETWORK_NOTE, NOT_STATED

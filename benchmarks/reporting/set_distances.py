@@ -1,6 +1,6 @@
 """What a reader must know beside `fad` and `kad`: the embedding, the floor, the sample counts and any gaps."""
 
-from benchmarks.metrics.keys import ON_SETS
+from benchmarks.metrics.registry import ON_SETS
 from benchmarks.records.distances import Distances
 from benchmarks.reporting.ranking import Standings
 

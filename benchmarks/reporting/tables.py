@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
 
-from benchmarks.metrics.keys import HIGHER_IS_BETTER, METRICS, ON_SETS, PROXY_NOTE
+from benchmarks.metrics.registry import HIGHER_IS_BETTER, METRICS, ON_SETS, PROXY_NOTE
 from benchmarks.records.aggregation import Estimate
 from benchmarks.records.result import MethodStamp, Result
 from benchmarks.reporting.networks import NETWORK_NOTE, Networks, with_networks

@@ -7,7 +7,7 @@ from netrc import NetrcParseError, netrc
 from pathlib import Path
 from urllib.parse import urlparse
 
-from benchmarks.metrics.keys import HIGHER_IS_BETTER, ON_ROLLS, PER_CASE
+from benchmarks.metrics.registry import HIGHER_IS_BETTER, ON_ROLLS, PER_CASE
 from benchmarks.records.result import Result
 from benchmarks.reporting.networks import COLUMN, NETWORK_NOTE, NOT_STATED
 from benchmarks.reporting.ranking import rank

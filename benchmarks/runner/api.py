@@ -9,7 +9,7 @@ from benchmarks.entries.base import Entry, FolderEntry, MethodEntry
 from benchmarks.entries.function import Function, FunctionEntry, function_at
 from benchmarks.entries.vocoder_oracle import VocoderOracle
 from benchmarks.metrics.embeddings import load_embedding
-from benchmarks.metrics.keys import DEFAULT_EMBEDDING
+from benchmarks.metrics.registry import DEFAULT_EMBEDDING
 from benchmarks.records.result import Result
 from benchmarks.reporting.ranking import ORACLE
 from benchmarks.reporting.wandb_logging import check_wandb, log_benchmark
@@ -17,9 +17,9 @@ from benchmarks.runner.distributed import ProcessGroup
 from benchmarks.runner.loop import run_suite
 from benchmarks.scoring.latency import warn_of_latency
 from benchmarks.suites.case import Suite
-from benchmarks.suites.finding import find_suite
 from benchmarks.suites.listed import write_cases
-from benchmarks.suites.names import FOREIGN_SOUNDFONT
+from benchmarks.suites.lookup import find_suite
+from benchmarks.suites.registry import FOREIGN_SOUNDFONT
 from timbrekit.errors import UserError
 from zoo.loading import resolve_method, resolve_weights
 from zoo.registry import cards, ready_names

@@ -20,7 +20,7 @@ from torchmetrics import Metric
 from torchmetrics.utilities import dim_zero_cat
 
 from timbrekit.errors import UserError, first_line
-from timbrekit.io.slurm import in_slurm_shell
+from timbrekit.io.slurm import started_by_srun
 from timbrekit.progress import progress
 from zoo.layers.distributed import has_process_group
 
@@ -160,7 +160,7 @@ def _started() -> tuple[int, int]:
     environment = os.environ
     if "TORCHELASTIC_RUN_ID" in environment:
         return int(environment["WORLD_SIZE"]), int(environment["WORLD_SIZE"]) // int(environment["LOCAL_WORLD_SIZE"])
-    if "SLURM_STEP_NUM_TASKS" in environment and not in_slurm_shell():
+    if started_by_srun():
         return int(environment["SLURM_STEP_NUM_TASKS"]), int(environment.get("SLURM_STEP_NUM_NODES", 1))
     return 1, 1
 

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
+from importlib import import_module
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from benchmarks.judges.probe import Probe
 from benchmarks.metrics import functional as metrics
 from benchmarks.metrics.clip import ORDINARY_OFFSET, Clip
 from benchmarks.metrics.embeddings import Embedding
-from benchmarks.metrics.keys import PER_CASE, MetricValues
+from benchmarks.metrics.registry import PER_CASE, REGISTRY, Metric, MetricValues
 from benchmarks.records.aggregation import score_components
 from benchmarks.records.row import Landmarks
 from benchmarks.suites.case import Case
@@ -89,30 +91,33 @@ class CaseScorer:
 
     def metrics(self, output: Audio, keys: Sequence[str] = PER_CASE) -> MetricValues:
         """The metrics of an output that `normalize` returned."""
-        clip, case, probe = self._output_clip(output), self.case, self._context.probe
-        content, reference, truth = self._input_clips
-        pitches, any_octave = case.notes or content, truth is None
-        one_voice = not case.several_voices
-        formulas: dict[str, Callable[[], float | None]] = {
-            "lsd": lambda: metrics.lsd(clip, truth) if truth else None,
-            "pitch_jaccard": lambda: metrics.pitch_jaccard(clip, truth or content),
-            "timbre_triplet": lambda: metrics.timbre_triplet(clip, truth or reference),
-            "dtw_f0": lambda: metrics.dtw_f0(clip, content),
-            "dtw_loudness": lambda: metrics.dtw_loudness(clip, content),
-            "classifier_accuracy": lambda: metrics.classifier_accuracy(clip, case.target or "", content, probe=probe),
-            "amt_instrument": lambda: metrics.amt_instrument(clip, content, reference),
-            "amt_piece": lambda: metrics.amt_piece(clip, content, self._context.other_pieces),
-            "amt_naming": lambda: metrics.amt_naming(clip, case.target or "", probe=probe),
-            "f0_accuracy": lambda: metrics.f0_accuracy(clip, pitches, any_octave=any_octave) if one_voice else None,
-            "f0_cents": lambda: metrics.f0_cents(clip, pitches, any_octave=any_octave) if one_voice else None,
-            "multipitch_f1": lambda: metrics.multipitch_f1(clip, pitches, any_octave=any_octave),
-            "chroma_similarity": lambda: metrics.chroma_similarity(clip, content),
-            "mrstft": lambda: metrics.mrstft(clip, truth) if truth else None,
-            "onset_f1": lambda: metrics.onset_f1(clip, case.notes or content),
-            "dynamics_error": lambda: metrics.dynamics_error(clip, content),
-            "lag_ms": lambda: metrics.lag_ms(clip, truth or content),
+        clip = self._output_clip(output)
+        return {key: rounded(self._value(REGISTRY[key], clip)) for key in keys}
+
+    @cached_property
+    def inputs(self) -> dict[str, Any]:
+        """All that a metric may ask for beside the output, with None for what the case lacks."""
+        (content, reference, truth), case = self._input_clips, self.case
+        notes = case.notes or None
+        return {
+            "content": content,
+            "reference": reference,
+            "truth": truth,
+            "notes": notes,
+            "melody": None if case.several_voices else notes or content,
+            "target": case.target or "",
+            "other_pieces": self._context.other_pieces,
+            "probe": self._context.probe,
+            "any_octave": truth is None,
         }
-        return {key: rounded(formulas[key]()) for key in keys}
+
+    def _value(self, metric: Metric, output: Clip) -> float | None:
+        choices = ([self.inputs[name] for name in names.split(" or ")] for names in metric.inputs)
+        inputs = [next((one for one in some if one is not None), None) for some in choices]
+        if any(one is None for one in inputs):
+            return None
+        function = getattr(import_module(f"benchmarks.metrics.{metric.module}"), metric.key)
+        return function(output, *inputs, **{name: self.inputs[name] for name in metric.options})
 
     def embed(self, output: Audio, embedding: Embedding) -> np.ndarray:
         """The samples for `fad` and `kad` of an output that `normalize` returned."""

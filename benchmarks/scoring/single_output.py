@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from benchmarks.judges import shipped
-from benchmarks.metrics.keys import METRICS, RANKING
+from benchmarks.metrics.registry import METRICS, RANKING
 from benchmarks.records.aggregation import summarise
 from benchmarks.records.row import Row
 from benchmarks.scoring.case_scorer import CaseScorer, SilentOutput

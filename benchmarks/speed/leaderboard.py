@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.leaderboard.building import leaderboard
-from benchmarks.metrics.keys import PER_CASE
+from benchmarks.metrics.registry import PER_CASE
 from benchmarks.records.aggregation import score_components
 from benchmarks.records.result import MethodStamp, Result, SuiteStamp
 from benchmarks.records.row import Landmarks, Row

@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.runner.distributed import one_thread
 from benchmarks.speed.measuring import peak_mb, timed
 from benchmarks.speed.report import MethodSpeed
-from benchmarks.suites.finding import find_suite
+from benchmarks.suites.lookup import find_suite
 from timbrekit.audio import Audio, read_audio, write_audio
 from zoo.inference.pipeline import run_transfer
 from zoo.inference.transcribe import transcribe

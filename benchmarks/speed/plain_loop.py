@@ -17,7 +17,7 @@ from scipy.signal import fftconvolve
 from benchmarks.metrics import functional as metrics
 from benchmarks.metrics import onsets, timing
 from benchmarks.metrics.clip import HOP, Clip
-from benchmarks.metrics.keys import MetricValues
+from benchmarks.metrics.registry import MetricValues
 from benchmarks.metrics.spectral import MRSTFT_FLOOR_DB, MRSTFT_WINDOWS
 from timbrekit.level import sounding_frames
 from timbrekit.pitch import SAMPLE_RATE as RATE

@@ -9,7 +9,7 @@ from multiprocessing.synchronize import Barrier
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.metrics.keys import PER_CASE, MetricValues
+from benchmarks.metrics.registry import MetricValues
 from benchmarks.runner.api import benchmark
 from benchmarks.runner.distributed import one_thread
 from benchmarks.scoring.case_scorer import CaseScorer
@@ -18,7 +18,7 @@ from benchmarks.speed.measuring import timed
 from benchmarks.speed.plain_loop import plain_metrics
 from benchmarks.speed.report import Comparison
 from benchmarks.suites.case import Case, Suite
-from benchmarks.suites.finding import find_suite
+from benchmarks.suites.lookup import find_suite
 from timbrekit.audio import Audio, read_audio
 from timbrekit.pitch import SAMPLE_RATE
 
@@ -51,7 +51,7 @@ def agreement(ours: Scores, plain: Scores) -> str:
         (one[key], other[key])
         for case in plain
         for one, other in zip(ours[case], plain[case], strict=True)
-        for key in PER_CASE
+        for key in other
     ]
     same = sum(
         one is other if one is None or other is None else isclose(one, other, rel_tol=0.001, abs_tol=1e-5)

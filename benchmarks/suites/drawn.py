@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from benchmarks.suites import names
+from benchmarks.suites import registry
 from benchmarks.suites.case import Case, Sound
 from benchmarks.suites.sounds import Recorded
 from timbrekit.audio import read_audio
@@ -21,7 +21,7 @@ from timbrekit.symbolic.notes import Notes
 log = logging.getLogger(__name__)
 Item = TypeVar("Item")
 
-VERSION = names.VERSION
+VERSION = registry.VERSION
 MOST_CASES = 96
 SECONDS = 8.0
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from benchmarks.suites.case import Case, Scores, Suite
-from benchmarks.suites.names import VERSION
+from benchmarks.suites.registry import VERSION, split_named
 from benchmarks.suites.rendered import (
     GAP_SECONDS,
     RELEASE_SECONDS,
@@ -25,15 +25,16 @@ from datamodules.splits import Split
 from datamodules.tracks import Parts, ensemble_name
 from timbrekit.hashing import generator
 from timbrekit.instruments import ENSEMBLE, Instrument, instrument
-from timbrekit.io.soundfonts import SoundFont
+from timbrekit.io.soundfonts import SoundFont, find_soundfont
 from timbrekit.symbolic.notes import Notes, transpose
 
 SIZE, SECONDS = 48, 10.0
 _OCTAVES = (0, 12, -12, 24, -24)
 
 
-def ensemble_suite(name: str, split: Split, soundfont: SoundFont) -> Suite:
-    pool = shuffled_pieces("ensemble", split, chorale=True)
+def ensemble_suite(name: str) -> Suite:
+    split = split_named(name)
+    soundfont, pool = find_soundfont(), shuffled_pieces("ensemble", split, chorale=True)
     cases = tuple(_case(split, number, pool, soundfont) for number in range(SIZE))
     return Suite(name, VERSION, cases, soundfont.sha256)
 

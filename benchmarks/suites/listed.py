@@ -10,7 +10,7 @@ from pathlib import Path
 
 from benchmarks.suites.case import Case, Suite, mix_targets
 from benchmarks.suites.credits import write_credits
-from benchmarks.suites.names import VERSION
+from benchmarks.suites.registry import VERSION
 from benchmarks.suites.sounds import Recorded
 from timbrekit.audio import write_audio
 from timbrekit.errors import UserError

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from benchmarks.suites.case import Case, Suite
 from benchmarks.suites.credits import fetched_sounds
-from benchmarks.suites.names import VALIDATION, VERSION
+from benchmarks.suites.registry import VALIDATION, VERSION, split_named
 from benchmarks.suites.rendered import SOLO_TARGETS
 from benchmarks.suites.sounds import Fetched
 from datamodules.splits import Split
@@ -78,8 +78,7 @@ def real_suite(name: str) -> Suite:
 
 
 def real_cases(name: str) -> tuple[Case, ...]:
-    plain = name.removesuffix(VALIDATION)
-    return _both_suites("test" if plain == name else "val")[plain == "real-any"]
+    return _both_suites(split_named(name))[name.removesuffix(VALIDATION) == "real-any"]
 
 
 def _both_suites(split: Split) -> tuple[tuple[Case, ...], tuple[Case, ...]]:

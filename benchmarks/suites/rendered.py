@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from benchmarks.suites.case import Case, Suite
-from benchmarks.suites.names import VERSION
+from benchmarks.suites.registry import VERSION, split_named
 from benchmarks.suites.sounds import Rendered
 from datamodules.corpora.bach import notes_of, shifts_within
 from datamodules.corpora.bach_scores import Piece, pieces
 from datamodules.splits import Split
 from timbrekit.hashing import generator
 from timbrekit.instruments import UNSEEN_TEST, UNSEEN_VAL, Instrument, instrument
-from timbrekit.io.soundfonts import SoundFont
+from timbrekit.io.soundfonts import DEFAULT, SoundFont, find_soundfont
 from timbrekit.rendering.sampler import Rendering, renderer_for
 from timbrekit.symbolic.midi_messages import Part
 from timbrekit.symbolic.notes import Notes, excerpt, is_polyphonic, transpose
@@ -73,6 +73,11 @@ def _unseen(number: int, split: Split) -> Question:
 
 
 SOLO, POLY, UNSEEN = Family("solo", 96, 4.0, _solo), Family("poly", 48, 4.0, _poly), Family("unseen", 48, 8.0, _unseen)
+
+
+def embedded_suite(name: str, family: str, soundfont: str = DEFAULT, size: int | None = None) -> Suite:
+    families = {one.name: one for one in (SOLO, POLY, UNSEEN)}
+    return rendered_suite(name, families[family], split_named(name), find_soundfont(soundfont), size)
 
 
 def rendered_suite(name: str, family: Family, split: Split, soundfont: SoundFont, size: int | None = None) -> Suite:

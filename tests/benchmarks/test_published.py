@@ -6,18 +6,18 @@ import pytest
 
 import timbrezoo
 from benchmarks.leaderboard.readme import README, SUITES_PAGE, updated_readme, updated_suites_page
-from benchmarks.metrics.keys import DEFAULT_EMBEDDING, ON_SETS, PER_CASE
+from benchmarks.metrics.registry import DEFAULT_EMBEDDING, ON_SETS, PER_CASE
 from benchmarks.records.result import PUBLISHED
 from benchmarks.reporting.tables import with_interval
 from benchmarks.suites.case import Suite
-from benchmarks.suites.finding import find_suite
-from benchmarks.suites.names import FETCHED, VERSION
+from benchmarks.suites.lookup import find_suite
 from benchmarks.suites.real import real_cases
+from benchmarks.suites.registry import FETCHED, PUBLISHED_SUITES, VERSION
 from checkpoints.shipped import manifest
 from timbrekit.errors import UserError
 from zoo.registry import ready_names
 
-SUITES = ["real", "real-any", "solo", "solo-foreign", "poly", "unseen", "ensemble"]
+SUITES = PUBLISHED_SUITES
 # Beyond the methods: each row's folders of weights.
 MORE = {"oracle": [], "oracle+griffin-lim": [], "oracle+wavenet": ["wavenet"]}
 MORE |= {"timbretron+wavenet": ["timbretron", "wavenet"], "timbretron+published": ["timbretron+published", "wavenet"]}

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks.metrics import functional as metrics
-from benchmarks.metrics.keys import BESIDE_SUITES, PER_CASE
+from benchmarks.metrics.registry import BESIDE_SUITES, PER_CASE
 from tests.signals import RATE, noise, tone, tune
 
 KEYS = [*PER_CASE, *BESIDE_SUITES]

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import timbrezoo
-from benchmarks.metrics.keys import PER_CASE
+from benchmarks.metrics.registry import PER_CASE
 from tests.methods import EVERY_METHOD
 from tests.signals import RATE, tune
 from timbrekit.audio import Audio, write_audio

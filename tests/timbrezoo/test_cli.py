@@ -10,7 +10,7 @@ import pytest
 import soundfile
 
 import timbrezoo
-from benchmarks.metrics.keys import METRICS, RANKING
+from benchmarks.metrics.registry import METRICS, RANKING
 from checkpoints.weights import read_header
 from tests.processes import finish
 from tests.signals import tune

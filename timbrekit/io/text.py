@@ -1,6 +1,6 @@
 """Reading a user's text in any common encoding, and normalising it for comparison or display."""
 
-import codecs
+import json
 import logging
 import re
 import unicodedata
@@ -12,13 +12,6 @@ from timbrekit.io.limits import MAX_TEXT_BYTES
 
 log = logging.getLogger(__name__)
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 _FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
 
 
@@ -45,22 +38,16 @@ def one_line(text: str) -> str:
 
 
 def _decoded(data: bytes, path: Path) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
+    """Statistical detectors are left out: charset-normalizer misreads about one short table of valid UTF-8 in 100."""
     try:
-        return data.decode(encoding or "utf-8")
+        return data.decode(encoding := json.detect_encoding(data))
     except UnicodeDecodeError as error:
-        if b"\0" in data and not encoding:
+        if b"\0" in data:
             return "\0"
-        if encoding or not data.decode(errors="ignore").isascii():
+        if encoding != "utf-8" or not data.decode(errors="ignore").isascii():
             line = error.object[: error.start].count(b"\n") + 1
             raise UserError(
                 f"{path}, line {line}, has a byte of another encoding than the rest. Save it in UTF-8."
             ) from None
     log.warning("%s is not UTF-8, and is read as Windows-1252", path)
     return data.decode("cp1252", errors="replace")
-
-
-def _unmarked_utf16(data: bytes) -> str | None:
-    """Detect UTF-16 with no byte order mark: if it starts with Latin letters or digits, every other byte is 0."""
-    zeros = [byte == 0 for byte in data[:8]]
-    return "utf-16-le" if zeros == [False, True] * 4 else "utf-16-be" if zeros == [True, False] * 4 else None

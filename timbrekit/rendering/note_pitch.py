@@ -9,6 +9,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import irfft, next_fast_len, rfft
 
+from timbrekit.symbolic.notes import hz_to_midi
+
 RATE = 44_100
 HOP = 882  # 20 ms
 _FRAME, _SHORTEST_FRAME = 4096, 1400  # for the vote, and for following a vibrato
@@ -36,7 +38,7 @@ def note_pitch(samples: np.ndarray, voters: slice) -> NotePitch:
     first, last = int(period / _WIDEST_SWING), int(period * _WIDEST_SWING) + 1
     likeness = _likeness(samples, max(4 * last, _SHORTEST_FRAME), last)
     lags, heights = _peaks(likeness, first + likeness[:, first : last + 1].argmax(axis=1))
-    return NotePitch(69 + 12 * np.log2(RATE / lags / 440), heights)
+    return NotePitch(hz_to_midi(RATE / lags), heights)
 
 
 def _likeness(samples: np.ndarray, frame: int, longest_lag: int) -> np.ndarray:

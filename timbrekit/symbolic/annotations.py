@@ -1,6 +1,5 @@
 """Reading notes and pitch curves from annotation files."""
 
-import math
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +10,7 @@ from timbrekit.errors import UserError
 from timbrekit.io.columns import HERTZ, SECONDS, Table
 from timbrekit.io.limits import MAX_NOTES, MAX_SECONDS
 from timbrekit.symbolic.midi_files import is_midi_file, read_midi
-from timbrekit.symbolic.notes import Note, Notes
+from timbrekit.symbolic.notes import Note, Notes, hz_to_midi
 
 F0_COLUMNS = {"time": f"time{SECONDS}|seconds", "f0": f"(f0|frequency){HERTZ}"}
 _NOTE_COLUMNS = {"start": f"(start|onset){SECONDS}", "end": f"(end|offset){SECONDS}", "pitch": "pitch( midi)?|midi"}
@@ -68,7 +67,7 @@ def _listed(path: Path) -> list[Note]:
 
 def _measured(table: Table) -> list[Note]:
     return [
-        Note(onset, onset + duration, 69 + 12 * math.log2(max(hz, 1) / 440))
+        Note(onset, onset + duration, float(hz_to_midi(max(hz, 1))))
         for onset, hz, duration in zip(*table.numbers("onset", "Hz", "duration").values(), strict=True)
     ]
 

@@ -24,6 +24,11 @@ def midi_to_hz(pitch: ArrayLike) -> np.ndarray:
     return 440.0 * 2.0 ** ((np.asarray(pitch, dtype=np.float64) - 69) / 12)
 
 
+def hz_to_midi(hz: ArrayLike) -> np.ndarray:
+    """MIDI pitches with their fractions, in the precision of `hz`."""
+    return 69 + 12 * np.log2(np.asarray(hz) / 440)
+
+
 def transpose(notes: Iterable[Note], semitones: int) -> Notes:
     return tuple(replace(note, pitch=note.pitch + semitones) for note in notes)
 

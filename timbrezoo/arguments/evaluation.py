@@ -3,8 +3,8 @@
 from argparse import ArgumentParser, ArgumentTypeError
 from pathlib import Path
 
-from benchmarks.metrics.keys import DEFAULT_EMBEDDING
-from benchmarks.suites.names import CORPUS_SUITES, EMBEDDED, FETCHED
+from benchmarks.metrics.registry import DEFAULT_EMBEDDING
+from benchmarks.suites.registry import CORPUS_SUITES, EMBEDDED, FETCHED
 from timbrezoo.arguments.values import add_accelerator, count
 
 SUITE_HELP = (

@@ -6,9 +6,8 @@ import socket
 import sys
 from dataclasses import dataclass
 
-from timbrekit.io.slurm import in_slurm_shell
+from timbrekit.io.slurm import in_slurm_shell, slurm_job, started_by_srun
 from timbrezoo.diagnosis.findings import Problem
-from timbrezoo.training.requeue import slurm_job
 
 _RANK_VARIABLES = ("RANK", "LOCAL_RANK", "NODE_RANK", "GROUP_RANK", "WORLD_SIZE", "LOCAL_WORLD_SIZE")
 
@@ -33,7 +32,7 @@ def find_launch() -> Launch:
         processes = _number("WORLD_SIZE")
         nodes = max(1, processes // _number("LOCAL_WORLD_SIZE"))
         return Launch("torchrun", processes, nodes, _number("RANK", 0), _number("LOCAL_RANK", 0))
-    if "SLURM_STEP_NUM_TASKS" in os.environ and not in_slurm_shell():
+    if started_by_srun():
         size = _number("SLURM_STEP_NUM_TASKS"), _number("SLURM_STEP_NUM_NODES")
         return Launch("srun", *size, _number("SLURM_PROCID", 0), _number("SLURM_LOCALID", 0))
     return Launch()

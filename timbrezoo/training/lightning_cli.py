@@ -23,13 +23,14 @@ from benchmarks.runner.distributed import pause_before_exit
 from checkpoints.runs import DATA_KEY, RunRecord, read_run
 from datamodules.datamodule import TimbreData
 from timbrekit.errors import UserError
+from timbrekit.io.slurm import slurm_job
 from timbrekit.spectra.precision import emulates_bfloat16
 from timbrezoo.training.class_choice import ClassChoice, card_of_class, refuse_removed_options
 from timbrezoo.training.configs import blaming_settings, check_sections, checked_reading, with_config_paths
 from timbrezoo.training.data_wait import DataWait
 from timbrezoo.training.fine_tuning import as_completed, start_from
 from timbrezoo.training.loggers import loggers_for
-from timbrezoo.training.requeue import Notice, listening, slurm_job
+from timbrezoo.training.requeue import Notice, listening
 from timbrezoo.training.resuming import Resumed, refuse_weights_as_checkpoint
 from timbrezoo.training.run_folder import RunFolder, home_of, newest_checkpoint
 from timbrezoo.training.safety import Guard, WholeCheckpoints

@@ -6,7 +6,7 @@ from typing import Any
 from lightning.pytorch.loggers import CSVLogger, Logger, WandbLogger
 
 from benchmarks.reporting.wandb_logging import entity_and_project
-from timbrezoo.training.requeue import is_first_process
+from timbrekit.io.slurm import is_first_process
 from timbrezoo.training.run_folder import RunFolder
 
 

@@ -10,6 +10,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NoReturn
 
+from timbrekit.io.slurm import is_first_process, slurm_job
+
 log = logging.getLogger(__name__)
 EXIT_CODE = 75  # "try again later" in sysexits.h
 _REQUEUEING = threading.Lock()
@@ -21,20 +23,6 @@ class Notice:
     deferred = False
     received = False
     requeued = False
-
-
-def slurm_job() -> str | None:
-    """The job's id, which a requeue keeps. None outside a batch job: one interactive shell may hold many runs."""
-    if os.environ.get("SLURM_JOB_NAME") in ("bash", "interactive"):
-        return None
-    if "SLURM_ARRAY_JOB_ID" in os.environ:
-        return f"{os.environ['SLURM_ARRAY_JOB_ID']}_{os.environ.get('SLURM_ARRAY_TASK_ID', 0)}"
-    return os.environ.get("SLURM_JOB_ID")
-
-
-def is_first_process() -> bool:
-    """Whether this is rank zero, by the launcher's variables: no process group need exist yet."""
-    return all(os.environ.get(name, "0") == "0" for name in ("SLURM_PROCID", "RANK", "LOCAL_RANK", "NODE_RANK"))
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from typing import Any
 
 from checkpoints.weights import is_weights_file
 from timbrekit.errors import UserError
-from timbrezoo.training.requeue import is_first_process
+from timbrekit.io.slurm import is_first_process
 
 log = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from timbrekit.hashing import digest
 from timbrekit.io.files import write_atomically
-from timbrezoo.training.requeue import is_first_process, slurm_job
+from timbrekit.io.slurm import is_first_process, slurm_job
 
 _INHERITED = "TIMBREZOO_RUN_FOLDER"  # how the processes that Lightning starts learn the first one's choice
 

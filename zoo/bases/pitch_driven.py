@@ -16,6 +16,7 @@ from timbrekit.pitch.conditioning import f0_at, loudness_of, track_pitch
 from timbrekit.pitch.crepe import Capacity
 from timbrekit.spectra import as_tensor
 from timbrekit.spectra.loudness import a_weighting_db
+from timbrekit.symbolic.notes import midi_to_hz
 from zoo.layers.pitch_range import Register, survey
 from zoo.layers.synthesis import harmonics
 from zoo.method import Method, Request
@@ -100,7 +101,7 @@ class PitchDriven(Method):
 
     def reach(self, quality: str) -> tuple[float, float]:
         low, high = self.pitch_range.limits
-        return 440 * 2 ** ((low - 69.5) / 12), 440 * 2 ** ((high - 68.5) / 12)
+        return float(midi_to_hz(low - 0.5)), float(midi_to_hz(high + 0.5))
 
     def guide(self, curves: Curves, samples: int) -> tuple[Tensor, Tensor]:
         """The curves' f0 in the model's frames, and a plain harmonic tone that follows their f0 and loudness.

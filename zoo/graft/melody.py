@@ -8,6 +8,7 @@ from scipy.ndimage import binary_closing, maximum_filter1d, median_filter, unifo
 from scipy.signal import find_peaks
 
 from timbrekit.pitch import PitchCurve
+from timbrekit.symbolic.notes import hz_to_midi, midi_to_hz
 from zoo.graft.notes import FRAME_RATE, TrackedNote, decibels, runs
 
 _SHORTEST = 4  # frames
@@ -22,7 +23,7 @@ _HIGHEST_RUMBLE, _RUMBLE_DB = 52, 12.0  # a MIDI pitch, and how far under the tu
 
 def melody_notes(curve: PitchCurve, power: np.ndarray) -> list[TrackedNote]:
     """`curve` and `power`, the mean square of the audio, are in graft's frames. A glide stays one note."""
-    pitch = 69 + 12 * np.log2(curve.held() / 440)
+    pitch = hz_to_midi(curve.held())
     voiced = curve.voiced | binary_closing(curve.voiced, np.ones(_GAP, bool))
     notes = []
     for first, last in runs(voiced):
@@ -77,7 +78,7 @@ def _steps(pitch: np.ndarray) -> list[int]:
 
 def _without_ripple(power: np.ndarray, start: int, end: int, pitch: np.ndarray) -> np.ndarray:
     """The level in dB, over three periods or more. Over fewer it would beat against the pitch."""
-    frames = 1 + 2 * int(3 * FRAME_RATE / (440 * 2 ** ((np.median(pitch) - 69) / 12)) / 2 + 0.25)
+    frames = 1 + 2 * int(3 * FRAME_RATE / midi_to_hz(np.median(pitch)) / 2 + 0.25)
     return decibels(uniform_filter1d(uniform_filter1d(power[start:end], frames), frames).clip(0))
 
 

@@ -17,6 +17,7 @@ from timbrekit.hashing import generator
 from timbrekit.pitch import SAMPLE_RATE, PitchCurve
 from timbrekit.spectra import as_tensor
 from timbrekit.spectra.loudness import a_weighting_db
+from timbrekit.symbolic.notes import midi_to_hz
 from zoo.graft.card import CARD
 from zoo.graft.choosing import best_octave
 from zoo.graft.grafting import Controls, Grafter
@@ -177,5 +178,5 @@ class Graft(Method):
 
 def _weighting_db(controls: Controls) -> np.ndarray:
     """What A-weighting adds to the note's level in each frame. A drawn curve's loudness is A-weighted."""
-    hz = 440 * 2 ** ((controls.pitch[:, None] - 69) / 12) * np.arange(controls.harmonics_db.shape[1]).clip(0.25)
+    hz = midi_to_hz(controls.pitch[:, None]) * np.arange(controls.harmonics_db.shape[1]).clip(0.25)
     return trend(decibels((10 ** ((controls.harmonics_db + a_weighting_db(as_tensor(hz)).numpy()) / 10)).sum(1)))

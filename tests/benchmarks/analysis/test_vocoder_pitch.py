@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import pytest
 
 from benchmarks.analysis.vocoder_pitch import INSTRUMENTS, melodies_of, pitch_kept
-from benchmarks.suites.finding import find_suite
+from benchmarks.suites.lookup import find_suite
 from tests.signals import RATE, tune
 from timbrekit.audio import Audio
 from timbrekit.spectra import as_tensor

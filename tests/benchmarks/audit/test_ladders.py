@@ -7,7 +7,7 @@ from benchmarks.audit import damage
 from benchmarks.audit.changes import CHEATS, DAMAGE, audit_metrics, audit_table
 from benchmarks.audit.ladders import ladder_responses
 from benchmarks.metrics import functional as metrics
-from benchmarks.suites.finding import find_suite
+from benchmarks.suites.lookup import find_suite
 from tests.signals import RATE, decibels, noise, notes_of, tone, tune
 from timbrekit.audio import Audio, write_audio
 from timbrekit.hashing import generator

@@ -13,7 +13,7 @@ from benchmarks.judges.pooled import floored_mel_db
 from benchmarks.judges.triplet import Triplet
 from benchmarks.metrics.functional import heard_as, timbre_triplet
 from benchmarks.scoring import suite_context
-from benchmarks.suites.finding import find_suite
+from benchmarks.suites.lookup import find_suite
 from checkpoints.runs import read_run
 from tests.signals import RATE, noise, tune
 from tests.zoo.test_contract import ONE_STEP

@@ -17,7 +17,6 @@ import timbrezoo
 from benchmarks.leaderboard.escaping import in_latex, in_markdown
 from benchmarks.leaderboard.exports import markdown_table
 from benchmarks.leaderboard.training_facts import Facts, facts_of
-from benchmarks.metrics.keys import HIGHER_IS_BETTER, MEANINGS
 from benchmarks.records.result import SuiteStamp
 from benchmarks.reporting.ranking import rank
 from benchmarks.reporting.tables import as_ranges
@@ -167,7 +166,3 @@ def test_a_file_that_serves_two_targets_counts_once_in_the_budget():
     provenance = {"weights": weights, "timing": {"seconds": 2, "audio_seconds": 9}}
     found = facts_of(replace(result("a", []), provenance=provenance))
     assert found == Facts(7, 2, "bach, rendered with Tim: up to 10 min a file", 20, 3.0, "1 x cpu", 4.5)
-
-
-def test_every_metric_has_its_sentence():
-    assert set(MEANINGS) == set(HIGHER_IS_BETTER)

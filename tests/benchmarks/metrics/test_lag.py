@@ -6,7 +6,7 @@ from benchmarks.metrics.functional import Clip, lag_ms, steady_latency, without_
 from benchmarks.records.aggregation import score_of
 from benchmarks.records.row import Row
 from benchmarks.scoring.case_scorer import CaseScorer
-from benchmarks.suites.finding import find_suite
+from benchmarks.suites.lookup import find_suite
 from tests.signals import RATE, noise, tone, tune
 from timbrekit.audio import Audio, read_audio
 

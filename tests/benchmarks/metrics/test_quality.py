@@ -6,7 +6,7 @@ import pytest
 from scipy.ndimage import gaussian_filter1d
 
 from benchmarks.metrics.functional import Clip, dynamics_error, lsd, mrstft, onset_f1
-from benchmarks.suites.finding import find_suite
+from benchmarks.suites.lookup import find_suite
 from tests.signals import RATE, noise, notes_of, tone, tune
 from timbrekit.symbolic.notes import Note, midi_to_hz
 

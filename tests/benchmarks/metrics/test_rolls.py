@@ -8,7 +8,7 @@ from sklearn.metrics import roc_auc_score
 
 from benchmarks.metrics import functional as metrics
 from benchmarks.metrics import modules
-from benchmarks.metrics.keys import ON_ROLLS
+from benchmarks.metrics.registry import ON_ROLLS
 from benchmarks.records import aggregation
 from benchmarks.records.row import Row
 from timbrekit.errors import UserError

@@ -10,7 +10,7 @@ from benchmarks.entries.base import Entry
 from benchmarks.metrics import clip
 from benchmarks.records.result import MethodStamp
 from benchmarks.runner.loop import run_suite
-from benchmarks.suites.finding import find_suite
+from benchmarks.suites.lookup import find_suite
 from tests.signals import RATE, tune
 from timbrekit.audio import Audio, read_audio, write_audio
 from timbrekit.errors import UserError

@@ -11,7 +11,7 @@ from benchmarks.metrics.embeddings import Embedding
 from benchmarks.reporting.ranking import rank
 from benchmarks.runner import api
 from benchmarks.scoring.target_sets import real_sounds
-from benchmarks.suites.finding import find_suite
+from benchmarks.suites.lookup import find_suite
 from benchmarks.suites.real import real_cases
 from tests.processes import TIMBREZOO, finish
 from tests.signals import RATE, tune

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks.metrics.keys import PER_CASE
+from benchmarks.metrics.registry import PER_CASE
 from benchmarks.speed.measuring import alone, peak_mb
 from benchmarks.speed.report import BatchSpeed, Comparison, MethodSpeed, Speeds
 from benchmarks.speed.scoring import agreement

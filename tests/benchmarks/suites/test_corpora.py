@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 
 import timbrezoo
-from benchmarks.suites.finding import find_suite
-from benchmarks.suites.names import CORPUS_SUITES
+from benchmarks.suites.lookup import find_suite
+from benchmarks.suites.registry import CORPUS_SUITES
 from datamodules.checking import check_data
 from tests import twins
 from timbrekit.errors import UserError

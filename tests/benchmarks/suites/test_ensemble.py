@@ -5,13 +5,13 @@ from functools import cache
 import pytest
 
 import timbrezoo
-from benchmarks.suites import finding
+from benchmarks.suites import lookup
 from datamodules.corpora.bach_scores import pieces
 from timbrekit.errors import UserError
 from timbrekit.instruments import ENSEMBLE, instrument
 from timbrekit.io.soundfonts import find_soundfont
 
-find_suite = cache(finding.find_suite)
+find_suite = cache(lookup.find_suite)
 
 
 @pytest.mark.parametrize(("name", "split"), [("ensemble", "test"), ("ensemble-val", "val")])

@@ -19,7 +19,7 @@ from benchmarks.listening.key import read_key
 from benchmarks.reporting.wandb_logging import log_benchmark
 from benchmarks.suites import real, sounds
 from benchmarks.suites.case import Case
-from benchmarks.suites.finding import find_suite
+from benchmarks.suites.lookup import find_suite
 from benchmarks.suites.real import real_cases, real_clips
 from benchmarks.suites.sounds import Fetched
 from tests.signals import RATE, tune

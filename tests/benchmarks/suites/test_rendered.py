@@ -4,7 +4,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from benchmarks.suites import finding
+from benchmarks.suites import lookup
 from benchmarks.suites.sounds import Rendered
 from datamodules.corpora.bach_scores import pieces
 from timbrekit.instruments import UNSEEN_TEST, UNSEEN_VAL, instrument
@@ -13,7 +13,7 @@ from timbrekit.rendering.sampler import Rendering
 from timbrekit.symbolic.midi_messages import Part
 from timbrekit.symbolic.notes import Note, is_polyphonic
 
-find_suite = cache(finding.find_suite)
+find_suite = cache(lookup.find_suite)
 SHAPES = {"solo": (96, 4), "poly": (48, 4), "unseen": (48, 8)}
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import timbrezoo
-from benchmarks.suites.finding import find_suite
+from benchmarks.suites.lookup import find_suite
 from tests.signals import RATE, tone
 from timbrekit.audio import Audio, read_audio, write_audio
 from timbrekit.errors import UserError

@@ -8,7 +8,7 @@ import pytest
 import torch
 
 import timbrezoo
-from benchmarks.suites.finding import find_suite
+from benchmarks.suites.lookup import find_suite
 from datamodules.corpora.bach import bach_tracks
 from datamodules.corpora.options import RenderOptions
 from datamodules.datamodule import TimbreData

@@ -8,7 +8,7 @@ import pytest
 import torch
 
 import timbrezoo
-from benchmarks.suites.finding import find_suite
+from benchmarks.suites.lookup import find_suite
 from tests.signals import tune
 from timbrekit.audio import Audio
 from timbrekit.level import at_working_level

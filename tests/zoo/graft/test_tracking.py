@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import timbrezoo
-from benchmarks.suites.finding import find_suite
+from benchmarks.suites.lookup import find_suite
 from tests.signals import RATE, noise, tune
 from timbrekit.level import at_working_level
 from timbrekit.symbolic.notes import midi_to_hz

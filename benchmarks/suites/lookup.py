@@ -3,24 +3,19 @@
 import logging
 import re
 from pathlib import Path
+from pkgutil import resolve_name
 
 from benchmarks.suites.case import Suite
 from benchmarks.suites.corpora import corpus_suite
-from benchmarks.suites.ensemble import ensemble_suite
 from benchmarks.suites.folder import folder_suite
 from benchmarks.suites.listed import listed_suite
-from benchmarks.suites.names import CORPUS_SUITES, EMBEDDED, FETCHED, FOREIGN_SOUNDFONT, VALIDATION
-from benchmarks.suites.real import real_suite
-from benchmarks.suites.rendered import POLY, SOLO, UNSEEN, rendered_suite
+from benchmarks.suites.registry import CORPUS_SUITES, SUITES, VALIDATION, split_named
+from benchmarks.suites.rendered import SOLO, rendered_suite
 from datamodules.corpora.reading import Place
-from datamodules.splits import Split
 from timbrekit.errors import UserError, unknown_name
-from timbrekit.io.soundfonts import DEFAULT, find_soundfont
 from timbrekit.rendering.note_library import find_library
 
 log = logging.getLogger(__name__)
-_FAMILIES = {"quick": SOLO, "solo": SOLO, "solo-foreign": SOLO, "poly": POLY, "unseen": UNSEEN}
-_QUICK_CASES = 12
 
 
 def find_suite(name: str | Path, seed: int = 0) -> Suite:
@@ -31,16 +26,10 @@ def find_suite(name: str | Path, seed: int = 0) -> Suite:
     """
     if isinstance(name, str):
         base, colon, argument = name.partition(":")
-        plain = base.removesuffix(VALIDATION)
-        split: Split = "test" if plain == base else "val"
-        if plain == "ensemble" and not colon:
-            return ensemble_suite(name, split, find_soundfont())
-        if plain in EMBEDDED and not colon:
-            font = find_soundfont(FOREIGN_SOUNDFONT if plain == "solo-foreign" else DEFAULT)
-            return rendered_suite(name, _FAMILIES[plain], split, font, _QUICK_CASES if plain == "quick" else None)
-        if plain in FETCHED and not colon:
-            if not Path(name).exists():
-                return real_suite(name)
+        plain, split = base.removesuffix(VALIDATION), split_named(base)
+        if (listed := SUITES.get(plain)) and not colon:
+            if not (listed.fetched and Path(name).exists()):
+                return resolve_name(f"{__package__}.{listed.builder}")(name, **listed.options)
             log.warning(
                 "the suite is your own ./%s, not the built-in suite of that name. For that one, run in another folder.",
                 name,
@@ -63,5 +52,5 @@ def find_suite(name: str | Path, seed: int = 0) -> Suite:
         raise UserError(f"cannot read {error.filename}: {error.strerror}. Check the path.") from error
     if path.suffix or len(path.parts) > 1:
         raise UserError(f"there is no folder or file {path}. Check the path after --suite.")
-    names = [f"{each}{suffix}" for suffix in ("", VALIDATION) for each in (*FETCHED, *EMBEDDED)]
+    names = [f"{each}{suffix}" for suffix in ("", VALIDATION) for each in SUITES]
     raise UserError(f"{unknown_name('suite', str(name), names)} Or name a folder of recordings, or a CSV file.")
