@@ -8,8 +8,7 @@ from typing import Any, get_args
 from datamodules.corpora.names import CORPORA
 from datamodules.corpora.options import CorpusQuery
 from datamodules.corpora.reading import Place
-from datamodules.splits import Split
-from datamodules.tracks import Listing, Track, held_out
+from datamodules.tracks import Listing, Split, Track, held_out
 from timbrekit.errors import unknown_name
 from timbrekit.io.tables import text_table
 

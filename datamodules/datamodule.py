@@ -1,25 +1,23 @@
 """The datamodule: any corpora, in the batch shape that the model asks for."""
 
 import logging
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, replace
 from functools import partial
 from typing import Any, get_args
 
 import numpy as np
 from lightning import LightningDataModule
-from torch.utils.data import DataLoader
+from torch.utils.data import DataLoader, DistributedSampler
 
 from datamodules.corpora.options import CorpusQuery, LakhOptions, RenderOptions, VocalSetOptions
 from datamodules.corpora.reading import Place
-from datamodules.crops import AlignedCrops, Cropping, Crops, Scored, collate
-from datamodules.loader import TimedLoader
-from datamodules.pool import Pool
+from datamodules.crops import AlignedCrops, Cropping, Crops, Pool, Scored, collate
 from datamodules.preparing import Cleaning, prepare
-from datamodules.sampler import ExampleSampler
 from datamodules.selection import Selection, select
-from datamodules.splits import Split
-from datamodules.tracks import Mixture, Track
+from datamodules.tracks import Mixture, Split, Track
 from timbrekit.batches import Needs
 from timbrekit.effects import Effects
 from timbrekit.errors import UserError
@@ -27,10 +25,50 @@ from timbrekit.hashing import digest
 from timbrekit.instruments import canonical_name
 from timbrekit.io.cache import CachedSeries, CacheError
 from timbrekit.io.limits import MAX_BATCH_SECONDS, MAX_CROP_SECONDS
-from timbrekit.symbolic.piano_roll import note_table
+from timbrekit.symbolic.notes import note_table
 
 log = logging.getLogger(__name__)
 _SPLITS_OF_STAGE: dict[str, tuple[Split, ...]] = {"fit": ("train", "val"), "validate": ("val",)}
+
+
+class TimedLoader(DataLoader[Any]):
+    """`waited` is the seconds spent so far on starting the workers and on fetching batches."""
+
+    waited = 0.0
+
+    def __iter__(self) -> Iterator[Any]:  # type: ignore[override]
+        with self._waiting():
+            return self._timed(super().__iter__())
+
+    def _timed(self, batches: Iterator[Any]) -> Iterator[Any]:
+        while True:
+            with self._waiting():
+                batch = next(batches, None)
+            if batch is None:
+                return
+            yield batch
+
+    @contextmanager
+    def _waiting(self) -> Iterator[None]:
+        started = time.perf_counter()
+        yield
+        self.waited += time.perf_counter() - started
+
+
+class ExampleSampler(DistributedSampler):
+    """Yields indices that no other rank gets, counting on from the batches `done` so far.
+
+    No example comes twice, and a run resumed in the middle of an epoch gets the batch that was due. Being a
+    `DistributedSampler`, it is one that Lightning leaves alone.
+    """
+
+    def __init__(self, batches: int, batch_size: int, ranks: int, rank: int, done: Callable[[], int]) -> None:
+        super().__init__(range(batches * batch_size * ranks), ranks, rank, shuffle=False)  # type: ignore[arg-type]
+        self.done, self.step = done, batch_size * ranks
+
+    def __iter__(self) -> Iterator[int]:
+        first = self.done() * self.step
+        return (first + index for index in super().__iter__())
 
 
 class TimbreData(LightningDataModule):

@@ -7,8 +7,7 @@ import numpy as np
 import torch
 from torch.utils.data import get_worker_info
 
-from datamodules.sources import cached_audio
-from datamodules.tracks import Track
+from datamodules.tracks import Track, cached_audio
 from timbrekit.batches import Needs
 from timbrekit.errors import UserError
 from timbrekit.hashing import digest

@@ -31,7 +31,7 @@ _DATA = (
     "datamodules.datamodule.TimbreData",
     "datamodules.corpora.options.RenderOptions",
     "datamodules.preparing.Cleaning",
-    "timbrekit.effects.chain.Effects",
+    "timbrekit.effects.Effects",
 )
 
 

@@ -16,7 +16,7 @@ from lightning import Callback
 
 from timbrekit.batches import Needs
 from timbrekit.hashing import digest
-from timbrezoo.training.safety import Guard
+from timbrezoo.training.callbacks import Guard
 from zoo.model import Model
 
 TIMBREZOO = [sys.executable, "-m", "timbrezoo"]

@@ -10,9 +10,8 @@ from tests.methods import REFERENCE, target_of
 from tests.signals import RATE, tune
 from timbrekit.audio import Audio
 from zoo.registry import cards, ready_names
-from zoo.timbretron.wavenet.compiled import CompiledSampler
 from zoo.timbretron.wavenet.network import Network
-from zoo.timbretron.wavenet.sampling import Sampler
+from zoo.timbretron.wavenet.sampling import CompiledSampler, Sampler
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not torch.cuda.is_available(), reason="no CUDA device")]
 CONTENT = Audio(tune([60, 64, 67, 72]), RATE)

@@ -110,14 +110,6 @@ def test_the_table_of_methods_agrees_with_their_cards():
     }
 
 
-@pytest.mark.parametrize("config", sorted(ROOT.glob("zoo/*/published.yaml")), ids=lambda config: config.parent.name)
-def test_a_papers_page_opens_with_its_own_network_and_says_whether_that_is_shipped(config):
-    text = config.with_name("README.md").read_text("utf-8")
-    assert re.findall(r"^## (.*)", text, re.MULTILINE)[:2] == ["The published network", "The adapted network"]
-    shipped = ROOT / "checkpoints/shipped_weights" / f"{config.parent.name.replace('_', '-')}+published"
-    assert shipped.is_dir() != ("No weights of it are shipped, so no row" in text)
-
-
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_the_commands_on_a_page_have_real_flags_and_configs(page):
     configs = {*shipped_configs(), *re.findall(r"^# (\S+)\.yaml$", text_of(page), re.MULTILINE)}

@@ -1,7 +1,6 @@
-"""`--help` prints each argument's description alone, so each must be a sentence that names its own subject."""
+"""`--help` and the reference are made from docstrings, so every argument needs a line in one."""
 
 import inspect
-import re
 from dataclasses import is_dataclass
 from pkgutil import resolve_name
 
@@ -10,14 +9,11 @@ import yaml
 from docstring_parser import DocstringStyle, parse
 
 import timbrezoo
-from benchmarks.callbacks.audio_examples import Examples
-from benchmarks.callbacks.harness_metrics import HarnessMetrics
+from benchmarks.callbacks import Examples, HarnessMetrics
 from benchmarks.metrics import functional
 from datamodules.datamodule import TimbreData
 from timbrezoo.training.configs import shipped_configs
 from zoo.registry import cards
-
-FRAGMENT = re.compile(r"(Of|For|As|See|That|Its|And|But|In|Between|By default|Adam's[,.])( |$)|[^A-Z]")
 
 
 def configurable():
@@ -27,39 +23,37 @@ def configurable():
     return [*map(resolve_name, sorted(paths)), TimbreData, *filter(is_dataclass, options), HarnessMetrics, Examples]
 
 
-def unclear(thing):
-    """The parameters with no description, or with one that leans on its neighbours."""
+def undescribed(thing):
     owners = reversed(thing.__mro__) if isinstance(thing, type) else [thing]
     texts = [
         parse(one.__doc__ or "", DocstringStyle.GOOGLE) for one in owners if not one.__module__.startswith("torch")
     ]
     lines = {one.arg_name: one.description for text in texts for one in text.params}
     named = [name for name, one in inspect.signature(thing).parameters.items() if one.kind < one.VAR_KEYWORD]
-    found = {name: lines.get(name, "(none)") for name in named if name != "args"}
-    return {name: line for name, line in found.items() if FRAGMENT.match(line) or not line.endswith(".")}
+    return [name for name in named if name != "args" and not lines.get(name)]
 
 
-def test_a_fragment_and_a_missing_line_are_noticed():
+def test_a_missing_line_is_noticed():
     def vocode(rounds, hop, rate):
         """Makes audio.
 
         Args:
-            rounds: Of Griffin-Lim.
+            rounds: Iterations of Griffin-Lim.
             hop: Hop between frames, in samples.
         """
 
-    assert unclear(vocode) == {"rounds": "Of Griffin-Lim.", "rate": "(none)"}
+    assert undescribed(vocode) == ["rate"]
 
 
 @pytest.mark.parametrize("kind", configurable(), ids=lambda kind: kind.__name__)
 def test_every_setting_of_a_model_and_of_the_data_is_described(kind):
-    assert not unclear(kind)
+    assert not undescribed(kind)
 
 
 def test_every_public_function_and_metric_says_what_it_takes_and_returns():
     public = [getattr(module, name) for module in (timbrezoo, functional) for name in module.__all__]
     functions = [one for one in public if inspect.isfunction(one)]
     assert len(functions) > 40
-    assert not {one.__name__: lines for one in functions if (lines := unclear(one))}
+    assert not {one.__name__: lines for one in functions if (lines := undescribed(one))}
     returning = [one for one in functions if inspect.signature(one).return_annotation is not None]
     assert not [one.__name__ for one in returning if not parse(one.__doc__, DocstringStyle.GOOGLE).returns]

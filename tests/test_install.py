@@ -128,7 +128,7 @@ def test_what_the_source_imports_is_declared():
 
     project, providers = SETTINGS["project"], packages_distributions()
     needed, extras = {*map(plain, project["dependencies"])}, project["optional-dependencies"]
-    optional = {"benchmarks/speed/": extras["dev"], "benchmarks/metrics/hugging_face.py": extras["embeddings"]}
+    optional = {"benchmarks/speed/": extras["dev"], "benchmarks/metrics/embeddings.py": extras["embeddings"]}
     for name in sorted(name for name in files_in(ROOT) if name.endswith(".py")):
         declared = needed | {plain(one) for place, more in optional.items() if name.startswith(place) for one in more}
         for module in {*imports_of(ROOT / name)} - {*PACKAGES, *sys.stdlib_module_names}:

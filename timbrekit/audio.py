@@ -15,8 +15,7 @@ import soundfile
 import soxr
 
 from timbrekit.errors import UserError
-from timbrekit.io.audio_decoders import Decoder, FFmpeg, Libsndfile, NeedsFFmpeg
-from timbrekit.io.channels import PolarityMeter, instead_of_the_mean
+from timbrekit.io.audio_decoders import Decoder, FFmpeg, Libsndfile, NeedsFFmpeg, PolarityMeter, instead_of_the_mean
 from timbrekit.io.files import naming_faults, write_atomically
 
 log = logging.getLogger(__name__)

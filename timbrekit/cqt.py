@@ -15,7 +15,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from timbrekit.errors import UserError
-from timbrekit.spectra.phase_init import peak_phases, spectral_peaks
+from timbrekit.spectra.transforms import peak_phases, spectral_peaks
 
 _REACH = 3  # half-width of a filter's band, in cycles per window: the Hann window's main and first side lobes
 _AT_ONCE = 2**17  # values of a clip per block. Larger temporaries cost more in allocation than in arithmetic

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from timbrekit.errors import UserError
-from timbrekit.io.columns import HERTZ, Table
 from timbrekit.io.limits import MAX_SECONDS
+from timbrekit.io.tables import HERTZ, Table
 from timbrekit.symbolic.annotations import F0_COLUMNS
 
 QUALITIES = {"f0": (20, 4000), "centroid": (20, 20_000), "bandwidth": (20, 20_000)}  # with their limits

@@ -13,9 +13,8 @@ from timbrekit.instruments import find_instrument
 from timbrekit.io.files import write_atomically
 from timbrekit.io.soundfonts import SoundFont
 from timbrekit.rendering.sampler import Rendering, renderer_for
-from timbrekit.symbolic.midi_messages import Part
-from timbrekit.symbolic.notes import Note, Notes
-from timbrekit.symbolic.piano_roll import LOWEST_KEY
+from timbrekit.symbolic.midi import Part
+from timbrekit.symbolic.notes import LOWEST_KEY, Note, Notes
 
 _VELOCITY, _FEWEST_FRAMES = 100, 2
 _TICKS_A_SECOND = 500  # exact for frames of 32 ms, and few enough for every reader to open hours of music

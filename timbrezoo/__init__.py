@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from benchmarks.analysis.reconstruction import reconstruct
     from benchmarks.analysis.timbre_probe import probe
     from benchmarks.audit.listeners import audit_listeners
-    from benchmarks.leaderboard.building import leaderboard
+    from benchmarks.leaderboard.page import leaderboard
     from benchmarks.listening.analysis import read_listening_test
     from benchmarks.listening.making import make_listening_test
     from benchmarks.listening.serving import serve_listening_test
@@ -23,8 +23,8 @@ if TYPE_CHECKING:
     from checkpoints.runs import export
     from datamodules.checking import check_data
     from timbrekit.audio import Audio, read_audio, write_audio
+    from timbrekit.downloads.catalogue import list_data
     from timbrekit.downloads.fetching import fetch_data
-    from timbrekit.downloads.listing import list_data
     from timbrekit.errors import UserError
     from timbrekit.rainbowgram import rainbowgram
     from timbrezoo.diagnosis.checkup import doctor
@@ -42,7 +42,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "benchmarks.runner.api": ("benchmark", "cases"),
     "benchmarks.reporting.comparison": ("compare",),
-    "benchmarks.leaderboard.building": ("leaderboard",),
+    "benchmarks.leaderboard.page": ("leaderboard",),
     "benchmarks.listening.analysis": ("read_listening_test",),
     "benchmarks.listening.making": ("make_listening_test",),
     "benchmarks.listening.serving": ("serve_listening_test",),
@@ -57,7 +57,7 @@ _HOMES = {
     "datamodules.checking": ("check_data",),
     "timbrekit.audio": ("Audio", "read_audio", "write_audio"),
     "timbrekit.downloads.fetching": ("fetch_data",),
-    "timbrekit.downloads.listing": ("list_data",),
+    "timbrekit.downloads.catalogue": ("list_data",),
     "timbrekit.errors": ("UserError",),
     "timbrekit.rainbowgram": ("rainbowgram",),
     "timbrezoo.diagnosis.checkup": ("doctor",),

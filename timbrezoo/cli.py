@@ -201,7 +201,7 @@ def _data(given: Namespace) -> None:
     elif given.source:
         raise UserError(f"--from needs the name of a data set, as in: timbrezoo data fetch real --from {given.source}")
     else:
-        from timbrekit.downloads.listing import data_tables
+        from timbrekit.downloads.catalogue import data_tables
 
         print(data_tables(timbrezoo.list_data()))
 

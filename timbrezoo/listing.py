@@ -4,7 +4,7 @@ import logging
 from dataclasses import asdict
 from typing import Any
 
-from benchmarks.reporting.networks import NETWORK_NOTE, NOT_STATED
+from benchmarks.reporting.caveats import NETWORK_NOTE, NOT_STATED
 from benchmarks.suites.registry import EMBEDDED, FETCHED, VALIDATION
 from checkpoints.shipped import FOLDER, shipped_editions, shipped_names, shipped_targets
 from checkpoints.weights import SUFFIX

@@ -11,7 +11,7 @@ from timbrekit.io.soundfonts import SoundFont
 from timbrekit.rendering.note_library import find_library
 from timbrekit.spectra import as_tensor
 from timbrekit.spectra.torchaudio_import import torchaudio
-from timbrekit.symbolic.piano_roll import KEYS, LOWEST_KEY
+from timbrekit.symbolic.notes import KEYS, LOWEST_KEY
 from timbrekit.transcription import Transcription
 from zoo.layers.pitch_range import octave_of_references, survey
 from zoo.method import Method, Request

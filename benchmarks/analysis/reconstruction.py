@@ -6,7 +6,7 @@ from pathlib import Path
 
 from benchmarks.metrics.functional import reconstruction_lsd
 from benchmarks.records.aggregation import Estimate, mean_of
-from benchmarks.reporting.networks import NETWORK_NOTE, with_networks
+from benchmarks.reporting.caveats import NETWORK_NOTE, with_networks
 from datamodules.corpora.options import RenderOptions
 from datamodules.datamodule import TimbreData
 from timbrekit.audio import Audio

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.reporting.networks import NETWORK_NOTE, with_networks
+from benchmarks.reporting.caveats import NETWORK_NOTE, with_networks
 from datamodules.corpora.bach import detached
-from datamodules.sources import cached_audio
+from datamodules.tracks import cached_audio
 from timbrekit.errors import UserError
 from timbrekit.hashing import generator
 from timbrekit.instruments import Instrument, find_instrument
@@ -20,7 +20,7 @@ from timbrekit.level import INAUDIBLE_RMS, at_working_level, rms
 from timbrekit.progress import progress
 from timbrekit.rendering.sampler import Rendering
 from timbrekit.spectra import as_tensor
-from timbrekit.symbolic.midi_messages import Part
+from timbrekit.symbolic.midi import Part
 from timbrekit.symbolic.notes import Note
 from zoo.inference.pipeline import deterministic_inference
 from zoo.inference.transcribe import as_transcriber

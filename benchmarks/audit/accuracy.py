@@ -11,11 +11,11 @@ import numpy as np
 
 from benchmarks.judges import shipped
 from benchmarks.metrics.functional import Clip, classifier_accuracy, heard_as
-from benchmarks.suites.folder import recordings_in
+from benchmarks.suites.drawn import recordings_in
 from benchmarks.suites.real import real_clips
 from datamodules.corpora.bach import bach_tracks
 from datamodules.corpora.options import RenderOptions
-from datamodules.sources import cached_audio
+from datamodules.tracks import cached_audio
 from timbrekit.audio import read_audio
 from timbrekit.downloads.catalogue import require
 from timbrekit.errors import UserError

@@ -1,28 +1,69 @@
 """The triplet network on MFCCs, after Cífka et al. (2021): clips that sound alike get embeddings that are near."""
 
 import math
+from functools import cache
 from typing import Literal
 
 import torch
 from lightning.pytorch.utilities.types import OptimizerLRScheduler
 from torch import Tensor, nn
-from torch.nn.functional import normalize
+from torch.nn.functional import normalize, pad
 
-from benchmarks.judges.pooled import PooledNetwork, floored_mel_db
 from timbrekit.batches import Needs, Pairs
 from timbrekit.errors import UserError, unknown_name
 from timbrekit.level import INAUDIBLE_RMS, WORKING_RMS
-from timbrekit.spectra import mfcc
+from timbrekit.spectra import mel_db, mfcc
 from timbrekit.spectra.precision import full_precision
-from zoo.layers.schedule import one_cycle
+from timbrekit.spectra.torchaudio_import import torchaudio
+from zoo.layers.optimization import one_cycle
 from zoo.model import Model
 
+_SAMPLE_RATE, _BANDS = 16_000, 128
+_COEFFICIENTS = 96
+_FLOOR_DB = -42.0  # about 60 dB under a note at the working level: hiss that is fainter than this is not timbre
+_GATE_DB = 35.0  # a frame this far under the loudest has no weight
+_CONTEXT = 7  # frames on each side that the convolutions see
 SAMPLE_RATE = 16_000
 _HOP = 500
 _SIZES = (4, 4, 4, 2)  # each block's kernel size and pooling size
 _SPAN = math.prod(_SIZES)  # number of frames that the pooling reduces to one: 4 s
 _TEMPERATURE = 0.1
 _DB_A_UNIT = 16.0  # the log-spectral distance that a distance of 1 between embeddings stands for
+
+
+# The shipped triplet network: convolutions over MFCCs, averaged over the frames that sound.
+# Rests and a clip's length do not count, so one short note and a long phrase are embedded alike.
+
+
+def floored_mel_db(audio: Tensor) -> Tensor:
+    """The mel spectrogram of working-level audio, in dB above the floor, shaped (batch, bands, frames)."""
+    return (mel_db(audio, _SAMPLE_RATE, bands=_BANDS) - _FLOOR_DB).clamp_min(0)
+
+
+class PooledNetwork(nn.Module):
+    def __init__(self, channels: int) -> None:
+        super().__init__()
+        width = 2 * channels
+        self.frames = nn.Sequential(
+            *(nn.Conv1d(_COEFFICIENTS, width, 3), nn.BatchNorm1d(width), nn.ReLU()),
+            *(nn.Conv1d(width, width, 3, dilation=2), nn.BatchNorm1d(width), nn.ReLU()),
+            *(nn.Conv1d(width, width, 3, dilation=4), nn.BatchNorm1d(width), nn.ReLU()),
+        )
+        self.head = nn.Linear(width + _COEFFICIENTS, channels)
+
+    def forward(self, spectra: Tensor) -> Tensor:
+        """An embedding of each `floored_mel_db`."""
+        levels = spectra.amax(dim=1, keepdim=True)
+        weights = (levels - levels.amax(dim=-1, keepdim=True) + _GATE_DB).clamp(0, _GATE_DB / 2)
+        mfccs = _cosines().to(spectra.device) @ spectra / 50
+        features = torch.cat([self.frames(pad(mfccs, (_CONTEXT, _CONTEXT))).float(), mfccs.float()], dim=1)
+        return self.head((features * weights).sum(dim=-1) / weights.sum(dim=-1)).float()
+
+
+@cache
+def _cosines() -> Tensor:
+    with torch.inference_mode(False):
+        return torchaudio.functional.create_dct(_COEFFICIENTS, _BANDS, "ortho").T
 
 
 class Triplet(Model):

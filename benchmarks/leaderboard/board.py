@@ -2,21 +2,33 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
+
+from scipy.stats import kendalltau, spearmanr
 
 from benchmarks.records.aggregation import Estimate, score_of
-from benchmarks.records.result import Credit, Result, SuiteStamp
+from benchmarks.records.result import OUTPUT, Credit, Result, SuiteStamp
 from benchmarks.records.row import Row
-from benchmarks.records.stored_audio import OUTPUT
+from benchmarks.reporting.caveats import (
+    credits_of,
+    distance_notes,
+    floor_of,
+    network_cell,
+    resampling_notes,
+    scarce_targets,
+    unhostable_cases,
+    with_networks,
+)
 from benchmarks.reporting.collection import Group
-from benchmarks.reporting.listening_findings import Findings
-from benchmarks.reporting.networks import with_networks
-from benchmarks.reporting.ranking import Standing, Standings, rank
-from benchmarks.reporting.recordings import credits_of, resampling_notes, scarce_targets, unhostable_cases
-from benchmarks.reporting.set_distances import distance_notes, floor_of
+from benchmarks.reporting.listening import Findings
+from benchmarks.reporting.ranking import ORACLE, Standing, Standings, rank
 from benchmarks.reporting.tables import Table, format_value, heading, sound_notes
 from benchmarks.suites.registry import EMBEDDED, FETCHED
+from checkpoints.weights import lineage
+from timbrekit.io.tables import text_table
 from zoo.card import PUBLISHED
 from zoo.registry import cards
 
@@ -29,6 +41,9 @@ PAPERS = (
     "its own data, metrics and judges, so these results compare neither with each other nor with ours."
 )
 _MOST_TARGETS = 24
+_MALFORMED = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError)
+_COPIES = ("copy-content", "copy-style")  # they score 0 everywhere by definition, which would pass for agreement
+_FEWEST_ENTRIES = 3
 
 
 @dataclass(frozen=True)
@@ -192,3 +207,91 @@ def paper_rows() -> Table:
         ["method", "what its paper measured", "result", "compared with"],
         *([cell or "-" for cell in row] for row in reported),
     ]
+
+
+# An entry's size, training and speed, from its result. Provenance is free in form, so any field may be missing.
+
+
+@dataclass(frozen=True)
+class Facts:
+    """An entry's size, training and speed. A field is None, 0 or empty where the result does not say.
+
+    Args:
+        parameters: Number of values in the entry's largest file of weights.
+        files: Number of distinct files of weights.
+        data: Description of the training data.
+        steps: Number of training steps, summed over the files and the weights that they were fine-tuned from.
+        minutes: Training time in minutes, summed likewise.
+        devices: The devices used for training.
+        speed: Real-time factor: seconds of output per second of computing, loading included.
+    """
+
+    parameters: int | None = None
+    files: int = 0
+    data: str = ""
+    steps: int | None = None
+    minutes: float | None = None
+    devices: str = ""
+    speed: float | None = None
+
+
+def facts_of(result: Result) -> Facts:
+    found: dict[str, Any] = {}
+    with suppress(*_MALFORMED):
+        timing = result.provenance["timing"]
+        if result.method.kind != ORACLE and not result.method.self_reported:  # those were only read from disk
+            found["speed"] = float(timing["audio_seconds"] / timing["seconds"])
+    with suppress(*_MALFORMED):
+        files = list({file["sha256"]: file for file in result.provenance["weights"].values()}.values())
+        with suppress(*_MALFORMED):
+            found |= {"files": len(files), "parameters": max(int(file["parameters"]) for file in files)}
+        recipes = [recipe for file in files for recipe in lineage(file["recipe"])]
+        with suppress(*_MALFORMED):
+            found["data"] = _data([recipe["data"] for recipe in recipes])
+        found["steps"] = sum(int(recipe["steps"]) for recipe in recipes) or None
+        found["minutes"] = sum(float(recipe["seconds"]) for recipe in recipes) / 60 or None
+        found["devices"] = ", ".join(sorted({recipe["devices"] for recipe in recipes}))
+    return Facts(**found)
+
+
+def _data(sets: list[dict[str, Any]]) -> str:
+    minutes = max(float(one["minutes"]) for one in sets)
+    corpora = ", ".join(sorted({one["corpus"] for one in sets}))
+    fonts = sorted({name for one in sets for name in one.get("soundfonts") or ()})
+    rendered = f", rendered with {fonts[0] if len(fonts) == 1 else f'{len(fonts)} SoundFonts'}" if fonts else ""
+    amount = f"up to {minutes:,.0f} min a file" if len(sets) > 1 else f"{minutes:,.0f} min"
+    return f"{corpora}{rendered}: {amount}"
+
+
+# How closely the order of the entries on each rendered suite predicts their order on `real`.
+
+
+def prediction_table(boards: Sequence[Board]) -> str:
+    """A Markdown table with a row for each rendered suite of the same version as `real`."""
+    real = next((board for board in boards if board.suite.name == "real"), None)
+    if real is None:
+        return "No results of `real` are published."
+    rows = [["suite", "entries", "Spearman", "Kendall", "its best entry", "network", "which on real is"]]
+    truth = _scores(real)
+    for board in boards:
+        if board.suite.name in EMBEDDED and board.suite.version == real.suite.version:
+            own = {name: score for name, score in _scores(board).items() if name in truth}
+            sides = list(own.values()), [truth[name] for name in own]
+            if len(own) < _FEWEST_ENTRIES or min(len(set(side)) for side in sides) < 2:
+                rows.append([board.suite.name, str(len(own)), *"-----"])
+                continue
+            best = max(own, key=own.__getitem__)
+            place = 1 + sum(score > truth[best] for score in sides[1])
+            correlations = (f"{measure(*sides).statistic:.2f}" for measure in (spearmanr, kendalltau))
+            network = network_cell(best, board.standings.networks)
+            rows.append([board.suite.name, str(len(own)), *correlations, best, network, f"{place} of {len(own)}"])
+    return text_table(rows)
+
+
+def _scores(board: Board) -> dict[str, float]:
+    """The `score` of each ranked entry but the copies. No oracle is ranked."""
+    return {
+        row.name: score
+        for row in board.standings.rows
+        if row.rank and row.result.method.method not in _COPIES and (score := row.summary["score"].mean) is not None
+    }

@@ -1,15 +1,14 @@
 """The leaderboard as Markdown, LaTeX and CSV."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple
 
 from benchmarks.leaderboard.board import PAPERS, SMALL_WEIGHTS, Board, papers_table
-from benchmarks.leaderboard.escaping import in_latex, in_markdown
 from benchmarks.metrics.registry import HIGHER_IS_BETTER, ON_SETS, PROXY_NOTE
-from benchmarks.reporting.listening_findings import NOTE
-from benchmarks.reporting.networks import COLUMN, NETWORK_NOTE, NOT_STATED
+from benchmarks.reporting.caveats import COLUMN, NETWORK_NOTE, NOT_STATED, distance_notes
+from benchmarks.reporting.listening import NOTE
 from benchmarks.reporting.ranking import Standing
-from benchmarks.reporting.set_distances import distance_notes
 from benchmarks.reporting.tables import (
     DIRECTIONS,
     INTERVALS,
@@ -21,13 +20,47 @@ from benchmarks.reporting.tables import (
     ranking_table,
 )
 from timbrekit.io.tables import text_table
+from timbrekit.io.text import one_line
 
+_MARKDOWN = re.compile(
+    r"""(?P<interval>\[-?[\d.]+,\ -?[\d.]+\]$)
+    | [\\`*\[\]<>&~$\#@]
+    | (?<![^\W_])_ | _(?![^\W_])  # within a word it is plain
+    | :(?=//) | (?<=www)\.        # a bare address would become a link
+    | ^[-+] """,
+    re.VERBOSE,
+)
+_LATEX = {
+    **{char: f"\\{char}" for char in "&%$#_{}"},
+    **{char: f"{{{char}}}" for char in "[]*"},  # after a row's \\, these would be its arguments
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+}
 _RANKED_IN_LATEX = ("rank", "entry", COLUMN, "score", "tied with", "content", "timbre", "entered", "failed")
 _CSV_COLUMNS = (  # a new one goes last, since programs may read these by position
     *("suite", "rank", "entry", "cases", "failed", "metric", "mean", "low", "high", "n", "fingerprint", "table"),
     *("latency_ms", "embedding", "floor", COLUMN),
 )
 _METRICS_IN_LATEX = 3  # per table, so that it fits a page
+
+
+# Escaping text for Markdown and LaTeX. Jinja does that for HTML, and `write_rows` for CSV.
+
+
+def in_markdown(text: str) -> str:
+    """The text on one line, escaped for Markdown. `text_table` escapes the vertical bars."""
+    if text == "-":
+        return text
+    escaped = _MARKDOWN.sub(lambda found: found["interval"] or f"\\{found[0]}", one_line(text))
+    return re.sub(r"^(\d+)([.)] )", r"\1\\\2", escaped)
+
+
+def in_latex(text: str) -> str:
+    return re.sub(r"-(?=-)", "-{}", "".join(_LATEX.get(char, char) for char in one_line(text)))
 
 
 def markdown(boards: Sequence[Board], left_out: Sequence[str]) -> str:

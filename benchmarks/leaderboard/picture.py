@@ -9,7 +9,7 @@ from benchmarks.records.result import PUBLISHED
 from benchmarks.reporting.collection import collect
 from benchmarks.reporting.ranking import rank
 from benchmarks.scoring.case_scorer import CaseScorer
-from benchmarks.suites.credits import fetched_sounds
+from benchmarks.suites.case import fetched_sounds
 from benchmarks.suites.lookup import find_suite
 from timbrekit.audio import Audio
 from timbrekit.io.files import write_atomically

@@ -8,7 +8,7 @@ from scipy.optimize import isotonic_regression
 
 from benchmarks.leaderboard.board import Board
 from benchmarks.records.aggregation import Estimate
-from benchmarks.reporting.networks import NOT_STATED
+from benchmarks.reporting.caveats import NOT_STATED
 from benchmarks.reporting.ranking import ORACLE, Standing
 from benchmarks.reporting.templating import render
 from timbrekit.io.text import one_line

@@ -5,11 +5,10 @@ from pathlib import Path
 from textwrap import fill
 
 import zoo
-from benchmarks.leaderboard.board import boards_of
-from benchmarks.leaderboard.prediction import prediction_table
+from benchmarks.leaderboard.board import boards_of, prediction_table
 from benchmarks.records.result import PUBLISHED
+from benchmarks.reporting.caveats import NETWORK_NOTE
 from benchmarks.reporting.collection import collect
-from benchmarks.reporting.networks import NETWORK_NOTE
 from benchmarks.reporting.ranking import Standings
 from benchmarks.reporting.tables import with_interval
 from timbrekit.io.files import write_atomically

@@ -1,25 +1,124 @@
 """`timbrezoo listen read`: from answers to findings."""
 
 import logging
+import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+from scipy.stats import binomtest, spearmanr
+from sklearn.metrics import cohen_kappa_score
 
-from benchmarks.listening.agreement import agreement
 from benchmarks.listening.answers import FOLDER, Answer, answer_files, read_answers
 from benchmarks.listening.key import Key, hashes_of, read_key
-from benchmarks.listening.votes import Vote, instrument_named, mean_vote, votes_in
+from benchmarks.records.aggregation import Estimate, crossed_mean
 from benchmarks.reporting.collection import Places
-from benchmarks.reporting.listening_findings import SUFFIX, Findings, Tally
-from benchmarks.reporting.listening_questions import CLOSER, NAME, QUESTIONS
+from benchmarks.reporting.listening import (
+    CLOSER,
+    MELODY_SCORE,
+    NAME,
+    QUESTIONS,
+    SUFFIX,
+    TARGET_SCORE,
+    UNSURE,
+    Agreement,
+    Findings,
+    Question,
+    Tally,
+)
 from timbrekit.errors import UserError
+from timbrekit.instruments import canonical_name, find_instrument
 from timbrekit.io.files import check_file_name, refuse_to_overwrite
 
+_SCORES = (TARGET_SCORE.key, MELODY_SCORE.key)
 log = logging.getLogger(__name__)
 MOST_WRONG = 0.25  # the largest fraction of wrong answers to the attention checks that still passes
 _LONGEST_NAME = 40
+
+
+# Answers as numbers, and their means.
+
+
+class Vote(NamedTuple):
+    """An answer as a number: an opinion score from 1 to 5, or else a value from 0 to 1, where 1 favours the entry."""
+
+    entry: str
+    answer: Answer
+    value: float
+
+
+def votes_in(key: Key, answer: Answer) -> Iterator[Vote]:
+    first, *_ = names = answer.trial.entries
+    if answer.question == CLOSER.key:
+        for side, name in zip("ab", names, strict=True):
+            yield Vote(name, answer, 0.5 if answer.value == "same" else float(answer.value == side))
+    elif answer.question == NAME.key:
+        target = key.judged[first][answer.trial.case].target
+        yield Vote(first, answer, float(target in (instrument_named(answer.value), canonical_name(answer.value))))
+    elif answer.question in _SCORES:
+        yield Vote(first, answer, float(answer.value))
+    else:
+        yield Vote(first, answer, float(answer.value in QUESTIONS[answer.question].high))
+
+
+def instrument_named(text: str) -> str:
+    """The one instrument that free text names, as in `a Fiddle, I think`. Other text is only tidied."""
+    words, found, place = re.findall(r"\w+", text), set(), 0
+    while place < len(words):
+        pair = find_instrument(" ".join(words[place : place + 2]))
+        single = find_instrument(words[place]) or find_instrument(words[place].removesuffix("s"))
+        found |= {player.name} if (player := pair or single) else set()
+        place += 2 if pair else 1
+    return found.pop() if len(found) == 1 else canonical_name(text)
+
+
+def mean_vote(votes: Sequence[Vote], recordings: Mapping[str, Sequence[str]] | None = None) -> Estimate:
+    listeners, cases = [vote.answer.listener for vote in votes], [vote.answer.trial.case for vote in votes]
+    found = crossed_mean([vote.value for vote in votes], listeners, cases, recordings=recordings)
+    if len(set(listeners)) < 2:
+        return Estimate(found.mean, None, None, found.n)
+    return found if votes[0].answer.question in _SCORES else at_least_wilsons(found)
+
+
+def at_least_wilsons(share: Estimate) -> Estimate:
+    """Widen a fraction's interval to cover Wilson's, since the bootstrap's has no width if all answers agree."""
+    assert share.mean is not None and share.low is not None and share.high is not None
+    low, high = binomtest(round(share.mean * share.n), share.n).proportion_ci(method="wilson")
+    return Estimate(share.mean, min(share.low, round(float(low), 6)), max(share.high, round(float(high), 6)), share.n)
+
+
+# How well a proxy metric agrees with the listeners.
+
+
+def agreement(key: Key, question: Question, votes: Sequence[Vote]) -> Agreement | None:
+    """Compare a question's proxy with the listeners' majority on each output. None if no output has a majority.
+
+    Unsure answers are ignored, and an output on which the other answers split evenly has no majority.
+    """
+    assert question.proxy is not None
+    people: dict[tuple[str, str], list[float]] = {}
+    proxy: dict[tuple[str, str], float] = {}
+    for vote in votes:
+        output = (vote.entry, vote.answer.trial.case)
+        verdict = key.judged[output[0]][output[1]].proxies.get(question.proxy)
+        if verdict is not None and vote.answer.value != UNSURE:
+            people.setdefault(output, []).append(vote.value)
+            proxy[output] = verdict
+    decided = [output for output, own in people.items() if np.mean(own) != 0.5]
+    if not decided:
+        return None
+    theirs, ours = np.array([(np.mean(people[output]) > 0.5, proxy[output] > 0.5) for output in decided]).T
+    kappa = round(float(cohen_kappa_score(theirs, ours)), 6) if len({*theirs, *ours}) > 1 else None
+    by_entry: dict[str, list[list[float]]] = {}
+    for output, own in people.items():
+        by_entry.setdefault(output[0], []).append([float(np.mean(own)), proxy[output]])
+    means = np.array([np.mean(pairs, axis=0) for pairs in by_entry.values()]).round(9)  # so that equals tie
+    varies = len(means) > 2 and np.ptp(means, axis=0).all()
+    spearman = round(float(spearmanr(*means.T).statistic), 6) if varies else None
+    fraction = crossed_mean((theirs == ours).tolist(), [case for _, case in decided], recordings=key.recordings)
+    return Agreement(question.proxy, at_least_wilsons(fraction), kappa, spearman)
 
 
 def read_listening_test(

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from benchmarks.listening.key import Key, Trial
-from benchmarks.reporting.listening_questions import KINDS
+from benchmarks.reporting.listening import KINDS
 from timbrekit.errors import UserError
 from timbrekit.io.tables import number_in, read_rows
 from timbrekit.io.text import one_line

@@ -5,8 +5,8 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from benchmarks.records.result import SuiteStamp, reading
-from benchmarks.reporting.listening_questions import KINDS
-from benchmarks.reporting.networks import stored_networks
+from benchmarks.reporting.caveats import stored_networks
+from benchmarks.reporting.listening import KINDS
 from timbrekit.errors import UserError
 from timbrekit.io.files import write_atomically
 

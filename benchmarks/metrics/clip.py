@@ -10,16 +10,16 @@ from torch import Tensor
 
 from benchmarks.judges import shipped
 from benchmarks.judges.classifier import FRAME_HOP
-from benchmarks.metrics import spectra
-from benchmarks.metrics.onsets import detect_onsets, semitone_power
-from benchmarks.metrics.salience import melodia_table
+from benchmarks.metrics import features
+from benchmarks.metrics.features import detect_onsets, semitone_power
+from benchmarks.metrics.melodia import melodia_table
 from timbrekit.audio import fit_length, resample
 from timbrekit.errors import UserError
 from timbrekit.level import at_working_level, is_silent, sounding_frames, without_offset
 from timbrekit.pitch import SAMPLE_RATE, PitchCurve
 from timbrekit.pitch.yin import track_yin
 from timbrekit.spectra import as_tensor
-from timbrekit.spectra.loudness import loudness_db
+from timbrekit.spectra.transforms import loudness_db
 
 HOP = 512
 # The largest DC offset that is kept, as a fraction of the RMS. Recordings have up to half of this, and the papers'
@@ -54,12 +54,12 @@ class Clip:
     @cached_property
     def mel_db(self) -> np.ndarray:
         """The mel spectrogram in dB, shaped (128, frames), of the clip scaled to an RMS of 1."""
-        return spectra.mel_db(_magnitudes(self), float(1 / np.sqrt(np.mean(self.samples**2))))
+        return features.mel_db(_magnitudes(self), float(1 / np.sqrt(np.mean(self.samples**2))))
 
     @cached_property
     def chroma(self) -> np.ndarray:
         """Chroma vectors of unit length, shaped (frames, 12). A frame in a rest is all zeros."""
-        return spectra.chroma(_magnitudes(self)) * self.sounding[:, None]
+        return features.chroma(_magnitudes(self)) * self.sounding[:, None]
 
     @cached_property
     def sounding(self) -> np.ndarray:
@@ -123,7 +123,7 @@ def as_clip(sound: Sound, sample_rate: int = SAMPLE_RATE) -> Clip:
 
 @lru_cache(maxsize=1)  # too large to keep with each clip, and a clip's metrics are computed together
 def _magnitudes(clip: Clip) -> np.ndarray:
-    return spectra.magnitudes(clip.samples, spectra.FFT, HOP)
+    return features.magnitudes(clip.samples, features.FFT, HOP)
 
 
 @contextmanager

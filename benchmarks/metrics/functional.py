@@ -2,7 +2,6 @@
 
 from benchmarks.metrics.clip import Clip
 from benchmarks.metrics.distributions import Embedded, fad, kad, set_distances, undefined_reason
-from benchmarks.metrics.dynamics import dynamics_error
 from benchmarks.metrics.embeddings import load_embedding
 from benchmarks.metrics.pitch import f0_accuracy, f0_cents, multipitch_f1, pitch_jaccard
 from benchmarks.metrics.rolls import crossover_accuracy, histogram_intersection, instrument_auc, transcription_accuracy
@@ -11,6 +10,7 @@ from benchmarks.metrics.spectral import (
     chroma_similarity,
     dtw_f0,
     dtw_loudness,
+    dynamics_error,
     lsd,
     mrstft,
     reconstruction_lsd,

@@ -6,9 +6,10 @@ from functools import lru_cache
 import numpy as np
 from mir_eval import melody, multipitch
 
+from benchmarks.metrics import melodia
 from benchmarks.metrics.clip import Clip, Sound, as_clip
-from benchmarks.metrics.salience import by_frame
-from timbrekit.pitch import SAMPLE_RATE, melodia
+from benchmarks.metrics.melodia import by_frame
+from timbrekit.pitch import SAMPLE_RATE
 from timbrekit.symbolic.notes import Note, Notes, hz_to_midi, melody_hz, sounding_hz
 
 Wanted = Sound | Sequence[Note]

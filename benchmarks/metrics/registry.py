@@ -146,7 +146,7 @@ _ALL = (
         "dynamics_error",
         "lower",
         "How far in dB the loudness contour is from the content's, without gain and each note's decay.",
-        module="dynamics",
+        module="spectral",
         inputs=("content",),
     ),
     Metric(

@@ -4,17 +4,58 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
+from numba import njit
+from scipy.signal import find_peaks
 from torch import Tensor, from_numpy
 
 from benchmarks.metrics.clip import HOP, Clip, Sound, as_clip
-from benchmarks.metrics.spectra import magnitudes
-from benchmarks.metrics.warping import warped_distance
+from benchmarks.metrics.features import magnitudes
+from timbrekit.level import GATE_DB
 from timbrekit.pitch import SAMPLE_RATE, yin
 from timbrekit.spectra import as_tensor, stft
 
 _PIECE_FRAMES = 30 * SAMPLE_RATE // HOP  # 30 s identifies a piece, and DTW takes quadratic time
 MRSTFT_WINDOWS = (4096, 8192, 16_384)  # 256 ms to 1 s
 MRSTFT_FLOOR_DB = 30.0
+_ATTACK_FRAMES = 6  # 192 ms, in which a slow instrument reaches the level that a quick one starts at
+_SWELL_DB = 6.0  # a rise of this much is a player's doing, and no beating of strings
+
+
+# Dynamic time warping with the steps (1, 1), (0, 1) and (1, 0).
+# It gives librosa's results, but keeps one row where librosa keeps three whole matrices: 7 GB for ten minutes of audio.
+
+
+def warped_distance(first: np.ndarray, second: np.ndarray, cosine: bool = False) -> float:
+    """The cost of the cheapest warping path divided by its length, for two sequences shaped (frames, size).
+
+    A pair of frames costs their summed absolute difference. With `cosine`, frames must be unit vectors, and a pair
+    costs 1 minus their dot product.
+    """
+    first, columns = np.ascontiguousarray(first, np.float64), np.ascontiguousarray(second.T, np.float64)
+    return float(_warp(first, columns, cosine))
+
+
+@njit(cache=True)
+def _warp(first: np.ndarray, columns: np.ndarray, cosine: bool) -> float:
+    """`columns` is the second sequence transposed, so that a row of costs is computed with vector instructions."""
+    length = columns.shape[1]
+    costs, totals, steps = np.empty(length), np.full(length, np.inf), np.zeros(length, np.int64)
+    for i in range(len(first)):
+        costs[:] = 1.0 if cosine else 0.0
+        for k in range(first.shape[1]):
+            value, column = first[i, k], columns[k]
+            for j in range(length):
+                costs[j] += -value * column[j] if cosine else abs(value - column[j])
+        diagonal, diagonal_steps, left, left_steps = np.inf if i else 0.0, 0, np.inf, 0
+        for j in range(length):
+            above, above_steps, best, best_steps = totals[j], steps[j], diagonal + costs[j], diagonal_steps
+            if left + costs[j] < best:
+                best, best_steps = left + costs[j], left_steps
+            if above + costs[j] < best:
+                best, best_steps = above + costs[j], above_steps
+            diagonal, diagonal_steps, left, left_steps = above, above_steps, best, best_steps + 1
+            totals[j], steps[j] = left, left_steps
+    return totals[-1] / steps[-1]
 
 
 def lsd(output: Sound, truth: Sound, *, sample_rate: int = SAMPLE_RATE) -> float | None:
@@ -173,3 +214,45 @@ def curve_distance(first: np.ndarray, second: np.ndarray) -> float:
     scaled = ((curve - curve.min()) / (np.ptp(curve) or 1.0) for curve in (first, second))
     one, other = (curve[:, None] for curve in scaled)
     return warped_distance(one, other)
+
+
+# How well an output follows the dynamics of its content.
+
+
+def dynamics_error(output: Sound, content: Sound, *, sample_rate: int = SAMPLE_RATE) -> float | None:
+    """The mean absolute difference between two loudness contours, once gain and each note's decay are taken out.
+
+    Within each of the content's notes, both contours hold the highest loudness so far. So accents and crescendos
+    count, and the decay of a struck or plucked note does not, in either clip.
+
+    Args:
+        output: The system's audio, mono, shaped (samples,), or a `Clip`.
+        content: The audio that the system was given, mono, shaped (samples,). The output is cut or padded to its
+            length.
+        sample_rate: Sample rate of the arrays and tensors given, in Hz. A `Clip` ignores it.
+
+    Returns:
+        The error in dB, 0 or more. Lower is better. None if either clip is silent, or the content is too short to
+        hold a note.
+    """
+    content = as_clip(content, sample_rate)
+    output = as_clip(output, sample_rate).fitted_to(content)
+    if output.is_silent or content.is_silent:
+        return None
+    made, wanted = _loudness(output), _loudness(content)
+    swells, _ = find_peaks(-wanted, prominence=_SWELL_DB)
+    starts = np.union1d(np.round(content.onsets * SAMPLE_RATE / HOP).astype(int), swells)
+    frames = np.setdiff1d(np.arange(len(wanted)), np.r_[starts - 1, starts])  # those two hear both notes
+    notes = np.split(frames, np.searchsorted(frames, starts))
+    differences = np.concatenate([_held(made[note]) - _held(wanted[note]) for note in notes])
+    differences = differences[wanted[frames] > wanted.max() - GATE_DB]
+    return float(np.abs(differences - np.median(differences)).mean()) if len(differences) else None
+
+
+def _loudness(clip: Clip) -> np.ndarray:
+    return np.maximum(clip.loudness_db, clip.loudness_db.max() - GATE_DB)
+
+
+def _held(loudness: np.ndarray) -> np.ndarray:
+    """For each frame of one note, the highest loudness up to an attack's length later."""
+    return np.maximum.accumulate(loudness)[np.minimum(np.arange(len(loudness)) + _ATTACK_FRAMES, len(loudness) - 1)]

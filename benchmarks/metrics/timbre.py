@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.judges import shipped
-from benchmarks.judges.probe import Probe
+from benchmarks.judges.shipped import Probe
 from benchmarks.metrics.clip import Clip, Sound, as_clip
 from timbrekit.instruments import canonical_name
 from timbrekit.pitch import SAMPLE_RATE

@@ -8,7 +8,7 @@ from mir_eval import onset
 from scipy import fft
 
 from benchmarks.metrics.clip import Clip, Sound, as_clip
-from benchmarks.metrics.onsets import PERIOD, floored_db
+from benchmarks.metrics.features import PERIOD, floored_db
 from benchmarks.metrics.pitch import Wanted
 from timbrekit.audio import Audio, fit_length
 from timbrekit.pitch import SAMPLE_RATE

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 import benchmarks
-from benchmarks.records.aggregation import Estimate, summarise
-from benchmarks.records.checked import Checked
-from benchmarks.records.distances import Distances, summarise_distances
-from benchmarks.records.row import Row, Status, is_metric_value
+from benchmarks.records.aggregation import Distances, Estimate, summarise, summarise_distances
+from benchmarks.records.row import HASH_LENGTH, Checked, Row, Status, is_metric_value
+from timbrekit.audio import Audio, write_audio
 from timbrekit.errors import UserError, first_line
-from timbrekit.io.files import write_atomically
+from timbrekit.hashing import digest, file_digest
+from timbrekit.io.files import check_file_name, write_atomically
 from timbrekit.io.text import read_text
 from zoo.card import NETWORKS
 from zoo.registry import cards
@@ -24,6 +24,9 @@ from zoo.registry import cards
 # have no `network`, which is worked out from the stored arguments.
 FORMAT = 3
 PUBLISHED = Path(benchmarks.__file__).with_name("results")
+INPUTS = "inputs"  # the folder, beside those of the entries
+OUTPUT = "output"
+ROLES = ("content", "reference", "truth")
 
 
 @dataclass(frozen=True)
@@ -192,3 +195,50 @@ def _json(value: object) -> str:
 
 def _refuse(constant: str) -> None:
     raise ValueError(f"{constant} is not strict JSON")
+
+
+# The audio beside a result file. A row names its sounds by hash, so that listeners hear only what was scored.
+
+
+@dataclass(frozen=True)
+class StoredSound:
+    path: Path
+    hash: str
+
+
+@dataclass(frozen=True)
+class StoredSounds:
+    """The stored audio of one entry. `folder` is the suite's folder, which holds the result files."""
+
+    folder: Path
+    entry: str
+
+    def keep_inputs(self, inputs: Mapping[str, Audio | None]) -> dict[str, str]:
+        """Store the sounds by their roles, once for all entries, and return their hashes."""
+        hashes = {}
+        for role, audio in inputs.items():
+            if audio is not None:
+                hashes[role] = digest(audio.samples, audio.sample_rate)[:HASH_LENGTH]
+                if not self._input(hashes[role]).is_file():
+                    write_audio(self._input(hashes[role]), audio)
+        return hashes
+
+    def has_inputs(self, row: Row) -> bool:
+        return all(self.find(row, role) for role in row.sounds or () if role != OUTPUT)
+
+    def find(self, row: Row, role: str) -> StoredSound | None:
+        """The row's stored sound for `role`. None if the file is gone, or is no longer the output that was scored."""
+        if not (wanted := (row.sounds or {}).get(role)):
+            return None
+        try:
+            if role != OUTPUT:
+                return StoredSound(self._input(wanted), wanted) if self._input(wanted).is_file() else None
+            for name in (self.entry, row.id):
+                check_file_name(name, "the name")
+            path = self.folder / self.entry / f"{row.id}.wav"
+            return StoredSound(path, wanted) if path.is_file() and file_digest(path).startswith(wanted) else None
+        except (UserError, OSError, UnicodeError):
+            return None
+
+    def _input(self, wanted: str) -> Path:
+        return self.folder / INPUTS / f"{wanted}.wav"

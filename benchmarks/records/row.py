@@ -1,7 +1,7 @@
 """One entry's result on one case."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from numbers import Real
 from typing import Any, Literal, cast, get_args
 
@@ -10,7 +10,6 @@ from benchmarks.metrics.registry import MetricValues
 HASH_LENGTH = 16
 _HASH = re.compile(f"[0-9a-f]{{{HASH_LENGTH}}}")
 _LARGEST = 1e30  # no metric comes near, and sums of such values stay finite
-
 Status = Literal["ok", "failed", "skipped"]
 Landmarks = dict[str, list[float | None]]  # for each score component, the metric values that map to 0 and 1
 # For each instrument, second by second: the predicted probability that it plays, and whether it does.
@@ -65,3 +64,16 @@ class Row:
 
     def as_stored(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if value is not None}
+
+
+# The base of the records that are read from files.
+
+
+@dataclass(frozen=True)
+class Checked:
+    """A record of plain values that checks their types, since they may come from a file."""
+
+    def __post_init__(self) -> None:
+        for one in fields(self):
+            if not isinstance(getattr(self, one.name), one.type):  # type: ignore[arg-type]
+                raise ValueError(f"'{one.name}' has the wrong type")

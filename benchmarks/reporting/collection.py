@@ -5,9 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from benchmarks.records.result import Result, read_result
-from benchmarks.records.stored_audio import StoredSounds
-from benchmarks.reporting.listening_findings import Findings, is_findings, read_findings
+from benchmarks.records.result import Result, StoredSounds, read_result
+from benchmarks.reporting.listening import Findings, is_findings, read_findings
 from benchmarks.reporting.ranking import incomparable_reason, terms_of
 from timbrekit.errors import UserError
 

@@ -6,9 +6,8 @@ from statistics import fmean
 from benchmarks.metrics.registry import HIGHER_IS_BETTER, METRICS, ON_SETS, PROXY_NOTE, RANKING
 from benchmarks.records.aggregation import Estimate, differences
 from benchmarks.records.result import Result, read_result
-from benchmarks.reporting.networks import NETWORK_NOTE, NOT_STATED
+from benchmarks.reporting.caveats import NETWORK_NOTE, NOT_STATED, resampling_notes
 from benchmarks.reporting.ranking import check_comparable
-from benchmarks.reporting.recordings import resampling_notes
 from benchmarks.reporting.tables import with_interval
 from timbrekit.errors import UserError
 from timbrekit.io.tables import text_table

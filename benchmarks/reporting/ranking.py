@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from benchmarks.records.aggregation import Estimate, summarise, ties
-from benchmarks.records.distances import Distances, summarise_distances
+from benchmarks.records.aggregation import Distances, Estimate, summarise, summarise_distances, ties
 from benchmarks.records.result import Result
 from benchmarks.records.row import Row
 from timbrekit.errors import UserError

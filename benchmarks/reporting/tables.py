@@ -6,10 +6,8 @@ from itertools import groupby
 from benchmarks.metrics.registry import HIGHER_IS_BETTER, METRICS, ON_SETS, PROXY_NOTE
 from benchmarks.records.aggregation import Estimate
 from benchmarks.records.result import MethodStamp, Result
-from benchmarks.reporting.networks import NETWORK_NOTE, Networks, with_networks
+from benchmarks.reporting.caveats import NETWORK_NOTE, Networks, distance_notes, resampling_notes, with_networks
 from benchmarks.reporting.ranking import NamedSummary, Standing, Standings, rank
-from benchmarks.reporting.recordings import resampling_notes
-from benchmarks.reporting.set_distances import distance_notes
 from timbrekit.io.tables import text_table
 
 Table = list[list[str]]

@@ -9,9 +9,8 @@ from urllib.parse import urlparse
 
 from benchmarks.metrics.registry import HIGHER_IS_BETTER, ON_ROLLS, PER_CASE
 from benchmarks.records.result import Result
-from benchmarks.reporting.networks import COLUMN, NETWORK_NOTE, NOT_STATED
+from benchmarks.reporting.caveats import COLUMN, NETWORK_NOTE, NOT_STATED, credits_of, unhostable_cases
 from benchmarks.reporting.ranking import rank
-from benchmarks.reporting.recordings import credits_of, unhostable_cases
 from timbrekit.errors import UserError
 
 _CASES_WITH_AUDIO = 12

@@ -5,9 +5,7 @@ from pathlib import Path
 
 import torch
 
-from benchmarks.entries.base import Entry, FolderEntry, MethodEntry
-from benchmarks.entries.function import Function, FunctionEntry, function_at
-from benchmarks.entries.vocoder_oracle import VocoderOracle
+from benchmarks.entries import Entry, FolderEntry, Function, FunctionEntry, MethodEntry, VocoderOracle, function_at
 from benchmarks.metrics.embeddings import load_embedding
 from benchmarks.metrics.registry import DEFAULT_EMBEDDING
 from benchmarks.records.result import Result
@@ -15,7 +13,7 @@ from benchmarks.reporting.ranking import ORACLE
 from benchmarks.reporting.wandb_logging import check_wandb, log_benchmark
 from benchmarks.runner.distributed import ProcessGroup
 from benchmarks.runner.loop import run_suite
-from benchmarks.scoring.latency import warn_of_latency
+from benchmarks.scoring.case_scorer import warn_of_latency
 from benchmarks.suites.case import Suite
 from benchmarks.suites.listed import write_cases
 from benchmarks.suites.lookup import find_suite

@@ -1,16 +1,32 @@
 """What a run has finished, so that a stopped run resumes and a repeated one is quick."""
 
 import json
+import platform
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
+import benchmarks
+import timbrekit
+from benchmarks.entries import Entry
+from benchmarks.judges.shipped import FOLDER
+from benchmarks.records.bootstrap import RESAMPLES
 from benchmarks.records.row import Row
+from benchmarks.suites.case import Case
+from checkpoints.shipped import manifest
 from timbrekit.errors import UserError
-from timbrekit.hashing import file_digest
+from timbrekit.hashing import digest, file_digest, source_digest
 from timbrekit.io.files import write_atomically
+
+_LIBRARIES = (
+    "timbrezoo torch torchaudio lightning torchmetrics librosa essentia mir_eval scikit-learn numpy scipy soxr "
+    "midirenderer music21 torchcrepe"
+)
 
 
 @dataclass(frozen=True)
@@ -98,3 +114,48 @@ class ProgressLog:
 
 def _line(record: CaseRecord) -> bytes:
     return json.dumps(asdict(record), allow_nan=False).encode()
+
+
+# What a metric's value depends on besides the case and the output.
+
+
+@cache
+def versions() -> dict[str, str | None]:
+    return {"python": platform.python_version(), **{name: _version(name) for name in _LIBRARIES.split()}}
+
+
+@cache
+def toolchain() -> str:
+    """A hash of the library versions and of `timbrekit`'s source, on which every output depends."""
+    return digest(versions(), source_digest(Path(timbrekit.__file__).parent))
+
+
+@cache
+def scorer_hash() -> str:
+    """A hash of the judges and of the code and libraries that score."""
+    return digest(toolchain(), manifest()[FOLDER], source_digest(Path(benchmarks.__file__).parent))
+
+
+def output_hash(entry: Entry, case: Case) -> str:
+    """A hash of everything that determines an entry's output for a case."""
+    return digest(toolchain(), entry.identity(case), case.identity)
+
+
+def provenance(seed: int) -> dict[str, Any]:
+    """The date, versions and settings of a run. It holds no path and no host name, since results are shared."""
+    return {
+        "date": datetime.now(UTC).isoformat(timespec="seconds"),
+        "judges": manifest()[FOLDER],
+        "versions": versions(),
+        "seed": seed,
+        "resamples": RESAMPLES,
+        "device": "cpu",
+        "platform": f"{platform.system()} {platform.machine()}",
+    }
+
+
+def _version(name: str) -> str | None:
+    try:
+        return version(name)
+    except PackageNotFoundError:
+        return None

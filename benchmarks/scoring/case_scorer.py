@@ -1,6 +1,7 @@
 """Scoring outputs against one case. Its inputs are analysed once, however many outputs are scored."""
 
-from collections.abc import Callable, Sequence
+import logging
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from importlib import import_module
@@ -8,17 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.judges.probe import Probe
+from benchmarks.judges import shipped
+from benchmarks.judges.shipped import Example, Probe
 from benchmarks.metrics import functional as metrics
 from benchmarks.metrics.clip import ORDINARY_OFFSET, Clip
 from benchmarks.metrics.embeddings import Embedding
 from benchmarks.metrics.registry import PER_CASE, REGISTRY, Metric, MetricValues
+from benchmarks.metrics.timing import LONGEST_LAG_MS, NOTICEABLE_LAG_MS, steady_latency, without_latency
 from benchmarks.records.aggregation import score_components
 from benchmarks.records.row import Landmarks
-from benchmarks.suites.case import Case
+from benchmarks.suites.case import Case, Sound, Suite
 from timbrekit.audio import Audio, as_written, fit_length
 from timbrekit.errors import UserError
-from timbrekit.hashing import digest
+from timbrekit.hashing import digest, seed_from
+from timbrekit.io.cache import CacheError
 from timbrekit.level import is_silent, match_level, without_offset
 from zoo.inference.pipeline import run_transfer
 from zoo.loading import resolve_method
@@ -26,6 +30,10 @@ from zoo.method import Method
 
 LENGTH_TOLERANCE = 0.25  # seconds
 LONGEST_SECONDS = 600
+OTHER_PIECES = 9
+_SECONDS = 31  # kept of each borrowed clip: `amt_piece` reads no more, and the probe needs no more
+_PROBE_RECORDINGS = 40  # the most recordings of each instrument that the probe is trained on
+log = logging.getLogger(__name__)
 
 
 class SilentOutput(UserError):
@@ -176,3 +184,101 @@ def _copier(name: str) -> Method:
 def rounded(value: float | None) -> float | None:
     """Round to six significant digits: more than any metric's precision, and it keeps result files small."""
     return None if value is None else float(f"{value:.6g}")
+
+
+# What each case borrows from the rest of its suite.
+
+
+class Contexts:
+    """A callable that returns a case's `Context`. Each borrowed clip is analysed once for the whole suite."""
+
+    def __init__(self, suite: Suite) -> None:
+        self._cases = sorted(suite.cases, key=lambda case: case.id)  # the order of a table's rows does not matter
+        self._clips: dict[str, Clip | None] = {}
+
+    def __call__(self, case: Case) -> Context:
+        known = case.target is None or case.target in shipped.classifier().classes
+        return Context(self._other_pieces(case), None if known else self._probe(case))
+
+    def _other_pieces(self, case: Case) -> list[Clip]:
+        """The contents of the next nine pieces in the suite, or none if it has too few."""
+        place = self._cases.index(case)
+        found: dict[str, Clip] = {}
+        for other in self._cases[place + 1 :] + self._cases[:place]:
+            if other.piece != case.piece and other.piece not in found and (clip := self._clip(other.content)):
+                found[other.piece] = clip
+                if len(found) == OTHER_PIECES:
+                    return list(found.values())
+        return []
+
+    def _probe(self, case: Case) -> Probe | None:
+        """A probe trained on the suite's recordings except the case's own, since the output may be a copy of those."""
+        own = {sound.recording for sound in case.sounds}
+        examples = [example for recording, example in self._examples if recording not in own]
+        instruments = {example.instrument for example in examples}
+        enough = sum(len(example.frames) for example in examples) > len(instruments) > 1
+        return Probe(examples) if enough and case.target in instruments else None
+
+    @cached_property
+    def _examples(self) -> list[tuple[str, Example]]:
+        named: dict[str, dict[str, Sound]] = {}
+        for instrument, sound in self._named_sounds():
+            named.setdefault(instrument, {})[sound.identity] = sound
+        examples = []
+        for instrument, sounds in named.items():
+            for identity in sorted(sounds, key=seed_from)[:_PROBE_RECORDINGS]:
+                clip = self._clip(sounds[identity])
+                if clip and np.count_nonzero(clip.judged_frames) > 1:
+                    examples.append(
+                        (sounds[identity].recording, Example(instrument, clip.embedding[clip.judged_frames]))
+                    )
+        return examples
+
+    def _named_sounds(self) -> Iterator[tuple[str, Sound]]:
+        for case in self._cases:
+            for instrument, sound in ((case.source, case.content), (case.target, case.reference)):
+                if instrument:
+                    yield instrument, sound
+
+    def _clip(self, sound: Sound) -> Clip | None:
+        if sound.identity not in self._clips:
+            try:
+                audio = sound.load()
+                clip = Clip(audio.samples[: _SECONDS * audio.sample_rate], audio.sample_rate)
+                self._clips[sound.identity] = None if clip.is_silent else clip
+            except CacheError:
+                raise
+            except UserError:  # reported where its own case is skipped
+                self._clips[sound.identity] = None
+        return self._clips[sound.identity]
+
+
+# Measuring an output's lag before it is cut to length, and taking a latency out of it.
+
+
+def lag_of(output: Audio, scorer: CaseScorer, name: str = "the output") -> float | None:
+    """The `lag_ms` of an output as the system gave it, which may run on by as much as any latency."""
+    scorer.check(output, name, LONGEST_LAG_MS / 1000)
+    cut = without_latency(output, 0, scorer.content.seconds)
+    return scorer.metrics(scorer.normalize(cut, name), ["lag_ms"])["lag_ms"]
+
+
+def aligned(output: Audio, latency_ms: float, scorer: CaseScorer, name: str = "the output") -> Audio:
+    """The output without a latency, ready for `normalize`. It may be longer than usual by that latency."""
+    scorer.check(output, name, max(latency_ms, 0) / 1000)
+    return without_latency(output, latency_ms, scorer.content.seconds) if latency_ms else output
+
+
+def latency_to_remove(name: str, lags: Iterable[float | None], warn: bool = True) -> float:
+    """The steady latency in milliseconds of the system with these lags, or 0 if it has none."""
+    latency = steady_latency(lags)
+    if latency is None and warn:
+        log.warning("%s has no steady lag, so --align moves nothing.", name)
+    return latency or 0.0
+
+
+def warn_of_latency(name: str, lags: Iterable[float | None]) -> None:
+    latency = steady_latency(lags) or 0.0
+    if abs(latency) > NOTICEABLE_LAG_MS:
+        way = "late" if latency > 0 else "early"
+        log.warning("%s is %.0f ms %s, which lowers its score. --align takes that out.", name, abs(latency), way)

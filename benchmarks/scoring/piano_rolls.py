@@ -11,7 +11,7 @@ from benchmarks.scoring.case_scorer import CaseScorer, rounded
 from benchmarks.suites.case import Scores
 from datamodules.tracks import Parts
 from timbrekit.instruments import ENSEMBLE
-from timbrekit.symbolic.piano_roll import note_table, piano_roll
+from timbrekit.symbolic.notes import note_table, piano_roll
 from zoo.inference.transcribe import transcribe_audio
 from zoo.method import Method
 from zoo.transcriber import Transcriber

@@ -8,10 +8,8 @@ from benchmarks.judges import shipped
 from benchmarks.metrics.registry import METRICS, RANKING
 from benchmarks.records.aggregation import summarise
 from benchmarks.records.row import Row
-from benchmarks.scoring.case_scorer import CaseScorer, SilentOutput
-from benchmarks.scoring.latency import aligned, lag_of, latency_to_remove, warn_of_latency
-from benchmarks.suites.case import Case
-from benchmarks.suites.sounds import Recorded
+from benchmarks.scoring.case_scorer import CaseScorer, SilentOutput, aligned, lag_of, latency_to_remove, warn_of_latency
+from benchmarks.suites.case import Case, Recorded
 from timbrekit.audio import Audio, read_audio
 from timbrekit.errors import unknown_name
 from timbrekit.instruments import canonical_name

@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.metrics.clip import Clip
 from benchmarks.metrics.distributions import Embedded, SetDistances, set_distances
 from benchmarks.metrics.embeddings import LONGEST_SECONDS, Embedding
-from benchmarks.records.distances import NO_TARGET, Distances, EmbeddingStamp, TargetDistances
+from benchmarks.records.aggregation import NO_TARGET, Distances, EmbeddingStamp, TargetDistances
 from benchmarks.scoring.case_scorer import rounded
 from benchmarks.suites.case import Case, Sound
 from timbrekit.errors import UserError

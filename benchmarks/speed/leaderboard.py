@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.leaderboard.building import leaderboard
+from benchmarks.leaderboard.page import leaderboard
 from benchmarks.metrics.registry import PER_CASE
 from benchmarks.records.aggregation import score_components
 from benchmarks.records.result import MethodStamp, Result, SuiteStamp

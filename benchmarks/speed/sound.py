@@ -8,17 +8,15 @@ import librosa
 import numpy as np
 import torch
 
-from benchmarks.speed.measuring import median_seconds, seconds_of
+from benchmarks.speed.measuring import Comparison, median_seconds, seconds_of
 from benchmarks.speed.methods import melodies
-from benchmarks.speed.report import Comparison
 from checkpoints.shipped import shipped_file
 from checkpoints.weights import restore
 from timbrekit.cqt import CQT
 from timbrekit.spectra import as_tensor, griffin_lim
 from zoo.timbretron.spectrogram import HOP, SAMPLE_RATE
-from zoo.timbretron.wavenet.compiled import CompiledSampler
 from zoo.timbretron.wavenet.module import WaveNet
-from zoo.timbretron.wavenet.sampling import Sampler
+from zoo.timbretron.wavenet.sampling import CompiledSampler, Sampler
 
 _SECONDS, _ROUNDS, _DRAWS = 8, 32, 2048
 _FFT, _HOP = 2048, 512

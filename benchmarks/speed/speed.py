@@ -7,10 +7,8 @@ from typing import Literal
 
 from benchmarks.runner.api import method_names
 from benchmarks.runner.distributed import one_thread
-from benchmarks.speed import batches
-from benchmarks.speed import methods as transfers
-from benchmarks.speed.measuring import alone
-from benchmarks.speed.report import Comparison, MethodSpeed, Speeds
+from benchmarks.speed.measuring import Comparison, MethodSpeed, Speeds, alone
+from benchmarks.speed.methods import CONFIG, measure_batches, measure_transfer, write_inputs
 from timbrekit.errors import UserError
 from timbrekit.progress import progress
 from zoo.loading import resolve_method
@@ -46,19 +44,19 @@ def speed(
     if not (names := method_names(methods)):
         raise UserError("--methods names nothing. Name some, or leave it out.")
     cards = [resolve_method(name).card for name in names]  # a wrong name is refused before the minutes of work
-    trained = {card.name: card for card in cards if card.is_trained and batches.CONFIG in configs_of(card)}
+    trained = {card.name: card for card in cards if card.is_trained and CONFIG in configs_of(card)}
     return Speeds(
         seconds,
         _methods(names, seconds) if only in (None, "methods") else [],
         alone(_comparisons, names) if only in (None, "comparisons") else [],
-        [batches.measure(card) for card in trained.values()] if only in (None, "batches") else [],
+        [measure_batches(card) for card in trained.values()] if only in (None, "batches") else [],
     )
 
 
 def _methods(names: Sequence[str], seconds: float) -> list[MethodSpeed]:
     with TemporaryDirectory() as folder:
-        transfers.write_inputs(Path(folder), seconds)
-        return [alone(transfers.measure, name, Path(folder)) for name in progress(names, "timing", "method")]
+        write_inputs(Path(folder), seconds)
+        return [alone(measure_transfer, name, Path(folder)) for name in progress(names, "timing", "method")]
 
 
 def _comparisons(names: Sequence[str]) -> list[Comparison]:

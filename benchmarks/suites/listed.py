@@ -8,17 +8,14 @@ from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
-from benchmarks.suites.case import Case, Suite, mix_targets
-from benchmarks.suites.credits import write_credits
+from benchmarks.suites.case import Case, Recorded, Suite, mix_targets, write_credits
 from benchmarks.suites.registry import VERSION
-from benchmarks.suites.sounds import Recorded
 from timbrekit.audio import write_audio
 from timbrekit.errors import UserError
 from timbrekit.instruments import canonical_name
-from timbrekit.io.columns import Table
 from timbrekit.io.files import check_file_name, refuse_to_overwrite
 from timbrekit.io.limits import MAX_CASES
-from timbrekit.io.tables import as_label, write_rows
+from timbrekit.io.tables import Table, as_label, write_rows
 from timbrekit.progress import progress
 from timbrekit.symbolic.annotations import read_notes
 from timbrekit.symbolic.notes import Notes, is_polyphonic

@@ -6,8 +6,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 
 from benchmarks.suites.case import Suite
-from benchmarks.suites.corpora import corpus_suite
-from benchmarks.suites.folder import folder_suite
+from benchmarks.suites.drawn import corpus_suite, folder_suite
 from benchmarks.suites.listed import listed_suite
 from benchmarks.suites.registry import CORPUS_SUITES, SUITES, VALIDATION, split_named
 from benchmarks.suites.rendered import SOLO, rendered_suite

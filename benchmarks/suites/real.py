@@ -10,12 +10,10 @@ from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
 
-from benchmarks.suites.case import Case, Suite
-from benchmarks.suites.credits import fetched_sounds
+from benchmarks.suites.case import Case, Fetched, Suite, fetched_sounds
 from benchmarks.suites.registry import VALIDATION, VERSION, split_named
 from benchmarks.suites.rendered import SOLO_TARGETS
-from benchmarks.suites.sounds import Fetched
-from datamodules.splits import Split
+from datamodules.tracks import Split
 from timbrekit.downloads.catalogue import files_of, require
 from timbrekit.hashing import seed_from
 from timbrekit.instruments import instrument

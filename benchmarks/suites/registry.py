@@ -61,7 +61,7 @@ _ALL = (
     BuiltIn(
         "ensemble",
         "48 clips of 10 s of several instruments at once, to transcribe and to re-orchestrate",
-        "ensemble:ensemble_suite",
+        "rendered:ensemble_suite",
     ),
 )
 SUITES = {suite.name: suite for suite in _ALL}

@@ -8,13 +8,10 @@ from typing import get_args
 
 import numpy as np
 
-from datamodules.corpora.articulation import BOWED, double_stops, staccato
 from datamodules.corpora.bach_scores import Piece, pieces, read_score
 from datamodules.corpora.midi_parts import into_range
 from datamodules.corpora.options import CorpusQuery, RenderOptions
-from datamodules.sources import Deferred, Mix, Source
-from datamodules.splits import Split
-from datamodules.tracks import Listing, Mixture, Parts, Track, ensemble_name
+from datamodules.tracks import Deferred, Listing, Mix, Mixture, Parts, Source, Split, Track, ensemble_name
 from timbrekit.batches import OPENING_SECONDS
 from timbrekit.errors import UserError
 from timbrekit.hashing import generator
@@ -32,14 +29,35 @@ from timbrekit.rendering.expression import perform
 from timbrekit.rendering.formant_singer import Singing
 from timbrekit.rendering.note_library import NoteLibrary, find_library, is_missing
 from timbrekit.rendering.sampler import Rendering
-from timbrekit.symbolic.midi_messages import CONTROL_RATE, Part
+from timbrekit.symbolic.midi import CONTROL_RATE, Part
 from timbrekit.symbolic.notes import Note, Notes, delay, excerpt, transpose
 
+BOWED = ("violin", "viola", "cello")
+_STOPS = (3, 4, 5, 7, 8, 9, 12)  # semitones: thirds, the fourth and fifth, sixths and the octave
 log = logging.getLogger(__name__)
 _PHRASE_SECONDS = 4.0
 _OPENING = Note(0.0, 0.8, 63)  # E flat above middle C, which nearly every instrument has
 _LONGEST_GAP = 0.08  # seconds between the notes of an ensemble
 _HELD_OUT_SHARE = 1 / 6  # validation and test tracks for each training track
+
+
+# Ways of playing a written line that the embedded scores do not have, and that real performances are full of.
+
+
+def staccato(notes: Notes, rng: np.random.Generator) -> Notes:
+    """Cut every note to about one length, from 50 to 250 ms, and to at most four fifths of its written length."""
+    length = 0.05 * 5 ** rng.random()
+    return tuple(
+        replace(note, end=note.start + min(length * rng.uniform(0.8, 1.25), 0.8 * (note.end - note.start)))
+        for note in notes
+    )
+
+
+def double_stops(notes: Notes, player: Instrument, rng: np.random.Generator) -> Notes:
+    """Add a consonant note under some of the notes, where the instrument's range has room for it."""
+    share = rng.uniform(0.3, 1)
+    lower = [Note(note.start, note.end, note.pitch - int(rng.choice(_STOPS)), note.velocity) for note in notes]
+    return tuple(sorted([*notes, *(note for note in lower if note.pitch >= player.low and rng.random() < share)]))
 
 
 def read(request: CorpusQuery) -> Listing:

@@ -4,12 +4,10 @@ import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from datamodules.sources import AudioFile
-from datamodules.splits import Split
-from datamodules.tracks import Listing, Parts, Track
+from datamodules.tracks import AudioFile, Listing, Parts, Split, Track
 from timbrekit.audio import audio_among, audio_seconds
 from timbrekit.symbolic.annotations import read_notes
-from timbrekit.symbolic.midi_files import is_midi_file
+from timbrekit.symbolic.midi import is_midi_file
 
 _LITTER = ("._", "__MACOSX", ".DS_Store")
 

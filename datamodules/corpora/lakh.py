@@ -8,15 +8,13 @@ from functools import cache
 from pathlib import Path
 
 from datamodules.corpora.files import walk
-from datamodules.corpora.midi_index import Indexed, index_midi
-from datamodules.corpora.midi_parts import CELL_SECONDS, FEWEST_ONSETS, PlayedPart
+from datamodules.corpora.midi_parts import CELL_SECONDS, FEWEST_ONSETS, Indexed, PlayedPart, index_midi
 from datamodules.corpora.options import CorpusQuery
-from datamodules.splits import split_of
-from datamodules.tracks import Listing, Track
+from datamodules.tracks import Listing, Track, split_of
 from timbrekit.instruments import RESERVED, instrument_of_program, name_of_program, soundfonts_for
 from timbrekit.io.soundfonts import SoundFont
 from timbrekit.rendering.note_library import find_library, is_missing
-from timbrekit.symbolic.midi_files import SUFFIXES
+from timbrekit.symbolic.midi import SUFFIXES
 
 # A part may be rendered on any program of its family. The programs from 104 up keep their own.
 FAMILIES = (range(32), range(32, 40), range(40, 80), range(80, 88), range(88, 96), range(96, 104))

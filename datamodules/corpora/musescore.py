@@ -9,8 +9,7 @@ import numpy as np
 
 from datamodules.corpora.files import audio_and_midi_under, recorded
 from datamodules.corpora.options import CorpusQuery
-from datamodules.splits import split_of
-from datamodules.tracks import Listing, Mixture, Parts, ensemble_name
+from datamodules.tracks import Listing, Mixture, Parts, ensemble_name, split_of
 from timbrekit.audio import READER_VERSION, VIDEO_SUFFIXES, is_audio_file, read_audio
 from timbrekit.errors import UserError
 from timbrekit.instruments import name_of_program
@@ -18,7 +17,7 @@ from timbrekit.io.cache import cached, content_hash
 from timbrekit.pitch import SAMPLE_RATE
 from timbrekit.progress import progress
 from timbrekit.symbolic.alignment import Alignment, align
-from timbrekit.symbolic.midi_files import MidiScore, is_midi_file, read_midi
+from timbrekit.symbolic.midi import MidiScore, is_midi_file, read_midi
 from timbrekit.symbolic.notes import delay
 
 _REALIGNED = "output_midi"  # the folder in which the authors' own scripts look for MIDI

@@ -6,9 +6,7 @@ from string import digits
 
 from datamodules.corpora.files import files_under, home_of, read_parts, readable_notes, recorded
 from datamodules.corpora.options import CorpusQuery
-from datamodules.sources import Mix
-from datamodules.splits import Split
-from datamodules.tracks import Listing, Mixture, Track, ensemble_name
+from datamodules.tracks import Listing, Mix, Mixture, Split, Track, ensemble_name
 from timbrekit.audio import is_audio_file
 from timbrekit.instruments import canonical_name
 

@@ -8,8 +8,7 @@ from pathlib import Path
 
 from datamodules.corpora.files import files_under, home_of, read_parts, readable_notes, recorded
 from datamodules.corpora.options import CorpusQuery
-from datamodules.splits import Split
-from datamodules.tracks import Listing, Mixture, Track, ensemble_name
+from datamodules.tracks import Listing, Mixture, Split, Track, ensemble_name
 from timbrekit.audio import is_audio_file
 from timbrekit.errors import UserError
 from timbrekit.instruments import instrument

@@ -6,8 +6,7 @@ from pathlib import Path
 
 from datamodules.corpora.files import files_under, home_of, recorded
 from datamodules.corpora.options import CorpusQuery
-from datamodules.splits import Split
-from datamodules.tracks import Listing
+from datamodules.tracks import Listing, Split
 from timbrekit.audio import is_audio_file
 from timbrekit.errors import unknown_name
 

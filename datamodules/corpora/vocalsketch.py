@@ -5,11 +5,9 @@ from pathlib import Path
 
 from datamodules.corpora.files import files_under, home_of, recorded
 from datamodules.corpora.options import CorpusQuery
-from datamodules.splits import split_of
-from datamodules.tracks import Listing
+from datamodules.tracks import Listing, split_of
 from timbrekit.audio import is_audio_file
-from timbrekit.io.columns import Table
-from timbrekit.io.tables import as_label
+from timbrekit.io.tables import Table, as_label
 from timbrekit.io.text import plain_words
 
 _COLUMNS = {"filename": "file ?name", "participant_id": "participant ?id"}

@@ -8,8 +8,7 @@ import torch
 from datamodules.corpora.bach import bach_tracks
 from datamodules.corpora.bach_scores import pieces, read_score
 from datamodules.corpora.options import RenderOptions
-from datamodules.datamodule import TimbreData
-from datamodules.sampler import ExampleSampler
+from datamodules.datamodule import ExampleSampler, TimbreData
 from timbrekit.batches import Needs
 from timbrekit.effects import Effects
 from timbrekit.errors import UserError

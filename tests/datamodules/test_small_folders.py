@@ -5,11 +5,10 @@ import pytest
 from lightning.pytorch.utilities import rank_zero_only
 
 from datamodules.checking import as_stored, check_data, summary
+from datamodules.corpora.folder import mostly_for_training
 from datamodules.datamodule import TimbreData
 from datamodules.preparing import Cleaning
-from datamodules.small_folders import mostly_for_training
-from datamodules.splits import split_of
-from datamodules.tracks import Track, held_out
+from datamodules.tracks import Track, held_out, split_of
 from tests.signals import RATE, noise, peak_hz, tone
 from timbrekit.audio import Audio, write_audio
 from timbrekit.batches import Needs

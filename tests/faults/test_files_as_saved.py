@@ -13,7 +13,7 @@ from tests.twins import melody_wav, put
 from timbrekit.curves import read_curves
 from timbrekit.errors import UserError
 from timbrekit.io.tables import number_in, read_rows
-from timbrekit.io.yaml_text import read_yaml_text
+from timbrekit.io.text import read_yaml_text
 from timbrekit.symbolic.annotations import read_f0, read_notes
 from timbrekit.symbolic.notes import Note
 from timbrezoo.cli import main

@@ -28,7 +28,7 @@ from timbrekit.audio import audio_seconds, read_audio
 from timbrekit.curves import read_curves
 from timbrekit.errors import UserError
 from timbrekit.io.tables import read_rows, write_rows
-from timbrekit.io.yaml_text import read_yaml_text
+from timbrekit.io.text import read_yaml_text
 from timbrekit.symbolic.annotations import read_f0, read_notes
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -29,7 +29,7 @@ from timbrekit.errors import UserError
 from timbrekit.symbolic.annotations import read_notes
 from timbrekit.io.soundfonts import SoundFont
 from timbrekit.io.tables import read_rows
-from timbrekit.io.yaml_text import read_yaml_text
+from timbrekit.io.text import read_yaml_text
 
 def seconds(path):
     return f"read {read_audio(path).seconds:.0f} s"

@@ -11,7 +11,7 @@ import torch
 from safetensors.torch import load_file, save_file
 
 import timbrezoo
-from benchmarks.reporting.listening_findings import read_findings
+from benchmarks.reporting.listening import read_findings
 from checkpoints.runs import read_run
 from checkpoints.weights import read_header
 from tests.released.record import RELEASES

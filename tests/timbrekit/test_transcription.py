@@ -6,8 +6,7 @@ from hypothesis import strategies as st
 
 from timbrekit.errors import UserError
 from timbrekit.io.soundfonts import find_soundfont
-from timbrekit.symbolic.notes import Note
-from timbrekit.symbolic.piano_roll import note_table, piano_roll
+from timbrekit.symbolic.notes import Note, note_table, piano_roll
 from timbrekit.transcription import Transcription
 
 

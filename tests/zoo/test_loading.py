@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from benchmarks.entries.base import MethodEntry
+from benchmarks.entries import MethodEntry
 from benchmarks.runner.api import method_names
 from checkpoints.weights import Header, write_weights
 from tests.weights import ship, write_header
@@ -129,7 +129,7 @@ def test_weights_run_as_the_variant_that_they_ask_for_unless_another_is_named(
     shipped, with_variants, tmp_path, monkeypatch
 ):
     path, calls = write_header(tmp_path / "mine/a.safetensors", "ddsp", "oboe", sound="vocoded"), []
-    monkeypatch.setattr("zoo.spec.restore", lambda build, name, path: build(width=8, reverb_taps=0))
+    monkeypatch.setattr("zoo.loading.restore", lambda build, name, path: build(width=8, reverb_taps=0))
     monkeypatch.setattr(DDSP, "adapt", lambda self, *given: calls.append(given))
     assert resolve_weights(path).name == "ddsp"
     load("ddsp", checkpoint=path)

@@ -10,9 +10,9 @@ from datamodules.corpora.options import RenderOptions
 from datamodules.datamodule import TimbreData
 from tests.zoo.test_published_configs import arguments_of
 from timbrekit.spectra import stft
-from zoo.bases.disentangling.objective import pooled, weighted_loss
+from zoo.bases.disentangling.network import pooled, weighted_loss
 from zoo.registry import cards, import_method
-from zoo.ss_vq_vae.spectrogram import magnitudes_of
+from zoo.ss_vq_vae.network import magnitudes_of
 from zoo.timbretron.wavenet.module import WaveNet
 from zoo.timbretron.wavenet.network import levels_of
 

@@ -12,8 +12,15 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from timbrekit.downloads.catalogue import DATA_SETS, DataFile, data_folder, files_of
-from timbrekit.downloads.listing import megabytes, repositories_of, terms_of
+from timbrekit.downloads.catalogue import (
+    DATA_SETS,
+    DataFile,
+    data_folder,
+    files_of,
+    megabytes,
+    repositories_of,
+    terms_of,
+)
 from timbrekit.downloads.origins import CONNECTIONS, BadFile, Folder, GitHub, Origin, size_of
 from timbrekit.errors import UserError, unknown_name
 from timbrekit.hashing import file_digest

@@ -8,10 +8,9 @@ from torch import Tensor
 
 from timbrekit.audio import resample
 from timbrekit.batches import Needs
-from timbrekit.pitch.crepe import track_crepe
-from timbrekit.pitch.curve import SAMPLE_RATE, PitchCurve
-from timbrekit.pitch.refined import track_refined
-from timbrekit.spectra.loudness import loudness_db, mean_bin_loudness_db
+from timbrekit.pitch import SAMPLE_RATE, PitchCurve
+from timbrekit.pitch.crepe import track_crepe, track_refined
+from timbrekit.spectra.transforms import loudness_db, mean_bin_loudness_db
 
 _SHARP_FFT = 512  # 32 ms at 16 kHz: keeps an attack, and still spans two periods of a cello's lowest note
 

@@ -5,8 +5,6 @@ from functools import lru_cache
 import numpy as np
 from scipy.fft import rfft
 
-from timbrekit.symbolic.notes import hz_to_midi
-
 _WINDOW_SECONDS = 0.256  # more than a cycle of vibrato
 _MOST_FRAMES = 200
 _LOWEST_MIDI, _HIGHEST_MIDI, _STEP = 48, 108, 0.1  # lower notes are measured by their harmonics
@@ -37,6 +35,6 @@ def tuning_cents(samples: np.ndarray, sample_rate: int) -> float:
 @lru_cache(maxsize=4)
 def _filters(size: int, sample_rate: int) -> np.ndarray:
     """(bins, steps): a Gaussian in pitch about each step."""
-    pitches = hz_to_midi(np.arange(size // 2 + 1).clip(0.1) * sample_rate / size)
+    pitches = 69 + 12 * np.log2(np.arange(size // 2 + 1).clip(0.1) * sample_rate / size / 440)
     away = pitches[pitches < _HIGHEST_MIDI + 2, None] - np.arange(_LOWEST_MIDI, _HIGHEST_MIDI, _STEP)
     return (np.exp(-0.5 * np.minimum(np.abs(away) / _BLUR, 6) ** 2) * (np.abs(away) < 6 * _BLUR)).astype(np.float32)

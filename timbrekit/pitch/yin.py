@@ -9,7 +9,7 @@ from numba import njit
 
 from timbrekit.audio import resample
 from timbrekit.level import above_gate, frame_rms
-from timbrekit.pitch.curve import SAMPLE_RATE, PitchCurve
+from timbrekit.pitch import SAMPLE_RATE, PitchCurve
 
 HOP = 128
 LOWEST_HZ, HIGHEST_HZ = 40.0, 2200.0

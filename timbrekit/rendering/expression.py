@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from timbrekit.symbolic.midi_messages import CONTROL_RATE, Part
+from timbrekit.symbolic.midi import CONTROL_RATE, Part
 from timbrekit.symbolic.notes import Note, Notes, is_polyphonic
 
 

@@ -9,7 +9,7 @@ from scipy.signal.windows import hann
 
 from timbrekit.audio import fit_length, resample
 from timbrekit.rendering.expression import wander
-from timbrekit.symbolic.midi_messages import CONTROL_RATE, Part
+from timbrekit.symbolic.midi import CONTROL_RATE, Part
 from timbrekit.symbolic.notes import midi_to_hz
 
 _RATE = 16_000

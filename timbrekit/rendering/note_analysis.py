@@ -6,15 +6,25 @@ Nothing is read from a file's name, since libraries disagree on octave numbers a
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.fft import rfft, rfftfreq
+from numba import njit
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
 from scipy.ndimage import gaussian_filter1d, median_filter
 from scipy.signal import butter, correlate, sosfilt
 
 from timbrekit.errors import UserError
 from timbrekit.level import SILENT_RMS, frame_rms, rms
-from timbrekit.rendering.interpolation import read_at
-from timbrekit.rendering.note_pitch import HOP, RATE, NotePitch, note_pitch
+from timbrekit.symbolic.notes import hz_to_midi
 
+RATE = 44_100
+HOP = 882  # 20 ms
+_FRAME, _SHORTEST_FRAME = 4096, 1400  # for the vote, and for following a vibrato
+_SHORTEST_LAG, _LONGEST_LAG = 10, 1750  # 4.4 kHz to 25 Hz
+_VOTING_FRAMES = 50
+# A shorter period wins unless it leaves this many times the best period's residue, and a little more. So a weak
+# fundamental still counts, and the slight gain that noise gives to some multiple of the period does not.
+_RESIDUE_FACTOR, _RESIDUE_MARGIN = 2.0, 0.02
+_WIDEST_SWING = 2 ** (1.5 / 12)
 VERSION = 1  # part of the cache keys of analysed notes
 SAMPLE_RMS = 2048  # of a stored sample's body, in steps of 16 bits: 24 dB of headroom
 _HELD_SECONDS, _RINGING_SECONDS = 4.0, 8.0  # kept of each note
@@ -25,6 +35,98 @@ _WIDEST_SPREAD = 1.0  # semitones between the quartiles of a note's pitch: past 
 _LONGEST_ATTACK = 0.12  # seconds: a slower swell is cut, or the note would be over before it sounded in a quick tune
 _DEEPEST_VIBRATO = 0.25  # semitones RMS
 _SLOW = 6  # frames: pitch that changes more slowly is drift, and is taken out. Vibrato is faster
+
+
+# Reading a sample at a speed that changes, as a sampler does.
+
+
+def read_at(sample: np.ndarray, places: np.ndarray, loop_start: int = 0) -> np.ndarray:
+    """The sample's values at fractional `places`, by cubic Hermite interpolation.
+
+    Past its end the sample repeats from `loop_start`, or is silent if that is 0.
+    """
+    used = sample[: int(places.max(initial=0)) + 3]
+    return _read(np.array(used, np.float32), np.array(places, np.float64), int(loop_start))
+
+
+@njit(cache=True, fastmath=True)
+def _read(sample: np.ndarray, places: np.ndarray, loop_start: int) -> np.ndarray:
+    values = np.empty(len(places), np.float32)
+    for index, place in enumerate(places):
+        whole, part = int(place), place - int(place)
+        before, at = _value(sample, whole - 1, loop_start), _value(sample, whole, loop_start)
+        after, later = _value(sample, whole + 1, loop_start), _value(sample, whole + 2, loop_start)
+        square, cube = 2 * before - 5 * at + 4 * after - later, 3 * (at - after) + later - before
+        values[index] = at + 0.5 * part * (after - before + part * (square + part * cube))
+    return values
+
+
+@njit(inline="always")
+def _value(sample: np.ndarray, index: int, loop_start: int) -> float:
+    if index < len(sample):
+        return sample[index] if index >= 0 else 0.0
+    return sample[loop_start + (index - loop_start) % (len(sample) - loop_start)] if loop_start else 0.0
+
+
+# The pitch of one recorded note, by the normalised square difference function (McLeod and Wyvill, 2005).
+# A single note allows what a tracker cannot do: all frames vote on one period, and each is then only refined near it.
+
+
+@dataclass(frozen=True, eq=False)
+class NotePitch:
+    """`curve` is the MIDI pitch every `HOP` samples, and `clarity` how periodic each frame is, up to 1."""
+
+    curve: np.ndarray
+    clarity: np.ndarray
+
+
+def note_pitch(samples: np.ndarray, voters: slice) -> NotePitch:
+    """The pitch of a note at `RATE`. `voters` are the frames in which it is steady."""
+    steady = samples[voters.start * HOP : min(voters.stop, voters.start + _VOTING_FRAMES) * HOP]
+    period = _period(_likeness(steady, _FRAME, _LONGEST_LAG))
+    period /= 2 if _is_an_octave_low(steady, period) else 1
+    first, last = int(period / _WIDEST_SWING), int(period * _WIDEST_SWING) + 1
+    likeness = _likeness(samples, max(4 * last, _SHORTEST_FRAME), last)
+    lags, heights = _peaks(likeness, first + likeness[:, first : last + 1].argmax(axis=1))
+    return NotePitch(hz_to_midi(RATE / lags), heights)
+
+
+def _likeness(samples: np.ndarray, frame: int, longest_lag: int) -> np.ndarray:
+    """(frames, lags): how like itself each frame is after each lag, from -1 to 1."""
+    frames = sliding_window_view(np.pad(samples, frame // 2), frame)[::HOP]
+    lags = longest_lag + 2
+    size = next_fast_len(frame + lags, real=True)
+    products = irfft(np.abs(rfft(frames, size)) ** 2, size)[:, :lags]
+    energy = np.cumsum(frames**2, axis=1)
+    head = np.pad(energy[:, : lags - 1], ((0, 0), (1, 0)))
+    return 2 * products / (energy[:, : -lags - 1 : -1] + energy[:, -1:] - head + 1e-12)
+
+
+def _period(likeness: np.ndarray) -> float:
+    """The median of the frames' periods."""
+    inner = likeness[:, 1:-1]
+    is_peak = (inner > likeness[:, :-2]) & (inner >= likeness[:, 2:]) & (np.minimum.accumulate(inner, axis=1) < 0.3)
+    is_peak[:, : _SHORTEST_LAG - 1] = False
+    slope, bend = (likeness[:, 2:] - likeness[:, :-2]) / 2, likeness[:, 2:] + likeness[:, :-2] - 2 * inner
+    residue = np.where(is_peak, np.maximum(1 - inner + slope**2 / np.minimum(2 * bend, -1e-9), 0), 2)
+    good = residue <= _RESIDUE_FACTOR * residue.min(axis=1, keepdims=True) + _RESIDUE_MARGIN
+    return max(float(np.quantile(1 + good.argmax(axis=1), 0.5, method="lower")), _SHORTEST_LAG)
+
+
+def _is_an_octave_low(steady: np.ndarray, period: float) -> bool:
+    """Whether the odd harmonics are absent but for a faint first one, which may be a thump or an open string."""
+    size = 2**17
+    spectrum = np.abs(rfft(steady * np.hanning(len(steady)), size))
+    bins = np.array([1, 3, 5, 7]) * size / period
+    first, *odd = (spectrum[int(0.985 * one) : int(1.015 * one) + 2].max(initial=0) / spectrum.max() for one in bins)
+    return bool(period >= 2 * _SHORTEST_LAG and first < 0.25 and max(odd) < 0.008)
+
+
+def _peaks(likeness: np.ndarray, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The place and height of the parabola through each frame's lag and its two neighbours."""
+    before, at, after = (likeness[np.arange(len(lags)), lags + step] for step in (-1, 0, 1))
+    shift = np.clip((after - before) / np.maximum(2 * (2 * at - before - after), 1e-9), -0.5, 0.5)
+    return lags + shift, at + shift * (after - before) / 4
 
 
 @dataclass(frozen=True)

@@ -18,8 +18,7 @@ from timbrekit.io.files import naming_faults
 from timbrekit.io.limits import MAX_LIBRARY_NOTES, MAX_NOTE_SECONDS
 from timbrekit.io.soundfonts import DEFAULT, KNOWN, SoundFont, find_soundfont
 from timbrekit.progress import progress
-from timbrekit.rendering.note_analysis import VERSION, NoteFacts, analyse_note
-from timbrekit.rendering.note_pitch import RATE
+from timbrekit.rendering.note_analysis import RATE, VERSION, NoteFacts, analyse_note
 
 log = logging.getLogger(__name__)
 # The fetched libraries, and the roles of the notes that each has.

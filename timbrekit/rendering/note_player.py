@@ -12,10 +12,9 @@ from timbrekit.hashing import generator
 from timbrekit.instruments import name_of_program
 from timbrekit.rendering import note_analysis
 from timbrekit.rendering.expression import MANNERS, Manner
-from timbrekit.rendering.interpolation import read_at
+from timbrekit.rendering.note_analysis import RATE, read_at
 from timbrekit.rendering.note_library import RINGING, NoteLibrary, Take
-from timbrekit.rendering.note_pitch import RATE
-from timbrekit.symbolic.midi_messages import CONTROL_RATE, Part
+from timbrekit.symbolic.midi import CONTROL_RATE, Part
 from timbrekit.symbolic.notes import Note, is_polyphonic
 
 VERSION = 2, note_analysis.VERSION  # part of the cache keys of rendered audio

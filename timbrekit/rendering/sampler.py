@@ -18,7 +18,7 @@ from timbrekit.errors import UserError
 from timbrekit.io.soundfonts import SoundFont
 from timbrekit.rendering import note_player
 from timbrekit.rendering.note_library import NoteLibrary
-from timbrekit.symbolic.midi_messages import Part, messages, midi_file
+from timbrekit.symbolic.midi import Part, messages, midi_file
 
 Renderer = Literal["midirenderer", "fluidsynth"]
 VERSION = 2  # part of the cache keys of rendered audio

@@ -9,9 +9,40 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 from torch.nn.functional import pad
 
-from timbrekit.spectra.padding import reflection_padded
 from timbrekit.spectra.precision import full_precision
 from timbrekit.spectra.torchaudio_import import torchaudio
+
+FLOOR_DB = -120.0
+
+
+# Reflection padding whose gradient is repeatable. CUDA has no deterministic backward pass for torch's own.
+
+
+def reflection_padded(values: Tensor, width: int, dims: int = 1) -> Tensor:
+    """`values` with `width` more at both ends of its last `dims` axes, mirrored about the end values."""
+    return _Reflection.apply(values, width, range(-dims, 0))
+
+
+class _Reflection(torch.autograd.Function):
+    """Autograd's own gradient of these slices would fill and add a whole tensor for each, at several times the cost."""
+
+    @staticmethod
+    def forward(context: Any, values: Tensor, width: int, dims: range) -> Tensor:
+        context.width, context.dims = width, dims
+        for dim in dims:
+            before, after = values.narrow(dim, 1, width), values.narrow(dim, -1 - width, width)
+            values = torch.cat([before.flip(dim), values, after.flip(dim)], dim)
+        return values
+
+    @staticmethod
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor, None, None]:
+        width = context.width
+        for dim in context.dims:
+            before, inside, after = gradient.tensor_split([width, gradient.shape[dim] - width], dim)
+            gradient = inside.clone()
+            gradient.narrow(dim, 1, width).add_(before.flip(dim))
+            gradient.narrow(dim, -1 - width, width).add_(after.flip(dim))
+        return gradient, None, None
 
 
 def as_tensor(samples: np.ndarray) -> Tensor:
@@ -158,3 +189,75 @@ def chroma_filters(sample_rate: int, n_fft: int) -> Tensor:
     bells, weights = np.exp(-0.5 * (away / widths) ** 2), np.exp(-0.5 * (semitones / 18) ** 2)
     with torch.inference_mode(False):
         return as_tensor(bells / np.linalg.norm(bells, axis=0) * weights)
+
+
+# Initial phases for a magnitude spectrogram, to start Griffin-Lim from.
+
+
+def with_steady_phases(magnitudes: Tensor, hop: int) -> Tensor:
+    """A complex STFT from (bins, frames) magnitudes, as if each peak were a sinusoid continued from the last frame.
+
+    From this start, Griffin-Lim needs about a quarter of the iterations that it needs from random phases.
+    """
+    count = len(magnitudes)
+    peaks, places = spectral_peaks(magnitudes)
+    turns = peak_phases(peaks, places * hop / (2 * count - 2))
+    # A frame's middle is half an FFT from its start, which flips the sign of every other bin.
+    return torch.polar(magnitudes, 2 * torch.pi * (turns + torch.arange(count, device=turns.device) % 2 / 2).T)
+
+
+def spectral_peaks(magnitudes: Tensor) -> tuple[Tensor, Tensor]:
+    """The spectral peak that each bin belongs to, for magnitudes shaped (bins, frames).
+
+    Returns two tensors shaped (frames, bins): the peak's bin, and its position refined by parabolic interpolation.
+    """
+    levels = (magnitudes.T + 1e-9).log()
+    count = levels.shape[1]
+    below, above = pad(levels[:, :-1], (1, 0), value=-99.0), pad(levels[:, 1:], (0, 1), value=-99.0)
+    bins = torch.arange(count, device=levels.device).expand_as(levels)
+    rises = (above > levels) & (above >= below)
+    next_top = bins.where(~rises, count - 1).flip(1).cummin(1).values.flip(1)
+    last_top = bins.where(rises | (below <= levels), 0).cummax(1).values
+    peaks = next_top.where(rises, last_top)
+    offsets = ((below - above) / (2 * (below - 2 * levels + above)).clamp_max(-1e-6)).clamp(-0.5, 0.5)
+    return peaks, (bins + offsets).gather(1, peaks)
+
+
+def peak_phases(peaks: Tensor, speeds: Tensor) -> Tensor:
+    """Phases in cycles, (frames, bins). Each bin takes its peak's phase, which advances `speeds` cycles a frame."""
+    turns = [torch.rand(peaks.shape[1], generator=torch.Generator().manual_seed(0)).to(peaks.device)[peaks[0]]]
+    for advance, tops in zip((speeds[:-1] + speeds[1:]) / 2, peaks[1:], strict=True):
+        turns.append((turns[-1] + advance)[tops].frac())
+    return torch.stack(turns)
+
+
+# A-weighted loudness curves in dB, shaped (..., 1 + samples // hop).
+
+
+def a_weighting_db(hz: Tensor) -> Tensor:
+    """The IEC 61672 curve, 0 dB at 1 kHz, floored at -80 dB."""
+    square = hz.square()
+    gain = (12194.217**2 / (square + 12194.217**2)) * (square / (square + 20.598997**2))
+    gain = gain * square / ((square + 107.65265**2) * (square + 737.86223**2)).sqrt()
+    return (2.0 + 20 * gain.log10()).clamp_min(-80)
+
+
+def loudness_db(audio: Tensor, sample_rate: int, hop: int, n_fft: int = 1024) -> Tensor:
+    """Each frame's A-weighted mean square: a full-scale sine at 1 kHz reads -3 dB."""
+    weighted = _weighted_power(audio, sample_rate, hop, n_fft).sum(dim=-2)
+    # Parseval for one side of the spectrum, under a Hann window whose mean square is 3/8.
+    return (10 * (weighted * 2 / (0.375 * n_fft**2)).clamp_min(1e-20).log10()).clamp_min(FLOOR_DB)
+
+
+def mean_bin_loudness_db(audio: Tensor, sample_rate: int, hop: int, n_fft: int = 2048) -> Tensor:
+    """The loudness of the DDSP and Timbre-Painting papers: A-weighted dB in each bin, then the mean over bins.
+
+    Averaging decibels lets the empty bins count as much as the full ones, so this follows brightness and noise too.
+    """
+    decibels = 10 * _weighted_power(audio, sample_rate, hop, n_fft).clamp_min(1e-30).log10() - 20.7
+    return decibels.clamp_min(FLOOR_DB).mean(dim=-2)
+
+
+def _weighted_power(audio: Tensor, sample_rate: int, hop: int, n_fft: int) -> Tensor:
+    hz = torch.linspace(0, sample_rate / 2, n_fft // 2 + 1, device=audio.device)
+    return power_spectrogram(audio, n_fft, hop) * 10 ** (a_weighting_db(hz)[:, None] / 10)

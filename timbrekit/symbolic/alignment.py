@@ -10,8 +10,7 @@ from scipy.signal import correlate
 from timbrekit.level import sounding_frames
 from timbrekit.pitch import SAMPLE_RATE
 from timbrekit.spectra import as_tensor, chroma
-from timbrekit.symbolic.notes import Note
-from timbrekit.symbolic.piano_roll import LOWEST_KEY, note_table, piano_roll
+from timbrekit.symbolic.notes import LOWEST_KEY, Note, note_table, piano_roll
 
 MOST_OFFSET = 10.0  # seconds, either way
 LEAST_FIT = 0.35  # true pairs measured 0.56 (pop songs with drums) to 0.9, and wrong ones up to 0.26

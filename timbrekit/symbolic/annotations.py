@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from timbrekit.errors import UserError
-from timbrekit.io.columns import HERTZ, SECONDS, Table
 from timbrekit.io.limits import MAX_NOTES, MAX_SECONDS
-from timbrekit.symbolic.midi_files import is_midi_file, read_midi
+from timbrekit.io.tables import HERTZ, SECONDS, Table
+from timbrekit.symbolic.midi import is_midi_file, read_midi
 from timbrekit.symbolic.notes import Note, Notes, hz_to_midi
 
 F0_COLUMNS = {"time": f"time{SECONDS}|seconds", "f0": f"(f0|frequency){HERTZ}"}

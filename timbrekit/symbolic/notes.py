@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+LOWEST_KEY, KEYS = 21, 88
+
 
 @dataclass(frozen=True, order=True)
 class Note:
@@ -77,3 +79,24 @@ def top_voice(notes: Iterable[Note], together: float = 0.03) -> Notes:
             voice[-1] = note
     ends = [*(note.start for note in voice[1:]), np.inf]
     return tuple(replace(note, end=min(note.end, end)) for note, end in zip(voice, ends, strict=False))
+
+
+# Piano rolls: 88 keys from A0, with frame `i` at `times[i]`.
+
+
+def note_table(parts: Iterable[tuple[int, Iterable[Note]]]) -> np.ndarray:
+    """Rows of (start, end, key, number) from (number, notes). Notes off the keyboard are left out."""
+    rows = [(note.start, note.end, round(note.pitch) - LOWEST_KEY, number) for number, notes in parts for note in notes]
+    table = np.array(rows, np.float64).reshape(-1, 4)
+    return table[(table[:, 2] >= 0) & (table[:, 2] < KEYS)]
+
+
+def piano_roll(table: np.ndarray, parts: int, times: np.ndarray) -> np.ndarray:
+    """(parts, KEYS, frames), true where a note of the `note_table` sounds."""
+    roll = np.zeros((parts, KEYS, len(times)), bool)
+    table = table[(table[:, 1] > times[0]) & (table[:, 0] <= times[-1])]
+    for (first, last), (key, number) in zip(
+        np.searchsorted(times, table[:, :2]), table[:, 2:].astype(int), strict=True
+    ):
+        roll[number, key, first:last] = True
+    return roll

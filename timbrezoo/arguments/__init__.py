@@ -1,4 +1,4 @@
-"""The command line's grammar. `models` and `evaluation` hold most commands' flags."""
+"""The command line's grammar. `flags` holds most commands' flags."""
 
 from argparse import ArgumentParser
 from pathlib import Path
@@ -6,8 +6,8 @@ from typing import NoReturn
 
 from datamodules.corpora.names import CORPORA
 from timbrekit.errors import UserError
-from timbrezoo.arguments import evaluation, models
-from timbrezoo.arguments.values import count
+from timbrezoo.arguments import flags
+from timbrezoo.arguments.flags import count
 
 LIGHTNING_COMMANDS = {
     "fit": "train a method or a judge, such as: fit --config ddsp/small --data.instruments violin",
@@ -33,39 +33,39 @@ def parser() -> ArgumentParser:
 
     listing = command("list", "list the methods and suites")
     listing.add_argument("--json", action="store_true", help="print the methods' cards as JSON")
-    models.add_transfer(command("transfer", "transfer a recording to another instrument's timbre"))
-    models.add_transcribe(
+    flags.add_transfer(command("transfer", "transfer a recording to another instrument's timbre"))
+    flags.add_transcribe(
         command("transcribe", "write a recording's notes as multi-track MIDI, as played or re-orchestrated")
     )
-    models.add_probe(command("probe", "measure how well a transcriber's timbre code predicts instrument and pitch"))
-    models.add_synthesize(
+    flags.add_probe(command("probe", "measure how well a transcriber's timbre code predicts instrument and pitch"))
+    flags.add_synthesize(
         command("synthesize", "synthesise an instrument from curves of pitch, brightness and loudness")
     )
-    models.add_encode(command("encode", "write the codes and the style vector that a model finds in a recording"))
-    shift = models.add_edit(command("shift", "shift a recording's pitch, at the same tempo"))
+    flags.add_encode(command("encode", "write the codes and the style vector that a model finds in a recording"))
+    shift = flags.add_edit(command("shift", "shift a recording's pitch, at the same tempo"))
     shift.add_argument(
         "--semitones", required=True, type=float, metavar="N", help="semitones to shift up, from -36 to 36"
     )
-    stretch = models.add_edit(command("stretch", "change a recording's length, at the same pitch"))
+    stretch = flags.add_edit(command("stretch", "change a recording's length, at the same pitch"))
     stretch.add_argument(
         "--factor", required=True, type=float, metavar="X", help="output length over input length, from 0.125 to 8"
     )
     rainbowgram = command("rainbowgram", "draw a recording's CQT, coloured by instantaneous frequency")
     rainbowgram.add_argument("input", type=Path, metavar="INPUT", help="a recording of up to 2 minutes")
     rainbowgram.add_argument("--output", required=True, type=Path, metavar="FILE", help="the .png file to write")
-    evaluation.add_score(command("score", "compute every metric of one output"))
-    models.add_reconstruct(
+    flags.add_score(command("score", "compute every metric of one output"))
+    flags.add_reconstruct(
         command("reconstruct", "measure how closely each target's model reconstructs held-out clips of it")
     )
-    evaluation.add_benchmark(command("benchmark", "run methods on a suite and print the ranked table"))
+    flags.add_benchmark(command("benchmark", "run methods on a suite and print the ranked table"))
     cases = command("cases", "write a suite's inputs, for a system outside the zoo")
-    cases.add_argument("suite", metavar="SUITE", help=evaluation.SUITE_HELP)
+    cases.add_argument("suite", metavar="SUITE", help=flags.SUITE_HELP)
     cases.add_argument("--out", required=True, type=Path, metavar="DIR", help="the folder for cases.csv and the audio")
-    evaluation.add_choice_of_cases(cases)
-    evaluation.add_leaderboard(
+    flags.add_choice_of_cases(cases)
+    flags.add_leaderboard(
         command("leaderboard", "build a site to read and listen to, and Markdown, CSV and LaTeX tables")
     )
-    evaluation.add_listen(
+    flags.add_listen(
         command("listen", "make a blind listening test of a benchmark's outputs, serve it, and read its answers")
     )
     compare = command("compare", "print one result minus another, with paired intervals")
@@ -77,12 +77,12 @@ def parser() -> ArgumentParser:
     export.add_argument("run_checkpoint", type=Path, metavar="RUN_CHECKPOINT", help="a .ckpt file that fit wrote")
     export.add_argument("--output", required=True, type=Path, metavar="FILE", help="the .safetensors file to write")
     export.add_argument("--compact", action="store_true", help="use float16, and leave out what only training needs")
-    models.add_import(
+    flags.add_import(
         command("import", "turn the checkpoint that a paper's authors released into weights that can be entered")
     )
     _data(command("data", "fetch public recordings and ratings, or look at a corpus before training on it"))
-    evaluation.add_audit(command("audit", "check how far the metrics and the judges can be trusted"))
-    evaluation.add_speed(
+    flags.add_audit(command("audit", "check how far the metrics and the judges can be trusted"))
+    flags.add_speed(
         command("speed", "measure each method's speed and memory, and our hot paths against reference code")
     )
     _doctor(command("doctor", _DOCTOR))

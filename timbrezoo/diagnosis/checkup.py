@@ -13,9 +13,8 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from timbrekit.errors import UserError, unknown_name
-from timbrezoo.diagnosis.findings import REINSTALL, Check, Diagnosis, Problem
+from timbrezoo.diagnosis.findings import REINSTALL, Check, Diagnosis, Problem, redacted
 from timbrezoo.diagnosis.launcher import Launch, check_launch, check_requeue, find_launch, own_ranks
-from timbrezoo.diagnosis.privacy import redacted
 from timbrezoo.diagnosis.worker import Worker
 
 log = logging.getLogger(__name__)
@@ -142,7 +141,7 @@ class _Checkup:
             if not launched:
                 self.worker.stop()  # which frees its device's memory
                 workers = [stack.enter_context(Worker(self.scratch, one)) for one in own_ranks(devices)]
-            if not self.note("all-reduce", partial(_ask_all, workers, "ranks:check_all_reduce", *size), _NO_MEETING):
+            if not self.note("all-reduce", partial(_ask_all, workers, "devices:check_all_reduce", *size), _NO_MEETING):
                 return self.skip("checkpoint", "the all-reduce failed")
             if launched:
                 self.add_failures_of_other_ranks()
@@ -151,7 +150,7 @@ class _Checkup:
 
     def add_failures_of_other_ranks(self) -> None:
         own = [astuple(check) for check in self.checks if check.status == "failed"]
-        for rank, failures in enumerate(self.value("other ranks", "ranks:gathered", own, cure=_NO_MEETING) or ()):
+        for rank, failures in enumerate(self.value("other ranks", "devices:gathered", own, cure=_NO_MEETING) or ()):
             for check in (Check(*fields) for fields in failures if tuple(fields) not in own):
                 self.checks.append(replace(check, group=self.group, name=f"{check.name} on rank {rank}"))
 
@@ -201,6 +200,6 @@ def _ask_all(workers: Sequence[Worker], function: str, *arguments: Any) -> str:
 def _checkpoint(workers: Sequence[Worker], size: tuple[str, int, int]) -> str:
     try:
         with TemporaryDirectory(prefix=".timbrezoo-doctor-", dir=Path.cwd(), ignore_cleanup_errors=True) as folder:
-            return _ask_all(workers, "ranks:check_checkpoint", *size, folder)
+            return _ask_all(workers, "devices:check_checkpoint", *size, folder)
     except OSError as error:
         raise Problem(f"cannot write in the working folder: {error.strerror}") from error

@@ -3,7 +3,7 @@
 from timbrekit.io.soundfonts import DEFAULT, KNOWN, find_soundfont
 from timbrekit.level import is_silent
 from timbrekit.rendering.sampler import Renderer, Rendering
-from timbrekit.symbolic.midi_messages import Part
+from timbrekit.symbolic.midi import Part
 from timbrekit.symbolic.notes import Note
 from timbrezoo.diagnosis.findings import Problem
 

@@ -6,7 +6,7 @@ import shutil
 from tempfile import TemporaryFile
 
 from checkpoints.shipped import manifest, shipped_file
-from timbrekit.downloads.listing import list_data
+from timbrekit.downloads.catalogue import list_data
 from timbrekit.io.cache import cache_folder
 from timbrezoo.diagnosis.findings import Problem
 

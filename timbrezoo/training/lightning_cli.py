@@ -16,8 +16,7 @@ from lightning.pytorch.plugins import TorchCheckpointIO
 from lightning.pytorch.strategies import DDPStrategy
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
-from benchmarks.callbacks.audio_examples import Examples
-from benchmarks.callbacks.harness_metrics import HarnessMetrics
+from benchmarks.callbacks import Examples, HarnessMetrics
 from benchmarks.reporting.wandb_logging import check_wandb
 from benchmarks.runner.distributed import pause_before_exit
 from checkpoints.runs import DATA_KEY, RunRecord, read_run
@@ -25,15 +24,26 @@ from datamodules.datamodule import TimbreData
 from timbrekit.errors import UserError
 from timbrekit.io.slurm import slurm_job
 from timbrekit.spectra.precision import emulates_bfloat16
-from timbrezoo.training.class_choice import ClassChoice, card_of_class, refuse_removed_options
-from timbrezoo.training.configs import blaming_settings, check_sections, checked_reading, with_config_paths
-from timbrezoo.training.data_wait import DataWait
+from timbrezoo.training.callbacks import DataWait, Guard, WholeCheckpoints
+from timbrezoo.training.configs import (
+    ClassChoice,
+    blaming_settings,
+    card_of_class,
+    check_sections,
+    checked_reading,
+    refuse_removed_options,
+    with_config_paths,
+)
 from timbrezoo.training.fine_tuning import as_completed, start_from
-from timbrezoo.training.loggers import loggers_for
 from timbrezoo.training.requeue import Notice, listening
-from timbrezoo.training.resuming import Resumed, refuse_weights_as_checkpoint
-from timbrezoo.training.run_folder import RunFolder, home_of, newest_checkpoint
-from timbrezoo.training.safety import Guard, WholeCheckpoints
+from timbrezoo.training.run_folder import (
+    Resumed,
+    RunFolder,
+    home_of,
+    loggers_for,
+    newest_checkpoint,
+    refuse_weights_as_checkpoint,
+)
 from zoo.method import Method
 from zoo.model import Model
 

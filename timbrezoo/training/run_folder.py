@@ -1,18 +1,27 @@
 """Where a run keeps its checkpoint, logs and examples."""
 
+import logging
 import os
 import re
 import uuid
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
+from shlex import quote
+from typing import Any
 
+from lightning.pytorch.loggers import CSVLogger, Logger, WandbLogger
+
+from benchmarks.reporting.wandb_logging import entity_and_project
+from checkpoints.weights import is_weights_file
+from timbrekit.errors import UserError
 from timbrekit.hashing import digest
 from timbrekit.io.files import write_atomically
 from timbrekit.io.slurm import is_first_process, slurm_job
 
 _INHERITED = "TIMBREZOO_RUN_FOLDER"  # how the processes that Lightning starts learn the first one's choice
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -65,3 +74,59 @@ def home_of(root: str, model: str, instruments: list[str]) -> Path:
 
 def newest_checkpoint(home: Path) -> Path | None:
     return max(home.glob("*/checkpoints/last.ckpt"), key=lambda path: path.stat().st_mtime_ns, default=None)
+
+
+# Where a run logs.
+
+
+def loggers_for(settings: Any, folder: RunFolder) -> list[Logger] | bool:
+    """CSV always, unless logging is off; then any that the user named, and wandb if asked for."""
+    chosen = settings.trainer.logger
+    if chosen is False:
+        return False
+    loggers: list[Logger] = [] if chosen in (None, True) else chosen if isinstance(chosen, list) else [chosen]
+    if settings.wandb:
+        name = "/".join(folder.path.parts[-2:])
+        entity, project = entity_and_project(settings.wandb)
+        loggers.append(WandbLogger(name, folder.path, project=project, entity=entity))
+    if is_first_process():
+        folder.keep_earlier_log()
+        for logger in loggers:
+            if isinstance(logger, WandbLogger) and not (logger.version or os.environ.get("WANDB_RUN_ID")):
+                logger._wandb_init["id"] = logger._id = folder.tracking_id()
+    return [CSVLogger(folder.path, name="", version=""), *loggers]
+
+
+# What `fit` says when there is nothing to resume: the file holds only weights, or its run has finished.
+
+
+def refuse_weights_as_checkpoint(path: Path, command: str) -> None:
+    if is_weights_file(path):
+        cure = _fine_tune(path) if command == "fit" else "To score them, use: timbrezoo benchmark --entry NAME=FILE"
+        raise UserError(f"--ckpt_path needs a run's checkpoint, and {path} holds exported weights. {cure}")
+
+
+@dataclass(frozen=True)
+class Resumed:
+    """The checkpoint that a run resumes from, with its number of steps and the summary of its data."""
+
+    path: Path
+    steps: int
+    data: Mapping[str, Any]
+
+    def refuse_other_data(self, identity: Mapping[str, Any]) -> None:
+        """For a run that has finished. An older checkpoint is compared in the keys that it has."""
+        if any(self.data.get(key, value) != value for key, value in identity.items()):
+            raise UserError(
+                f"the run in {self.path} has finished, and would take no step on other data. {_fine_tune(self.path)}"
+            )
+
+    def report_finished(self, identity: Mapping[str, Any]) -> None:
+        """Repeating a finished run's command is no mistake: a batch script that is run again does so."""
+        self.refuse_other_data(identity)
+        if is_first_process():
+            log.info("The run had finished. Raise --trainer.max_steps to go on. %s", _fine_tune(self.path))
+
+
+def _fine_tune(path: Path) -> str:
+    return f"To fine-tune, start a new run with --start_from {quote(str(path))}"

@@ -15,7 +15,7 @@ from timbrekit.pitch import PitchCurve
 from timbrekit.pitch.conditioning import f0_at, loudness_of, track_pitch
 from timbrekit.pitch.crepe import Capacity
 from timbrekit.spectra import as_tensor
-from timbrekit.spectra.loudness import a_weighting_db
+from timbrekit.spectra.transforms import a_weighting_db
 from timbrekit.symbolic.notes import midi_to_hz
 from zoo.layers.pitch_range import Register, survey
 from zoo.layers.synthesis import harmonics

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from timbrekit.errors import UserError
-from timbrekit.spectra.loudness import a_weighting_db
+from timbrekit.spectra.transforms import a_weighting_db
 from zoo.bases.pitch_driven import Loudness
 from zoo.ddsp.module import DDSP
 from zoo.ddsp.network import Controls, Decoder, exp_sigmoid

@@ -11,7 +11,7 @@ from timbrekit.spectra.precision import full_precision
 from zoo.bases.pitch_driven import PitchDriven
 from zoo.ddsp.card import CARD
 from zoo.ddsp.network import Controls, Decoder
-from zoo.layers.schedule import OptimizerName, optimizer_for
+from zoo.layers.optimization import OptimizerName, optimizer_for
 from zoo.layers.spectral_loss import FFT_SIZES, spectral_loss
 from zoo.layers.synthesis import Reverb, filtered_noise, harmonics
 

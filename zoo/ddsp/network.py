@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor, nn
 
+from zoo.layers.basic import GRU
 from zoo.layers.pitch_range import pitch_features
-from zoo.layers.recurrent import GRU
 
 
 @dataclass(frozen=True)

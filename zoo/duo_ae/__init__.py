@@ -1,4 +1,1 @@
-"""DuoAE of Hung, Chen and Yang (2018): one encoder for timbre and one for pitch.
-
-This package holds its card, configs and class. Its networks and training are in `zoo.bases.disentangling`.
-"""
+"""DuoAE of Hung, Chen and Yang (2018): one encoder for timbre and one for pitch."""

@@ -9,14 +9,12 @@ from torch import Tensor
 
 from timbrekit.batches import Aligned
 from timbrekit.errors import UserError
-from timbrekit.symbolic.piano_roll import KEYS
-from zoo.bases.disentangling.blocks import Decoder, Encoder
+from timbrekit.symbolic.notes import KEYS
 from zoo.bases.disentangling.model import Disentangler
-from zoo.bases.disentangling.network import Codes, Network
-from zoo.bases.disentangling.objective import silence_loss
-from zoo.bases.disentangling.published import PublishedNetwork, wide_plan
+from zoo.bases.disentangling.network import Codes, Network, silence_loss
+from zoo.bases.disentangling.published import Decoder, Encoder, PublishedNetwork, wide_plan
 from zoo.duo_ae.card import CARD
-from zoo.layers.adversarial import scale_rate
+from zoo.layers.optimization import scale_rate
 
 
 class DuoAE(Disentangler):

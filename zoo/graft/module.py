@@ -16,24 +16,19 @@ from timbrekit.errors import UserError
 from timbrekit.hashing import generator
 from timbrekit.pitch import SAMPLE_RATE, PitchCurve
 from timbrekit.spectra import as_tensor
-from timbrekit.spectra.loudness import a_weighting_db
+from timbrekit.spectra.transforms import a_weighting_db
 from timbrekit.symbolic.notes import midi_to_hz
 from zoo.graft.card import CARD
-from zoo.graft.choosing import best_octave
-from zoo.graft.grafting import Controls, Grafter
-from zoo.graft.instrument import Instrument, measure
-from zoo.graft.lessons import lessons, measured_notes
-from zoo.graft.melody import melody_notes
-from zoo.graft.network import Filler
+from zoo.graft.grafting import Controls, Grafter, play, unpitched_density
+from zoo.graft.instrument import Instrument, best_octave, measure
+from zoo.graft.network import Filler, lessons, measured_notes
 from zoo.graft.notes import FRAME_RATE, decibels, trend
-from zoo.graft.phrasing import phrased
-from zoo.graft.playing import play, unpitched_density
 from zoo.graft.synthesis import BAND_HZ, HOP, RATE
 from zoo.graft.tracker import HOP as TRACKER_HOP
 from zoo.graft.tracker import NoteTracker
-from zoo.graft.tracking import Tracked, track
+from zoo.graft.tracking import Tracked, melody_notes, phrased, track
+from zoo.layers.optimization import one_cycle, scheduled
 from zoo.layers.pitch_range import survey
-from zoo.layers.schedule import one_cycle, scheduled
 from zoo.method import Method, Request
 
 log = logging.getLogger(__name__)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -11,6 +12,11 @@ FRAME_RATE = 100
 _SLOPE_FRAMES = 10
 _STRUCK_DB_A_SECOND = (2.5, 45.0)  # what falls faster is a staccato that dies away in its room
 _PEAK_FRAMES, _CHORD_PEAK_FRAMES = 4.5, 7.5  # the levels of a chord's notes come from a longer window
+_SINGLE = 12  # harmonics that have a value each. Each later value is the mean of ever more of them
+NUMBERS = np.r_[np.arange(1, _SINGLE), _SINGLE * 1.2 ** np.arange(21)]
+SIZE = len(NUMBERS)
+FLOOR_DB = -80.0
+ENVELOPE_HARMONICS = 2.0  # the width of the Gaussian that smooths a spectrum into its envelope
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,3 +79,27 @@ def at(values: np.ndarray, frames: np.ndarray) -> np.ndarray:
     before = frames.astype(int)
     fractions = (frames - before).astype(values.dtype).reshape(-1, *[1] * (values.ndim - 1))
     return values[before] + fractions * (values[(before + 1).clip(max=len(values) - 1)] - values[before])
+
+
+# A note's profile: its mean spectrum in a fixed number of values, which is what the network reads and corrects.
+# A profile is the power at each of the harmonics `NUMBERS`, in dB as in a `Donor`.
+
+
+def profile_of(harmonics_db: np.ndarray, level_db: np.ndarray) -> np.ndarray:
+    """The profile, (`SIZE`,), of a donor's frames. Each counts by its amplitude."""
+    shares = 10 ** ((level_db - level_db.max()) / 20)
+    shares = (shares / shares.sum()).astype(np.float32)
+    weights = _weights(harmonics_db.shape[1] - 1)
+    harmonics = weights @ (shares @ 10 ** (harmonics_db[:, 1:] / 10)) / (weights.sum(1) + 1e-9)
+    return np.maximum(decibels(harmonics), FLOOR_DB).astype(np.float32)
+
+
+def spread(change_db: np.ndarray, count: int) -> np.ndarray:
+    """A change of profile, as that of each of `count` harmonics."""
+    return np.interp(np.arange(1, count + 1), NUMBERS, change_db).astype(np.float32)
+
+
+@cache
+def _weights(count: int) -> np.ndarray:
+    """A triangle about each of `NUMBERS`, shaped (`SIZE`, count)."""
+    return np.array([np.interp(np.arange(1, count + 1), NUMBERS, one) for one in np.eye(SIZE)], np.float32)

@@ -10,7 +10,7 @@ from timbrekit.hashing import digest
 from timbrekit.pitch import SAMPLE_RATE
 from timbrekit.spectra import power_spectrogram
 from timbrekit.spectra.precision import full_precision
-from timbrekit.symbolic.piano_roll import LOWEST_KEY
+from timbrekit.symbolic.notes import LOWEST_KEY
 from zoo.graft.notes import FRAME_RATE
 
 KEYS = range(28, 101)

@@ -12,11 +12,10 @@ from timbrekit.curves import PLAIN_DB, SILENT_DB, Curves, read_curves
 from timbrekit.errors import UserError
 from timbrekit.io.files import check_writable, refuse_to_overwrite
 from timbrekit.spectra import as_tensor
-from timbrekit.spectra.loudness import loudness_db
+from timbrekit.spectra.transforms import loudness_db
 from zoo.card import Card
-from zoo.inference.chunks import in_chunks
 from zoo.inference.inputs import as_audio, as_model, card_of, read_reference
-from zoo.inference.pipeline import as_reference, check_request, checked, deterministic_inference
+from zoo.inference.pipeline import as_reference, check_request, checked, deterministic_inference, in_chunks
 from zoo.method import Method, Request
 from zoo.registry import names_of_those
 

@@ -10,7 +10,7 @@ from timbrekit.errors import UserError
 from timbrekit.io.files import check_writable, refuse_to_overwrite
 from timbrekit.level import is_silent
 from timbrekit.spectra import as_tensor
-from timbrekit.symbolic.piano_roll import KEYS
+from timbrekit.symbolic.notes import KEYS
 from timbrekit.transcription import Transcription, check_midi_name
 from zoo.inference.inputs import as_audio, as_model, card_of, read_reference
 from zoo.inference.pipeline import as_reference, deterministic_inference, preprocess, tuned_rate

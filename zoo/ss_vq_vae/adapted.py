@@ -14,14 +14,12 @@ from zoo.layers.pitch_range import octave_of_references, survey
 from zoo.layers.quantiser import Quantiser
 from zoo.layers.spectral_loss import band_loss
 from zoo.method import Request
-from zoo.ss_vq_vae.harmonic.network import HarmonicNetwork
-from zoo.ss_vq_vae.harmonic.notes import log_presence
-from zoo.ss_vq_vae.harmonic.style import STYLE_SIZE, SUMMARY
+from zoo.ss_vq_vae.harmonic import STYLE_SIZE, SUMMARY, HarmonicNetwork, log_presence
 from zoo.ss_vq_vae.module import SSVQVAE
-from zoo.ss_vq_vae.network import Network
-from zoo.ss_vq_vae.spectrogram import (
+from zoo.ss_vq_vae.network import (
     HOP,
     SAMPLE_RATE,
+    Network,
     audio_of,
     magnitudes_an_octave_down,
     magnitudes_an_octave_up,

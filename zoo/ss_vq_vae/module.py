@@ -9,12 +9,11 @@ from torch.nn.functional import mse_loss
 
 from timbrekit.batches import Pairs
 from timbrekit.errors import UserError
+from zoo.layers.optimization import OptimizerName, Schedule, scheduled
 from zoo.layers.quantiser import Quantised, Quantiser
-from zoo.layers.schedule import OptimizerName, Schedule, scheduled
 from zoo.method import Method, Request
 from zoo.ss_vq_vae.card import CARD
-from zoo.ss_vq_vae.network import BinNetwork, Network
-from zoo.ss_vq_vae.spectrogram import HOP, SAMPLE_RATE, audio_of, magnitudes_of
+from zoo.ss_vq_vae.network import HOP, SAMPLE_RATE, BinNetwork, Network, audio_of, magnitudes_of
 
 
 class SSVQVAE(Method):

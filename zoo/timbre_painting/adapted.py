@@ -10,11 +10,18 @@ from timbrekit.errors import UserError
 from zoo.bases.pitch_driven import Loudness
 from zoo.layers.pitch_range import pitch_features
 from zoo.layers.spectral_loss import FFT_SIZES
-from zoo.timbre_painting import excitation
-from zoo.timbre_painting.conditioning import Moments, from_curve
 from zoo.timbre_painting.module import TimbrePainting
-from zoo.timbre_painting.painter import Controls, Painter
-from zoo.timbre_painting.scales import frame_places, read_curve, sample_places, whole_blocks
+from zoo.timbre_painting.network import Controls, Painter
+from zoo.timbre_painting.signals import (
+    Moments,
+    frame_places,
+    from_curve,
+    overtones,
+    read_curve,
+    sample_places,
+    sine,
+    whole_blocks,
+)
 
 _UNITY_GAIN_DB = -10.0
 _RESIDUAL_GAINS = (0.5, 0.2, 0.1, 0.05)  # for each scale: higher bands are fainter
@@ -135,7 +142,7 @@ class AdaptedPainter(Painter):
     def paint(self, sound: Tensor, controls: Controls, scale: int, noise: torch.Generator | None) -> Tensor:
         signals, curves = [sound], controls.conditioning[scale][:, None]
         if self.overtones:
-            for wave in (excitation.sine, excitation.overtones):
+            for wave in (sine, overtones):
                 signals.append(self.voiced(wave(controls.f0_hz, self.hop, scale), controls, scale))
             signals.append(0.03 * torch.randn(sound.shape, generator=noise).to(sound.device))
         if self.pitch_waves:

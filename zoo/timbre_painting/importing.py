@@ -14,7 +14,7 @@ from torch import Tensor
 from checkpoints.foreign import Converted, Release, not_theirs, renamed, size_of, state_in
 from timbrekit.errors import UserError
 from timbrekit.instruments import find_instrument
-from zoo.timbre_painting.scales import RATES, TOP
+from zoo.timbre_painting.signals import RATES, TOP
 
 log = logging.getLogger(__name__)
 _RELEASED = ("cello", "saxophone", "trumpet", "violin")

@@ -2,9 +2,9 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, cast
+from typing import Any, Literal, cast
 
 import numpy as np
 import torch
@@ -20,20 +20,55 @@ from timbrekit.pitch.conditioning import loudness_of
 from timbrekit.pitch.crepe import Capacity
 from timbrekit.spectra import as_tensor
 from zoo.bases.pitch_driven import PitchDriven
-from zoo.layers.adversarial import descend, frozen, least_squares
-from zoo.layers.schedule import OptimizerName, optimizer_for
+from zoo.layers.optimization import OptimizerName, descend, frozen, least_squares, optimizer_for
 from zoo.layers.spectral_loss import FFT_SIZES, spectral_loss
 from zoo.method import Request
 from zoo.timbre_painting.card import CARD
-from zoo.timbre_painting.conditioning import Moments, from_audio, from_curve, moments_of
-from zoo.timbre_painting.excitation import voiced_frames
-from zoo.timbre_painting.network import Discriminator
-from zoo.timbre_painting.painter import Controls, Painter
-from zoo.timbre_painting.perceptual import crepe_distance
-from zoo.timbre_painting.scales import RATES, TOP, rescale, whole_blocks
-from zoo.timbre_painting.schedule import Decay, Place
+from zoo.timbre_painting.network import Controls, Discriminator, Painter, crepe_distance
+from zoo.timbre_painting.signals import (
+    RATES,
+    TOP,
+    Moments,
+    from_audio,
+    from_curve,
+    moments_of,
+    rescale,
+    voiced_frames,
+    whole_blocks,
+)
 
+Decay = Literal["halve", "linear"]
+_WARM_UP = 0.03
 log = logging.getLogger(__name__)
+
+
+# A run's progress through its four stages. It depends on the batch count alone, so a run can resume at any step.
+
+
+@dataclass(frozen=True)
+class Place:
+    """The `scale` being trained, with the number of its steps `done` before this one and its total, `of`."""
+
+    scale: int
+    done: int
+    of: int
+
+    @classmethod
+    def after(cls, batches: int, steps: Sequence[int]) -> "Place":
+        """The position after `batches` batches. Past the sum of `steps`, training stays at the last scale."""
+        scale = 0
+        while scale < len(steps) - 1 and batches >= steps[scale]:
+            batches, scale = batches - steps[scale], scale + 1
+        return cls(scale, batches, steps[scale])
+
+    @property
+    def share(self) -> float:
+        return self.done / self.of
+
+    def rate_factor(self, decay: Decay) -> float:
+        if decay == "halve":
+            return 1.0 if self.share < 0.5 else 0.5
+        return min((self.done + 1) / (_WARM_UP * self.of), 1, max(1.5 * (1 - self.share), 0.02))
 
 
 class TimbrePainting(PitchDriven):

@@ -18,11 +18,10 @@ from timbrekit.io.files import check_writable, refuse_to_overwrite
 from timbrekit.io.limits import MAX_SECONDS
 from timbrekit.level import is_silent, match_level
 from timbrekit.spectra import as_tensor
-from zoo.inference.chunks import in_chunks
 from zoo.inference.inputs import as_audio
-from zoo.inference.pipeline import deterministic_inference, preprocess
+from zoo.inference.pipeline import deterministic_inference, in_chunks, preprocess
 from zoo.timbretron.spectrogram import HOP, SAMPLE_RATE, FrontEnd
-from zoo.timbretron.wavenet.gate import gated
+from zoo.timbretron.vocoders import gated
 from zoo.timbretron.wavenet.module import NAME, WaveNet, check_beams
 
 GRIFFIN_LIM = "griffin-lim"

@@ -11,14 +11,20 @@ from torch.nn.functional import l1_loss
 
 from timbrekit.batches import Domains
 from timbrekit.errors import UserError
-from zoo.layers.adversarial import descend, frozen, scale_rate
-from zoo.layers.schedule import OptimizerName, optimizer_for
+from zoo.layers.optimization import OptimizerName, descend, frozen, optimizer_for, scale_rate
 from zoo.method import Method, Request
 from zoo.timbretron.card import CARD
-from zoo.timbretron.cyclegan.objective import gradient_penalty, held_then_falling, logistic_loss, warming
-from zoo.timbretron.cyclegan.published import FullCritic, PatchCritic, ResnetGenerator, Upsampling
-from zoo.timbretron.register import transposed
-from zoo.timbretron.spectrogram import FrontEnd, Moments, Transform, at_random_peaks
+from zoo.timbretron.network import (
+    FullCritic,
+    PatchCritic,
+    ResnetGenerator,
+    Upsampling,
+    gradient_penalty,
+    held_then_falling,
+    logistic_loss,
+    warming,
+)
+from zoo.timbretron.spectrogram import FrontEnd, Moments, Transform, at_random_peaks, transposed
 from zoo.timbretron.vocoders import BEAMS, Vocoder
 
 SOURCE, TARGET = DOMAINS = (0, 1)

@@ -6,16 +6,21 @@ from typing import Literal
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.nn.functional import pad
 
 from timbrekit.cqt import CQT
 from timbrekit.errors import UserError
-from timbrekit.spectra import griffin_lim, stft
-from timbrekit.spectra.phase_init import with_steady_phases
+from timbrekit.pitch.salience import hz_of_step, salience
+from timbrekit.spectra import as_tensor, griffin_lim, stft
+from timbrekit.spectra.precision import full_precision
+from timbrekit.spectra.transforms import with_steady_phases
 from zoo.layers.distributed import summed_over_ranks
 
 SAMPLE_RATE, HOP = 16_000, 256
 Transform = Literal["cqt", "stft"]
 _WINDOW = 672
+_SALIENCE_WINDOW = 2048
+_SOUNDING = 0.2  # of the loudest frame's amplitude
 
 
 @dataclass(frozen=True)
@@ -117,3 +122,21 @@ def at_random_peaks(audio: Tensor, least: float) -> Tensor:
     if not least:
         return audio
     return audio * torch.empty_like(audio[:, :1]).uniform_(least, 1) / audio.abs().amax(1, keepdim=True).clamp_min(1e-3)
+
+
+# Where a clip's notes lie, and moving its CQT by octaves.
+
+
+@torch.no_grad()
+def salient_hz(audio: Tensor) -> Tensor:
+    """The most salient pitch, in Hz, of each frame of (clips, samples) that is not a rest."""
+    frames = stft(audio, _SALIENCE_WINDOW, _SALIENCE_WINDOW // 2).abs().mT.flatten(0, 1)
+    levels = frames.norm(dim=-1)
+    with full_precision():
+        return hz_of_step(salience(frames, SAMPLE_RATE).argmax(-1))[levels > _SOUNDING * levels.max()]
+
+
+def transposed(magnitudes: Tensor, cqt: CQT, octave: int) -> Tensor:
+    """CQT magnitudes, (clips, bins, frames), moved up by `octave` octaves. Each partial keeps its amplitude."""
+    gains, shift = as_tensor(cqt.lengths**0.5).to(magnitudes.device)[:, None], octave * cqt.per_octave
+    return pad(magnitudes / gains, (0, 0, shift, -shift)) * gains

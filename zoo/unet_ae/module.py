@@ -9,11 +9,10 @@ from torch import nn
 from checkpoints.shipped import shipped_file, shipped_names
 from checkpoints.weights import load_part
 from timbrekit.errors import UserError
-from timbrekit.symbolic.piano_roll import KEYS
-from zoo.bases.disentangling.blocks import Decoder, Encoder
+from timbrekit.symbolic.notes import KEYS
 from zoo.bases.disentangling.model import Disentangler
 from zoo.bases.disentangling.network import Network
-from zoo.bases.disentangling.published import PublishedNetwork
+from zoo.bases.disentangling.published import Decoder, Encoder, PublishedNetwork
 from zoo.unet_ae.card import CARD
 
 log = logging.getLogger(__name__)

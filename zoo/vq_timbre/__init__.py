@@ -1,4 +1,1 @@
-"""The vector-quantised timbre auto-encoder of Bitton, Esling and Harada (2020), with one model for each instrument.
-
-This package holds its card, configs, LightningModule, networks, framing, perceptual loss and descriptor tables.
-"""
+"""The vector-quantised timbre auto-encoder of Bitton, Esling and Harada (2020), with one model for each instrument."""

@@ -12,7 +12,7 @@ from timbrekit.level import WORKING_RMS
 from zoo.layers.pitch_range import survey
 from zoo.layers.spectral_loss import spectral_loss
 from zoo.method import Request
-from zoo.vq_timbre import frames as framing
+from zoo.vq_timbre import network
 from zoo.vq_timbre.module import Encoding, VQTimbre
 from zoo.vq_timbre.network import FilterDecoder
 
@@ -70,8 +70,8 @@ class AdaptedVQTimbre(VQTimbre):
         self.by_salience, self.codes_from_data = front_end == "salience", codes_from_data
         if colour_db and not self.by_salience:
             raise UserError("colour_db needs front_end: salience. Change one of them.")
-        self.frame_size = framing.SALIENCE_POINTS if self.by_salience else self.frame_size
-        self.filter_size = framing.BINS if tied_filter else self.filter_size
+        self.frame_size = network.SALIENCE_POINTS if self.by_salience else self.frame_size
+        self.filter_size = network.BINS if tied_filter else self.filter_size
         super().__init__(**paper)
         self.colour_db, self.log_weight, self.log_floor = colour_db, log_weight, log_floor
         self.follow_tuning, self.follow_dynamics = follow_tuning, follow_dynamics
@@ -87,14 +87,14 @@ class AdaptedVQTimbre(VQTimbre):
         return None
 
     def encode(self, audio: Tensor, octave: int = 0) -> Encoding:
-        frames = framing.waveform_frames(audio)
-        levels, colour_db = framing.frame_levels(frames), self.colour_db if self.training else 0.0
-        frames = framing.waveform_frames(audio, octave) if octave else frames
+        frames = network.waveform_frames(audio)
+        levels, colour_db = network.frame_levels(frames), self.colour_db if self.training else 0.0
+        frames = network.waveform_frames(audio, octave) if octave else frames
         if self.training and self.hparams["dull"]:
-            frames = framing.dulled(frames, self.hparams["dull"])
+            frames = network.dulled(frames, self.hparams["dull"])
         if not self.by_salience:
             return self.encode_frames(frames)
-        encoding = self.encode_frames(framing.salience_frames(frames, colour_db))
+        encoding = self.encode_frames(network.salience_frames(frames, colour_db))
         if self.level_head is not None:
             return replace(encoding, vectors=encoding.vectors + self.level_head((levels / WORKING_RMS + 1e-4).log10()))
         assert encoding.gains is not None
@@ -105,7 +105,7 @@ class AdaptedVQTimbre(VQTimbre):
 
     def losses(self, batch: Clips) -> dict[str, Tensor]:
         if self.training and self.hparams["auto_octave"]:
-            self.pitch_range.observe(framing.salient_hz(framing.waveform_frames(batch.audio)[:, ::8]))
+            self.pitch_range.observe(network.salient_hz(network.waveform_frames(batch.audio)[:, ::8]))
         return super().losses(batch)
 
     def spectral_loss(self, rebuilt: Tensor, audio: Tensor) -> Tensor:
@@ -116,8 +116,8 @@ class AdaptedVQTimbre(VQTimbre):
     def plan(self, content: Tensor, reference: Tensor | None, request: Request) -> dict[str, Any]:
         if request.octave != "auto" or not self.hparams["auto_octave"]:
             return super().plan(content, reference, request)
-        surveyed = framing.waveform_frames(survey(content, framing.SAMPLE_RATE)[None])
-        return {"octave": self.pitch_range.best_octave(framing.salient_hz(surveyed).cpu())}
+        surveyed = network.waveform_frames(survey(content, network.SAMPLE_RATE)[None])
+        return {"octave": self.pitch_range.best_octave(network.salient_hz(surveyed).cpu())}
 
     def play_sustained(self, codes: Tensor, samples: int, gains: Tensor | None = None) -> Tensor:
         """With `hold_filters`, each code has its steady-state filter, whatever came before it.

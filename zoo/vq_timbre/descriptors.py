@@ -12,8 +12,8 @@ from timbrekit.audio import resample
 from timbrekit.errors import UserError
 from timbrekit.pitch.crepe import track_crepe
 from timbrekit.spectra import stft
-from timbrekit.spectra.loudness import loudness_db
-from zoo.vq_timbre.frames import HOP, SAMPLE_RATE, WINDOW
+from timbrekit.spectra.transforms import loudness_db
+from zoo.vq_timbre.network import HOP, SAMPLE_RATE, WINDOW
 
 _HELD, _EDGE = 32, 4  # frames for which a code is sustained, and frames at each end that are not measured
 _PITCH_HOP = 1024

@@ -16,12 +16,12 @@ from timbrekit.batches import Clips
 from timbrekit.curves import Curves
 from timbrekit.errors import UserError
 from timbrekit.spectra import as_tensor
+from zoo.layers.optimization import OptimizerName, Schedule, scheduled
 from zoo.layers.pitch_range import Register
 from zoo.layers.quantiser import Quantised, Quantiser
-from zoo.layers.schedule import OptimizerName, Schedule, scheduled
 from zoo.layers.spectral_loss import spectral_loss
 from zoo.method import Method, Request
-from zoo.vq_timbre import frames as framing
+from zoo.vq_timbre import network
 from zoo.vq_timbre.card import CARD
 from zoo.vq_timbre.descriptors import Table, measure
 from zoo.vq_timbre.network import FilterDecoder, FrameEncoder, gain_head
@@ -72,7 +72,7 @@ class VQTimbre(Method):
     """
 
     card = CARD
-    frame_size, filter_size = framing.WINDOW, 2 * framing.BINS  # a filter scales the real and imaginary parts apart
+    frame_size, filter_size = network.WINDOW, 2 * network.BINS  # a filter scales the real and imaginary parts apart
     codes_from_data = False
 
     def __init__(
@@ -121,7 +121,7 @@ class VQTimbre(Method):
 
     def encode(self, audio: Tensor, octave: int = 0) -> Encoding:
         """Encode `audio`, shaped (batch, samples) at 22,050 Hz, transposed by `octave` octaves."""
-        return self.encode_frames(framing.waveform_frames(audio, octave))
+        return self.encode_frames(network.waveform_frames(audio, octave))
 
     def encode_frames(self, frames: Tensor) -> Encoding:
         features = self.encoder(frames)
@@ -138,7 +138,7 @@ class VQTimbre(Method):
         same_noise = None if self.training else torch.Generator().manual_seed(0)
         if self.quantiser is None:
             filters = filters * self.hparams["ablation_gain"]
-        return framing.shape_noise(filters if gains is None else gains * filters, samples, same_noise)
+        return network.shape_noise(filters if gains is None else gains * filters, samples, same_noise)
 
     def losses(self, batch: Clips) -> dict[str, Tensor]:
         encoding = self.encode(batch.audio)
@@ -172,7 +172,7 @@ class VQTimbre(Method):
         if encoding.codes is None or encoding.gains is None:
             raise UserError(_NO_CODES)
         codes = encoding.codes.indices[0]
-        times = torch.arange(len(codes)) * framing.HOP / framing.SAMPLE_RATE
+        times = torch.arange(len(codes)) * network.HOP / network.SAMPLE_RATE
         return {"times": times, "codes": codes, "gains": encoding.gains[0, :, 0]}
 
     def play_codes(self, codes: Tensor, samples: int, gains: Tensor | None = None) -> Tensor:
@@ -199,7 +199,7 @@ class VQTimbre(Method):
 
     def perform(self, curves: Curves, samples: int, request: Request) -> Tensor:
         table = self.table(curves.quality)
-        hz, decibels = curves.at(np.arange(0, samples + 1, framing.HOP) / framing.SAMPLE_RATE)
+        hz, decibels = curves.at(np.arange(0, samples + 1, network.HOP) / network.SAMPLE_RATE)
         rows = table.nearest(hz)
         gains = as_tensor(10 ** ((decibels - table.loudness_db[rows]) / 20)).to(self.device)
         return self.play_sustained(torch.tensor(table.codes[rows], device=self.device)[None], samples, gains[None])[0]

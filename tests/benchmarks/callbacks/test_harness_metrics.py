@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import timbrezoo
-from benchmarks.callbacks.harness_metrics import HarnessMetrics
+from benchmarks.callbacks import HarnessMetrics
 from tests.signals import RATE, tune
 from timbrekit.audio import Audio, write_audio
 

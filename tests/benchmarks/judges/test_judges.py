@@ -9,10 +9,9 @@ import timbrezoo
 from benchmarks.audit.accuracy import Accuracy, Audit, audit_judges, count_ordered_triplets
 from benchmarks.audit.changes import CHEATS, audit_metrics, audit_table
 from benchmarks.judges import shipped
-from benchmarks.judges.pooled import floored_mel_db
-from benchmarks.judges.triplet import Triplet
+from benchmarks.judges.triplet import Triplet, floored_mel_db
 from benchmarks.metrics.functional import heard_as, timbre_triplet
-from benchmarks.scoring import suite_context
+from benchmarks.scoring import case_scorer
 from benchmarks.suites.lookup import find_suite
 from checkpoints.runs import read_run
 from tests.signals import RATE, noise, tune
@@ -66,9 +65,9 @@ def test_a_probe_judges_instruments_that_have_no_class(oddities):
 
 
 def test_a_probe_never_learns_from_the_case_that_it_judges(oddities, monkeypatch):
-    monkeypatch.setattr(suite_context, "Probe", list)
+    monkeypatch.setattr(case_scorer, "Probe", list)
     suite = find_suite(oddities)
-    contexts, case = suite_context.Contexts(suite), suite.cases[0]
+    contexts, case = case_scorer.Contexts(suite), suite.cases[0]
     own = [contexts._clip(sound).embedding for sound in case.sounds]
     examples = contexts(case).probe
     assert len(examples) == 4 and not any(np.array_equal(one.frames, frames) for one in examples for frames in own)

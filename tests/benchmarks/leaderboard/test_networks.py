@@ -15,8 +15,8 @@ import pytest
 import timbrezoo
 from benchmarks.leaderboard import readme
 from benchmarks.records.result import MethodStamp
+from benchmarks.reporting.caveats import NETWORK_NOTE, with_networks
 from benchmarks.reporting.comparison import comparison_table
-from benchmarks.reporting.networks import NETWORK_NOTE, with_networks
 from benchmarks.reporting.wandb_logging import log_benchmark
 from tests.benchmarks.records.test_aggregation import result, row
 from tests.released.record import RELEASES

@@ -10,9 +10,8 @@ import pytest
 from PIL import Image
 
 import timbrezoo
-from benchmarks.leaderboard.media import Media
-from benchmarks.leaderboard.spectrogram import mel_power
-from benchmarks.records.stored_audio import StoredSound
+from benchmarks.leaderboard.media import Media, mel_power
+from benchmarks.records.result import StoredSound
 from tests.benchmarks.records.test_aggregation import missing, result, row
 from tests.runs import CASES
 from timbrekit.audio import Audio, read_audio, write_audio

@@ -14,9 +14,8 @@ from markdown_it import MarkdownIt
 from scipy.stats import bootstrap
 
 import timbrezoo
-from benchmarks.leaderboard.escaping import in_latex, in_markdown
-from benchmarks.leaderboard.exports import markdown_table
-from benchmarks.leaderboard.training_facts import Facts, facts_of
+from benchmarks.leaderboard.board import Facts, facts_of
+from benchmarks.leaderboard.exports import in_latex, in_markdown, markdown_table
 from benchmarks.records.result import SuiteStamp
 from benchmarks.reporting.ranking import rank
 from benchmarks.reporting.tables import as_ranges

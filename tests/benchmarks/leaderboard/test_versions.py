@@ -6,8 +6,7 @@ from dataclasses import replace
 import pytest
 
 import timbrezoo
-from benchmarks.leaderboard.board import boards_of
-from benchmarks.leaderboard.prediction import prediction_table
+from benchmarks.leaderboard.board import boards_of, prediction_table
 from benchmarks.records.result import MethodStamp, Result, SuiteStamp
 from benchmarks.reporting.collection import Group
 from tests.benchmarks.records.test_aggregation import row

@@ -10,12 +10,11 @@ import pytest
 from scipy.stats import bootstrap
 
 import timbrezoo
+from benchmarks.listening.analysis import instrument_named
 from benchmarks.listening.key import Judged, Key, Trial, read_key
-from benchmarks.listening.votes import instrument_named
 from benchmarks.records.aggregation import Estimate, crossed_mean
 from benchmarks.records.result import SuiteStamp
-from benchmarks.reporting.listening_findings import read_findings
-from benchmarks.reporting.listening_questions import KINDS
+from benchmarks.reporting.listening import KINDS, read_findings
 from tests.benchmarks.records.test_aggregation import result, row
 from timbrekit.errors import UserError
 from timbrezoo.cli import main

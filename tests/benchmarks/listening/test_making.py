@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import timbrezoo
-from benchmarks.listening.clips import equally_loud, excerpt
 from benchmarks.listening.key import read_key
-from benchmarks.reporting.listening_questions import KINDS
+from benchmarks.listening.material import equally_loud, excerpt
+from benchmarks.reporting.listening import KINDS
 from timbrekit.audio import Audio, read_audio
 from timbrekit.errors import UserError
 from timbrezoo.cli import main

@@ -10,13 +10,13 @@ import pytest
 import requests
 
 import timbrezoo
-from benchmarks.listening import store
+from benchmarks.listening import serving
 from benchmarks.listening.answers import answer_files, read_answers
 from benchmarks.listening.key import read_key
-from benchmarks.listening.page import page, served_page
-from benchmarks.listening.store import AnswerStore
+from benchmarks.listening.making import page, served_page
+from benchmarks.listening.serving import AnswerStore
 from benchmarks.records.result import Credit
-from benchmarks.reporting.listening_questions import KINDS
+from benchmarks.reporting.listening import KINDS
 from tests.benchmarks.listening.test_answers import answer
 from tests.processes import TIMBREZOO, started
 from timbrekit.errors import UserError
@@ -41,7 +41,7 @@ def study(made, tmp_path):
 
 
 @contextmanager
-def serving(folder, port=0):
+def served(folder, port=0):
     """The server's address. On leaving, the server is killed with no chance to tidy up."""
     with started([*TIMBREZOO, "listen", "serve", str(folder), "--port", str(port)]) as process:
         url = process.stdout.readline().strip()
@@ -52,7 +52,7 @@ def serving(folder, port=0):
 @pytest.fixture(scope="module")
 def server(made, tmp_path_factory):
     folder = shutil.copytree(made, tmp_path_factory.mktemp("served") / "study")
-    with serving(folder) as url, requests.Session() as client:
+    with served(folder) as url, requests.Session() as client:
         client.trust_env = False  # no proxy
         yield folder, url, client
 
@@ -119,7 +119,7 @@ def test_ids_and_answers_stay_text(study):
 
 
 def test_no_new_listener_is_taken_past_the_limit_and_a_damaged_file_is_left_alone(study, monkeypatch):
-    monkeypatch.setattr(store, "MAX_LISTENERS", 1)
+    monkeypatch.setattr(serving, "MAX_LISTENERS", 1)
     answers, place = AnswerStore(read_key(study), study / "answers"), (trial_of(study, "ab").id, "closer")
     answers.add("ann", {place: "a"})
     with pytest.raises(ValueError, match="limit of 1 listeners"):
@@ -199,7 +199,7 @@ class Listener:
 
 
 def test_two_listeners_finish_though_pages_close_and_the_server_is_killed(browser, study, capsys):
-    with serving(study) as url:
+    with served(study) as url:
         ann = Listener(browser, study, url, "PROLIFIC_PID=5f3a&STUDY_ID=9")
         bob = Listener(browser, study, url, "participant=%3D%22b%2F%26")
         for _ in range(3):
@@ -214,7 +214,7 @@ def test_two_listeners_finish_though_pages_close_and_the_server_is_killed(browse
     ann.tab.wait_for_selector("#unsent", state="visible")
     assert ann.tab.locator("#waiting").is_visible() and not ann.tab.locator("#completion").is_visible()
 
-    with serving(study, url.split(":")[-1].strip("/")):
+    with served(study, url.split(":")[-1].strip("/")):
         link = ann.tab.get_by_role("link", name="Complete the study").get_attribute("href")
         assert link == COMPLETION.format(id="5f3a")
         bob.open()

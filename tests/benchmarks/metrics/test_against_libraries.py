@@ -12,9 +12,8 @@ from sklearn.metrics import jaccard_score
 
 from benchmarks.metrics import functional as metrics
 from benchmarks.metrics.clip import Clip
-from benchmarks.metrics.salience import by_frame
-from benchmarks.metrics.spectral import curve_distance
-from benchmarks.metrics.warping import warped_distance
+from benchmarks.metrics.melodia import by_frame
+from benchmarks.metrics.spectral import curve_distance, warped_distance
 from benchmarks.suites.lookup import find_suite
 from tests.signals import RATE, librosa_chroma, noise
 from timbrekit.audio import read_audio

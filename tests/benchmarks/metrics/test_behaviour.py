@@ -5,11 +5,10 @@ import pytest
 import torch
 
 from benchmarks.metrics import functional as metrics
-from benchmarks.metrics import modules
+from benchmarks.metrics import melodia, modules
 from benchmarks.metrics.registry import BESIDE_SUITES, PER_CASE
 from tests.signals import RATE, notes_of, tone, tune
 from timbrekit.errors import UserError
-from timbrekit.pitch import melodia
 
 MELODY = [60, 64, 67, 62]
 DULL, BRIGHT, OTHER = tune(MELODY, rolloff=3), tune(MELODY, rolloff=0.7), tune([66, 61, 70, 63], rolloff=0.7)

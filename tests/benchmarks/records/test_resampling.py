@@ -7,7 +7,7 @@ import pytest
 import timbrezoo
 from benchmarks.leaderboard.board import boards_of
 from benchmarks.records.aggregation import crossed_mean, differences, mean_of, summarise, ties
-from benchmarks.records.resampling import case_weights, interval, shared_recordings
+from benchmarks.records.bootstrap import case_weights, interval, shared_recordings
 from benchmarks.reporting.collection import Group
 from benchmarks.suites.lookup import find_suite
 from benchmarks.suites.real import real_cases

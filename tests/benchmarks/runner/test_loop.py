@@ -6,7 +6,7 @@ import pytest
 import soundfile
 
 import timbrezoo
-from benchmarks.entries.base import Entry
+from benchmarks.entries import Entry
 from benchmarks.metrics import clip
 from benchmarks.records.result import MethodStamp
 from benchmarks.runner.loop import run_suite

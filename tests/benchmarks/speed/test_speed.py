@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 from benchmarks.metrics.registry import PER_CASE
-from benchmarks.speed.measuring import alone, peak_mb
-from benchmarks.speed.report import BatchSpeed, Comparison, MethodSpeed, Speeds
+from benchmarks.speed.measuring import BatchSpeed, Comparison, MethodSpeed, Speeds, alone, peak_mb
 from benchmarks.speed.scoring import agreement
 from tests.processes import TIMBREZOO, finish
 from timbrezoo.cli import main

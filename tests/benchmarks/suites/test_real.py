@@ -14,14 +14,14 @@ import pytest
 from lightning import Trainer
 
 import timbrezoo
-from benchmarks.callbacks.harness_metrics import HarnessMetrics
+from benchmarks.callbacks import HarnessMetrics
 from benchmarks.listening.key import read_key
 from benchmarks.reporting.wandb_logging import log_benchmark
-from benchmarks.suites import real, sounds
-from benchmarks.suites.case import Case
+from benchmarks.suites import case as sounds
+from benchmarks.suites import real
+from benchmarks.suites.case import Case, Fetched
 from benchmarks.suites.lookup import find_suite
 from benchmarks.suites.real import real_cases, real_clips
-from benchmarks.suites.sounds import Fetched
 from tests.signals import RATE, tune
 from timbrekit.audio import Audio, write_audio
 from timbrekit.downloads.catalogue import DataFile, Repository, files_of

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 from benchmarks.suites import lookup
-from benchmarks.suites.sounds import Rendered
+from benchmarks.suites.case import Rendered
 from datamodules.corpora.bach_scores import pieces
 from timbrekit.instruments import UNSEEN_TEST, UNSEEN_VAL, instrument
 from timbrekit.io.soundfonts import find_soundfont
 from timbrekit.rendering.sampler import Rendering
-from timbrekit.symbolic.midi_messages import Part
+from timbrekit.symbolic.midi import Part
 from timbrekit.symbolic.notes import Note, is_polyphonic
 
 find_suite = cache(lookup.find_suite)

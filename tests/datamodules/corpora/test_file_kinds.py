@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 import soundfile
 
-from benchmarks.entries.base import FolderEntry
-from benchmarks.suites.folder import recordings_in
+from benchmarks.entries import FolderEntry
+from benchmarks.suites.drawn import recordings_in
 from datamodules.checking import check_data
 from datamodules.datamodule import TimbreData
 from tests.containers import write_container

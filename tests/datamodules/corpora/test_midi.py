@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from datamodules.checking import check_data
-from datamodules.corpora import midi_index
+from datamodules.corpora import midi_parts
 from datamodules.corpora.options import CorpusQuery, LakhOptions, RenderOptions
 from datamodules.corpora.reading import Place
 from datamodules.datamodule import TimbreData
@@ -17,7 +17,6 @@ from timbrekit.errors import UserError
 from timbrekit.instruments import RESERVED
 from timbrekit.io.soundfonts import find_soundfont
 from timbrekit.spectra import chroma
-from timbrekit.symbolic import midi_files
 from timbrekit.symbolic.annotations import read_notes
 from timbrekit.symbolic.notes import is_polyphonic
 
@@ -82,7 +81,7 @@ def test_soundfonts_are_shared_out(twin, tmp_path):
 
 def test_only_new_or_changed_files_are_parsed_again(tmp_path, monkeypatch):
     before = lakh(twins.lakh(tmp_path, songs=3))
-    monkeypatch.setattr(midi_index, "index_file", parse := Mock(wraps=midi_index.index_file))
+    monkeypatch.setattr(midi_parts, "index_file", parse := Mock(wraps=midi_parts.index_file))
     assert lakh(tmp_path).skipped == before.skipped and parse.call_count == 0
     Path(before.tracks[0].path).write_bytes(b"")
     assert len(lakh(tmp_path).tracks) == len(before.tracks) - 1 and parse.call_count == 1
@@ -91,8 +90,8 @@ def test_only_new_or_changed_files_are_parsed_again(tmp_path, monkeypatch):
 @pytest.mark.filterwarnings("ignore:.*fork")
 def test_several_processes_make_the_same_index(twin, monkeypatch):
     paths = sorted(map(str, twin("lakh").rglob("*.mid")))
-    monkeypatch.setattr(midi_index, "_BATCH", 3)
-    assert list(midi_index._index_all(paths)) == [midi_index.index_file(path) for path in paths]
+    monkeypatch.setattr(midi_parts, "_BATCH", 3)
+    assert list(midi_parts._index_all(paths)) == [midi_parts.index_file(path) for path in paths]
 
 
 @pytest.mark.parametrize(
@@ -110,7 +109,7 @@ def test_several_processes_make_the_same_index(twin, monkeypatch):
     ids=range(8),
 )
 def test_a_file_is_refused_with_its_true_reason(tmp_path, monkeypatch, data, reason):
-    monkeypatch.setattr(midi_files, "MAX_NOTES", 100)
+    monkeypatch.setattr("timbrekit.symbolic.midi.MAX_NOTES", 100)
     put(tmp_path / "bad.mid", data)
     with pytest.raises(UserError, match=rf"no usable file.*bad\.mid: it .*{reason}"):
         lakh(tmp_path)

@@ -7,7 +7,7 @@ from datamodules.checking import check_data
 from tests.twins import put
 from timbrekit.errors import UserError
 from timbrekit.symbolic.annotations import read_notes
-from timbrekit.symbolic.midi_files import parse_midi
+from timbrekit.symbolic.midi import parse_midi
 
 
 def note(pitch, channel=0):

@@ -8,7 +8,7 @@ from urllib.parse import unquote, urlsplit
 import pytest
 
 from tests.catalogues import REPOSITORY, listed
-from timbrekit.downloads import fetching, listing, origins
+from timbrekit.downloads import catalogue, fetching, origins
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -61,7 +61,7 @@ def server(contents, tmp_path, monkeypatch):
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as served:
         served.contents, served.headers = contents, []
         served.faults, served.asked = defaultdict(list), defaultdict(list)
-        for module in (fetching, listing):
+        for module in (fetching, catalogue):
             monkeypatch.setattr(module, "files_of", files_of)
         monkeypatch.setattr(origins, "HOST", f"http://127.0.0.1:{served.server_port}")
         monkeypatch.setattr(origins, "BACKOFF_SECONDS", (0, 0))

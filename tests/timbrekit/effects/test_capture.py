@@ -4,8 +4,7 @@ from scipy.fft import irfft
 from scipy.signal import correlate
 
 from tests.signals import RATE, decibels, noise, tune
-from timbrekit.effects import Effects
-from timbrekit.effects.capture import microphone_db, room_response, through_mp3
+from timbrekit.effects import Effects, microphone_db, room_response, through_mp3
 
 
 @pytest.mark.parametrize("rate", [16_000, 20_000])

@@ -5,8 +5,7 @@ from unittest.mock import Mock
 import numpy as np
 import pytest
 
-from timbrekit.io.cache import CachedSeries, cached
-from timbrekit.io.claims import Claimed, without_waiting
+from timbrekit.io.cache import CachedSeries, Claimed, cached, without_waiting
 
 
 @pytest.fixture
@@ -55,5 +54,5 @@ def test_a_costly_entry_is_computed_by_one_while_the_other_waits_or_does_somethi
 
 
 def test_a_file_system_without_locks_still_caches(folder, monkeypatch):
-    monkeypatch.setattr("timbrekit.io.claims.FileLock.acquire", Mock(side_effect=NotImplementedError))
+    monkeypatch.setattr("timbrekit.io.cache.FileLock.acquire", Mock(side_effect=NotImplementedError))
     assert cached("kind", 1, lambda: np.arange(5), costly=True).sum() == 10

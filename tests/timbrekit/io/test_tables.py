@@ -3,7 +3,7 @@ import pytest
 from timbrekit.errors import UserError
 from timbrekit.io.tables import read_rows, text_table, write_rows
 from timbrekit.symbolic.annotations import read_notes
-from timbrekit.symbolic.midi_messages import Part, midi_file
+from timbrekit.symbolic.midi import Part, midi_file
 from timbrekit.symbolic.notes import Note
 
 

@@ -8,8 +8,8 @@ from scipy.signal import butter, sosfilt
 
 from tests.signals import RATE, noise, tone, tune
 from timbrekit.audio import read_audio
-from timbrekit.pitch import refined
-from timbrekit.pitch.refined import track_refined
+from timbrekit.pitch import crepe
+from timbrekit.pitch.crepe import track_refined
 from timbrekit.pitch.tuning import tuning_cents
 
 
@@ -27,7 +27,7 @@ def test_a_tone_anywhere_in_the_range_is_found_to_three_cents(hz, rolloff):
 
 
 def test_a_vibrato_is_followed_although_the_network_skips_most_frames(monkeypatch):
-    monkeypatch.setattr(refined, "salience_of", network := Mock(wraps=refined.salience_of))
+    monkeypatch.setattr(crepe, "salience_of", network := Mock(wraps=crepe.salience_of))
     samples, hz = vibrato(330, 35)
     curve = track_refined(samples)
     assert np.abs(1200 * np.log2(curve.hz[2:-2] / hz[::256][2:-2])).max() < 4
@@ -36,7 +36,7 @@ def test_a_vibrato_is_followed_although_the_network_skips_most_frames(monkeypatc
 
 def test_frames_whose_note_is_named_are_spared_the_network_and_still_exact(monkeypatch):
     samples, wanted = vibrato(330, 40)
-    monkeypatch.setattr(refined, "salience_of", network := Mock(wraps=refined.salience_of))
+    monkeypatch.setattr(crepe, "salience_of", network := Mock(wraps=crepe.salience_of))
     curve = track_refined(samples, named_hz=np.full(1 + len(samples) // 256, 336.0))
     assert not network.called and curve.voiced.all()
     assert np.abs(1200 * np.log2(curve.hz[:-1] / wanted[::256][: len(curve.hz) - 1]))[4:-4].max() < 5

@@ -7,8 +7,7 @@ from scipy.interpolate import CubicSpline
 from tests.recorded_notes import RATE, recorded_note
 from tests.signals import decibels
 from timbrekit.errors import UserError
-from timbrekit.rendering.interpolation import read_at
-from timbrekit.rendering.note_analysis import SAMPLE_RMS, analyse_note
+from timbrekit.rendering.note_analysis import SAMPLE_RMS, analyse_note, read_at
 
 
 @settings(max_examples=15, deadline=None, derandomize=True)

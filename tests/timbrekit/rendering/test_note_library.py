@@ -16,7 +16,7 @@ from timbrekit.io.soundfonts import find_soundfont
 from timbrekit.level import frame_rms
 from timbrekit.rendering.note_library import NoteLibrary, find_library
 from timbrekit.rendering.sampler import Rendering
-from timbrekit.symbolic.midi_messages import Part
+from timbrekit.symbolic.midi import Part
 from timbrekit.symbolic.notes import Note
 
 VIOLIN, PIANO = 40, 0

@@ -13,7 +13,7 @@ from timbrekit.pitch.yin import track_yin
 from timbrekit.rendering.expression import perform
 from timbrekit.rendering.formant_singer import Singing
 from timbrekit.rendering.sampler import Rendering
-from timbrekit.symbolic.midi_messages import Part
+from timbrekit.symbolic.midi import Part
 from timbrekit.symbolic.notes import Note, is_polyphonic, melody_hz
 
 NEEDS_FLUIDSYNTH = pytest.mark.skipif(not find_library("fluidsynth"), reason="the FluidSynth library is not installed")

@@ -2,7 +2,7 @@ import pytest
 import torch
 from torch.nn.functional import pad
 
-from timbrekit.spectra.padding import reflection_padded
+from timbrekit.spectra.transforms import reflection_padded
 
 
 @pytest.mark.parametrize(("width", "dims"), [(1, 1), (6, 1), (3, 2), (4, 2)])

@@ -4,12 +4,11 @@ import pytest
 import torch
 
 from tests.signals import RATE, decibels, librosa_chroma, noise, peak_hz, tone, tune
-from timbrekit.effects.pitch_shift import shift_pitch
+from timbrekit.effects import shift_pitch
 from timbrekit.level import at_working_level, most_sounding_start, sounding_frames
 from timbrekit.pitch.salience import midi_of_step, salience
 from timbrekit.spectra import as_tensor, chroma, griffin_lim, mfcc, power_spectrogram, stft
-from timbrekit.spectra.loudness import a_weighting_db, loudness_db
-from timbrekit.spectra.phase_init import with_steady_phases
+from timbrekit.spectra.transforms import a_weighting_db, loudness_db, with_steady_phases
 
 SOUND = tune([60, 67]) + 0.1 * noise(0.8)
 

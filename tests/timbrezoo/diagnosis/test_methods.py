@@ -7,8 +7,8 @@ import torch
 
 from timbrekit.batches import Needs
 from timbrezoo.diagnosis import methods
-from timbrezoo.diagnosis.examples import example_batch
 from timbrezoo.diagnosis.findings import Problem
+from timbrezoo.diagnosis.methods import example_batch
 from zoo.card import Card
 from zoo.method import Method
 

@@ -2,7 +2,7 @@ import socket
 
 import pytest
 
-from timbrezoo.diagnosis.privacy import redacted
+from timbrezoo.diagnosis.findings import redacted
 
 
 @pytest.fixture(autouse=True)

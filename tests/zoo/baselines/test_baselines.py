@@ -9,8 +9,8 @@ import timbrezoo
 from benchmarks.metrics.functional import chroma_similarity, f0_accuracy
 from tests.signals import RATE, noise, notes_of, tune
 from timbrekit.audio import Audio
-from zoo.baselines.gram_style.network import RandomFeatures, gram_distance
-from zoo.baselines.musaicing import network as nmf
+from zoo.baselines.gram_style.module import RandomFeatures, gram_distance
+from zoo.baselines.musaicing import module as nmf
 
 MELODY = [60, 64, 67, 62]
 DULL = tune(MELODY, rolloff=3)

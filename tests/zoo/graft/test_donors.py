@@ -7,12 +7,10 @@ from hypothesis import strategies as st
 
 from tests.signals import decibels
 from timbrekit.symbolic.notes import midi_to_hz
-from zoo.graft.choosing import NoteTable, best_octave
-from zoo.graft.instrument import measure
-from zoo.graft.isolation import Mixture
+from zoo.graft.donors import Mixture
+from zoo.graft.instrument import NoteTable, best_octave, measure
 from zoo.graft.notes import TrackedNote
-from zoo.graft.partials import MARGIN, detuning, partials_of, prolonged
-from zoo.graft.synthesis import HOP, RATE, additive
+from zoo.graft.synthesis import HOP, MARGIN, RATE, additive, detuning, partials_of, prolonged
 from zoo.graft.tracking import Tracked, track
 
 TIMES = np.arange(RATE) / RATE

@@ -12,8 +12,7 @@ from timbrekit.pitch.yin import track_yin
 from timbrezoo.cli import main
 from zoo.graft.module import Graft
 from zoo.graft.notes import TrackedNote
-from zoo.graft.phrasing import phrased
-from zoo.graft.tracking import Tracked
+from zoo.graft.tracking import Tracked, phrased
 
 RATE = 44_100
 TIMES = np.arange(RATE) / RATE

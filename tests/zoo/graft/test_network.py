@@ -13,12 +13,11 @@ from tests.signals import tune
 from timbrekit.audio import Audio
 from timbrekit.level import at_working_level
 from timbrekit.spectra import as_tensor
-from zoo.graft.choosing import CANDIDATES, FACTS, NoteTable, candidates, ranked
 from zoo.graft.grafting import _moved
-from zoo.graft.lessons import lessons, measured_notes
+from zoo.graft.instrument import CANDIDATES, FACTS, NoteTable, candidates, ranked
 from zoo.graft.module import Graft
-from zoo.graft.network import Filler
-from zoo.graft.profiles import NUMBERS, SIZE, profile_of, spread
+from zoo.graft.network import Filler, lessons, measured_notes
+from zoo.graft.notes import NUMBERS, SIZE, profile_of, spread
 from zoo.graft.synthesis import RATE
 
 

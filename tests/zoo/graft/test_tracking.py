@@ -7,9 +7,8 @@ from benchmarks.suites.lookup import find_suite
 from tests.signals import RATE, noise, tune
 from timbrekit.level import at_working_level
 from timbrekit.symbolic.notes import midi_to_hz
-from zoo.graft.melody import without_rumble
 from zoo.graft.notes import TrackedNote, is_struck
-from zoo.graft.tracking import track
+from zoo.graft.tracking import track, without_rumble
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ from tests.signals import tune
 from tests.zoo.test_contract import ONE_STEP
 from timbrekit.batches import Aligned
 from timbrekit.spectra import as_tensor
-from timbrekit.symbolic.piano_roll import KEYS, LOWEST_KEY
+from timbrekit.symbolic.notes import KEYS, LOWEST_KEY
 from zoo.graft import tracker
 from zoo.graft.module import Graft
 

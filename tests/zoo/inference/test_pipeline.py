@@ -13,8 +13,7 @@ from timbrekit.errors import UserError
 from timbrekit.level import frame_rms, rms
 from zoo import registry
 from zoo.card import Card
-from zoo.inference.chunks import in_chunks
-from zoo.inference.pipeline import run_transfer
+from zoo.inference.pipeline import in_chunks, run_transfer
 from zoo.loading import resolve_method
 from zoo.method import Method
 

@@ -7,7 +7,7 @@ import timbrezoo
 from benchmarks.metrics.functional import f0_accuracy
 from tests.signals import RATE, decibels, notes_of
 from timbrekit.spectra import as_tensor
-from timbrekit.spectra.loudness import loudness_db
+from timbrekit.spectra.transforms import loudness_db
 from timbrezoo.cli import main
 from zoo.registry import cards
 

@@ -2,7 +2,7 @@ import pytest
 import torch
 from torch.nn.functional import conv2d
 
-from zoo.layers.dilated import DilatedConv2d
+from zoo.layers.basic import DilatedConv2d
 
 
 @pytest.mark.parametrize("width", [16, 24, 40])

@@ -2,7 +2,7 @@ import pytest
 import torch
 from torch import nn
 
-from zoo.layers.muon import Muon, Readout, orthogonalised
+from zoo.layers.optimization import Muon, Readout, orthogonalised
 
 
 @pytest.mark.parametrize("shape", [(12, 40), (40, 12)])

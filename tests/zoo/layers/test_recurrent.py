@@ -2,7 +2,7 @@ import torch
 from torch import nn
 
 from tests.methods import EVERY_METHOD, ready
-from zoo.layers.recurrent import GRU
+from zoo.layers.basic import GRU
 
 
 def test_mixed_precision_does_not_reach_a_gru():

@@ -3,7 +3,7 @@ import pytest
 import torch
 from torch.utils.data import DataLoader
 
-from zoo.layers.schedule import scheduled
+from zoo.layers.optimization import scheduled
 
 
 class Line(lightning.LightningModule):

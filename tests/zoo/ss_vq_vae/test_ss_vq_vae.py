@@ -15,7 +15,7 @@ from timbrekit.level import at_working_level, match_level
 from timbrekit.spectra import as_tensor
 from zoo.ss_vq_vae.adapted import AdaptedSSVQVAE
 from zoo.ss_vq_vae.module import SSVQVAE
-from zoo.ss_vq_vae.spectrogram import magnitudes_of
+from zoo.ss_vq_vae.network import magnitudes_of
 
 MELODY = [60, 64, 67, 72]
 CONTENT = Audio(tune(MELODY, rolloff=2), RATE)

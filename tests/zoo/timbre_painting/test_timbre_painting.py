@@ -20,12 +20,9 @@ from timbrekit.errors import UserError
 from timbrekit.pitch.conditioning import loudness_of
 from timbrekit.spectra import as_tensor
 from zoo.timbre_painting.adapted import AdaptedTimbrePainting
-from zoo.timbre_painting.conditioning import from_audio, from_curve, moments_of
-from zoo.timbre_painting.excitation import voiced_frames
-from zoo.timbre_painting.module import TimbrePainting
-from zoo.timbre_painting.network import Generator, _Layer, _Stretch
-from zoo.timbre_painting.perceptual import crepe_distance
-from zoo.timbre_painting.schedule import Place
+from zoo.timbre_painting.module import Place, TimbrePainting
+from zoo.timbre_painting.network import Generator, _Layer, _Stretch, crepe_distance
+from zoo.timbre_painting.signals import from_audio, from_curve, moments_of, voiced_frames
 
 TARGETS = pytest.mark.parametrize("target", ["violin", "cello", "trumpet", "saxophone"])
 TINY = {"width": 4, "conditioning": 2, "layers": 2, "critic_width": 2, "critic_layers": 2, "crepe": "tiny"}

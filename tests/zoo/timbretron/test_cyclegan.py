@@ -12,12 +12,10 @@ from tests.signals import tone
 from timbrekit.batches import Domains
 from timbrekit.spectra import as_tensor
 from zoo.registry import configs_of
-from zoo.timbretron.adapted import AdaptedTimbreTron
+from zoo.timbretron.adapted import AdaptedTimbreTron, overtone_matrix
 from zoo.timbretron.card import CARD
-from zoo.timbretron.cyclegan.compact import overtone_matrix
-from zoo.timbretron.cyclegan.objective import gradient_penalty, held_then_falling, logistic_loss, warming
-from zoo.timbretron.cyclegan.published import _InstanceNorm, _Last
 from zoo.timbretron.module import TARGET, TimbreTron
+from zoo.timbretron.network import _InstanceNorm, _Last, gradient_penalty, held_then_falling, logistic_loss, warming
 from zoo.timbretron.spectrogram import FrontEnd, Moments, at_random_peaks
 
 TINY = {"width": 2, "blocks": 1, "critic_width": 2, "frames": 16}

@@ -11,8 +11,7 @@ from timbrekit.batches import Domains
 from timbrekit.errors import UserError
 from timbrekit.spectra import as_tensor
 from zoo.timbretron.adapted import AdaptedTimbreTron
-from zoo.timbretron.register import salient_hz, transposed
-from zoo.timbretron.spectrogram import FrontEnd
+from zoo.timbretron.spectrogram import FrontEnd, salient_hz, transposed
 
 SMALL = {"generator": "filter", "width": 4, "blocks": 1, "critic": "column", "critic_width": 4, "rounds": 8}
 

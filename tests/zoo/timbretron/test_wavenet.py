@@ -11,12 +11,9 @@ from tests.signals import RATE, tone
 from timbrekit.audio import Audio
 from timbrekit.batches import Clips
 from timbrekit.spectra import as_tensor
-from zoo.timbretron.wavenet.compiled import CompiledSampler, sampler_for
-from zoo.timbretron.wavenet.convolution import add_convolution
 from zoo.timbretron.wavenet.module import WaveNet
-from zoo.timbretron.wavenet.network import Network, audio_of, levels_of
-from zoo.timbretron.wavenet.sampling import Sampler
-from zoo.timbretron.wavenet.search import BLOCK
+from zoo.timbretron.wavenet.network import Network, add_convolution, audio_of, levels_of
+from zoo.timbretron.wavenet.sampling import BLOCK, CompiledSampler, Sampler, sampler_for
 
 SAMPLERS = pytest.mark.parametrize("kind", [Sampler, CompiledSampler])
 TINY = {"width": 6, "layers": 3, "cycle": 2}

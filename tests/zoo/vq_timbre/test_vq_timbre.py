@@ -20,8 +20,8 @@ from timbrekit.errors import UserError
 from timbrekit.level import WORKING_RMS
 from timbrekit.spectra import as_tensor
 from zoo.vq_timbre.adapted import AdaptedVQTimbre
-from zoo.vq_timbre.frames import WINDOW, dulled, shape_noise
 from zoo.vq_timbre.module import VQTimbre
+from zoo.vq_timbre.network import WINDOW, dulled, shape_noise
 from zoo.vq_timbre.perceptual import DeepFeatures
 
 TARGETS = pytest.mark.parametrize("target", ["violin", "cello", "trumpet", "saxophone"])

@@ -8,11 +8,10 @@ from torch.nn.functional import mse_loss
 from timbrekit.batches import Aligned
 from timbrekit.errors import UserError
 from timbrekit.spectra import griffin_lim, stft
-from timbrekit.spectra.phase_init import with_steady_phases
-from zoo.bases.disentangling.keyed.network import KeyedNetwork
+from timbrekit.spectra.transforms import with_steady_phases
+from zoo.bases.disentangling.keyed import KeyedNetwork
 from zoo.bases.disentangling.model import Disentangler
-from zoo.bases.disentangling.network import FFT, HOP, SAMPLE_RATE, Codes, Network
-from zoo.bases.disentangling.objective import binary_neurons
+from zoo.bases.disentangling.network import FFT, HOP, SAMPLE_RATE, Codes, Network, binary_neurons
 from zoo.layers.spectral_loss import band_loss
 
 

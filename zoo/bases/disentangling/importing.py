@@ -8,7 +8,7 @@ from torch import Tensor
 from checkpoints.foreign import Converted, Release, renamed, state_in
 from timbrekit.errors import UserError
 from timbrekit.instruments import ENSEMBLE
-from timbrekit.symbolic.piano_roll import KEYS
+from timbrekit.symbolic.notes import KEYS
 
 INSTRUMENTS = [*ENSEMBLE[:3], "unused", *ENSEMBLE[3:]]  # the authors' code drops the fourth output
 _STATISTICS = "cqt_avg_std.npy"

@@ -15,18 +15,21 @@ from timbrekit.errors import UserError
 from timbrekit.instruments import ENSEMBLE, canonical_name
 from timbrekit.rendering.note_library import find_library
 from timbrekit.spectra import griffin_lim, stft
-from zoo.bases.disentangling.network import FFT, HOP, SAMPLE_RATE, Codes, Network
-from zoo.bases.disentangling.objective import (
+from zoo.bases.disentangling.network import (
+    FFT,
+    HOP,
+    SAMPLE_RATE,
     THRESHOLDS,
     AccuracyByThreshold,
+    Codes,
+    Network,
     binary_neurons,
     class_weights,
     pooled,
     silence_loss,
     weighted_loss,
 )
-from zoo.layers.adversarial import descend, scale_rate
-from zoo.layers.schedule import optimizer_for
+from zoo.layers.optimization import descend, optimizer_for, scale_rate
 from zoo.transcriber import Transcriber
 
 

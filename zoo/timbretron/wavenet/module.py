@@ -11,12 +11,11 @@ from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
 from timbrekit.batches import Clips, Needs
 from timbrekit.errors import UserError
-from zoo.layers.schedule import OptimizerName, Schedule, scheduled
+from zoo.layers.optimization import OptimizerName, Schedule, scheduled
 from zoo.model import Model
 from zoo.timbretron.spectrogram import HOP, SAMPLE_RATE, FrontEnd, Moments, Transform, at_random_peaks
-from zoo.timbretron.wavenet.compiled import sampler_for
 from zoo.timbretron.wavenet.network import Network, levels_of
-from zoo.timbretron.wavenet.search import Search, nearest_frames
+from zoo.timbretron.wavenet.sampling import Search, nearest_frames, sampler_for
 
 NAME = "wavenet"
 MOST_BEAMS = 64

@@ -16,10 +16,10 @@ from timbrekit.errors import UserError
 from timbrekit.instruments import ENSEMBLE
 from timbrekit.spectra import as_tensor
 from zoo.bases.disentangling import model as training
-from zoo.bases.disentangling.network import Codes
-from zoo.bases.disentangling.objective import (
+from zoo.bases.disentangling.network import (
     THRESHOLDS,
     AccuracyByThreshold,
+    Codes,
     binary_neurons,
     class_weights,
     pooled,

@@ -12,14 +12,13 @@ from matplotlib.image import imread
 import timbrezoo
 from benchmarks.analysis.timbre_probe import measured
 from benchmarks.metrics import functional as metrics
+from benchmarks.metrics import melodia
 from timbrekit.audio import Audio, read_audio, resample, write_audio
 from timbrekit.errors import UserError
 from timbrekit.io.soundfonts import find_soundfont
 from timbrekit.level import at_working_level
-from timbrekit.pitch import melodia
 from timbrekit.spectra import as_tensor
-from timbrekit.symbolic.notes import Note, delay
-from timbrekit.symbolic.piano_roll import note_table, piano_roll
+from timbrekit.symbolic.notes import Note, delay, note_table, piano_roll
 from timbrekit.transcription import Transcription
 from timbrezoo.cli import main
 
