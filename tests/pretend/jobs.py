@@ -3,8 +3,9 @@
 import json
 import sys
 import traceback
-from contextlib import redirect_stdout
+from contextlib import nullcontext, redirect_stdout
 from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
 import numpy as np
 import torch
@@ -20,6 +21,7 @@ from timbrezoo.training.lightning_cli import run
 from zoo.inference.pipeline import run_transfer
 from zoo.loading import resolve_method
 from zoo.registry import cards, configs_of
+from zoo.timbretron.wavenet import sampling
 
 LAID_OVER = {
     **{f"{name}/recorded": "small" for name, card in cards().items() if "recorded" in configs_of(card)},
@@ -70,7 +72,9 @@ def transfer(name):
     spec = resolve_method(name)
     sampled = "wavenet" in spec.helpers  # one sample at a time, which is slow here
     content = Audio(tune([60, 64])[: 160 if sampled else None], RATE)
-    output = run_transfer(spec.load(target_of(name), DEVICE), content, REFERENCE).samples
+    # The shipped WaveNet is small enough for the CPU's sampler. One variant takes the device's, as a large one would.
+    with patch.object(sampling, "_MOST_FOR_A_CORE", 0) if name.endswith("+wavenet") else nullcontext():
+        output = run_transfer(spec.load(target_of(name), DEVICE), content, REFERENCE).samples
     assert np.any(output)
     return lambda: (
         sampled or _assert_alike(output, run_transfer(spec.load(target_of(name)), content, REFERENCE).samples)

@@ -211,7 +211,7 @@ def sampler_for(network: Network, streams: int = 1) -> Sampler:
 
 def _stacked(layers: Iterable[Any]) -> Linear:
     weights, biases = zip(*((layer.weight.T, layer.bias) for layer in layers), strict=True)
-    return torch.stack(weights).contiguous().numpy(force=True), torch.stack(biases).numpy(force=True)
+    return torch.stack(weights).detach().cpu().contiguous().numpy(), torch.stack(biases).detach().cpu().numpy()
 
 
 @njit(cache=True, fastmath=_FAST, error_model="numpy")
