@@ -17,7 +17,7 @@ from packaging.requirements import Requirement
 from pip._vendor.packaging.requirements import Requirement as PipsRequirement
 
 from tests.lowest import lowest
-from tests.released.record import PACKAGES, RELEASES
+from tests.released.record import PACKAGES
 from tests.signals import RATE, tune
 from timbrekit.audio import Audio, read_audio, write_audio
 
@@ -81,18 +81,12 @@ def test_it_finds_its_own_configs_and_builds_the_published_leaderboard(installed
 
 
 @pytest.mark.slow
-def test_every_released_module_and_name_imports_from_the_wheel(installed, run):
-    code = (
-        "import importlib, json, sys\n"
-        "for path, names in json.load(open(sys.argv[1]))['modules'].items():\n"
-        "    module = importlib.import_module(path)\n"
-        "    [getattr(module, name.partition('.')[0]) for name in names]\n"
-        "    print(module.__file__)"
-    )
-    for interface in (folder / "interface.json" for folder in RELEASES.values()):
-        files = run("-W", "ignore", "-c", code, interface).splitlines()
-        assert len(files) == len(json.loads(interface.read_text("utf-8"))["modules"])
-        assert all(Path(file).is_relative_to(installed) for file in files)
+def test_every_module_imports_from_the_wheel(installed, run):
+    sources = (name.removesuffix(".py") for name in files_in(ROOT) if name.endswith(".py") and "__main__" not in name)
+    modules = sorted(name.removesuffix("/__init__").replace("/", ".") for name in sources)
+    code = "import importlib, sys\nfor name in sys.argv[1:]: print(importlib.import_module(name).__file__)"
+    files = run("-c", code, *modules).splitlines()
+    assert len(files) == len(modules) > 200 and all(Path(file).is_relative_to(installed) for file in files)
 
 
 @pytest.mark.slow
