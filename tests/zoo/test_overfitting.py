@@ -22,8 +22,12 @@ pytestmark = pytest.mark.slow
 def overfitted(name, steps, changes, seconds=1.0, batch_size=2, instruments="violin", **data):
     """The model, its batch, and its loss terms on that batch after `steps` steps."""
     torch.manual_seed(0)
-    build = WaveNet if name == "wavenet" else import_method(cards()[name].class_path)
-    model = build(**arguments_of(name, "published") | changes)
+    arguments = arguments_of(name, "published") | changes
+    if name == "wavenet":
+        model = WaveNet(**arguments)
+    else:
+        path, arguments = cards()[name].constructor(arguments)
+        model = import_method(path)(**arguments)
     render = RenderOptions(tracks=3, seconds=max(seconds, 4))
     source = TimbreData("bach", instruments, render=render, seconds=seconds, batch_size=batch_size, **data)
     batch = next(iter(source.serve(model.needs).train_dataloader()))
@@ -64,7 +68,7 @@ def test_ddsp():
 
 def test_timbre_painting():
     model, batch, losses = overfitted("timbre-painting", 240, {"steps": [60] * 4}, seconds=0.5)
-    wanted = spectra(batch.audio, model.hparams["windows"])
+    wanted = spectra(batch.audio, model.windows)
     convergence = [(one - one.mean((0, 2), keepdim=True)).norm() / one.norm() for one in wanted]
     assert losses["spectral"] < (sum(convergence) + sum(least_l1((one + 1e-5).log()) for one in wanted)) / len(wanted)
 
@@ -72,7 +76,7 @@ def test_timbre_painting():
 def test_timbretron():
     schedule = {"warm_up": 10, "hold": 60, "steps": 120}
     model, batch, losses = overfitted("timbretron", 120, schedule, batch_size=3, source_instruments="flute")
-    scaled = [moments.scaled(one) for moments, one in zip(model.moments, model._spectrograms(batch), strict=True)]
+    scaled = [moments.scaled(one) for moments, one in zip(model.moments, model.spectrograms(batch), strict=True)]
     assert losses["cycle"] < 0.9 * model.hparams["cycle_weight"] * sum(map(least_l1, scaled))
 
 
@@ -85,7 +89,9 @@ def test_wavenet():
 
 @pytest.mark.parametrize("name", ["duo-ae", "unet-ae"])
 def test_the_auto_encoders_of_piano_rolls(name):
-    changes = {"freeze_pitch_classifier": False, "learning_rate": 0.05, "bias_rate_scale": 2}
+    changes = {"learning_rate": 0.05, "bias_rate_scale": 2}
+    if name == "unet-ae":
+        changes["freeze_pitch_classifier"] = False
     _, batch, losses = overfitted(name, 180, changes, seconds=9.96, batch_size=1, instruments=None)
     roll = pooled(batch.roll)
     active = roll.mean((0, 3), keepdim=True)
