@@ -11,8 +11,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from benchmarks.suites import registry
 from benchmarks.suites.case import Case, Recorded, Sound, Suite
+from benchmarks.suites.registry import VERSION
 from benchmarks.suites.rendered import SOLO, is_playable, render, rendered_suite
 from datamodules.corpora.files import files_under
 from datamodules.corpora.midi_parts import PlayedPart
@@ -31,7 +31,6 @@ from timbrekit.symbolic.notes import Notes, excerpt, is_polyphonic
 
 log = logging.getLogger(__name__)
 Item = TypeVar("Item")
-VERSION = registry.VERSION
 MOST_CASES = 96
 SECONDS = 8.0
 _AS_WRITTEN = LakhOptions(parts=4, cells=1, swap_programs=False, semitones=0)

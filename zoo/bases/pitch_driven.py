@@ -52,12 +52,14 @@ class PitchDriven(Method):
         mute_unpitched: bool,
         middle_register: bool,
         softer_db: float,
+        follow_dynamics: bool,
     ) -> None:
         """Set what the adapted methods change around their networks. Their classes document the arguments."""
         if follow_loudness and loudness != "power":
             raise UserError("follow_loudness needs loudness: power. Change one of them.")
         self._needs = replace(self._needs, loudness=loudness, refine_pitch=refine_pitch)
         self.mute_unpitched, self.pitch_range.middle, self.softer_db = mute_unpitched, middle_register, softer_db
+        self.follow_dynamics = follow_dynamics
 
     def synthesize(self, f0_hz: Tensor, loudness_db: Tensor, samples: int) -> Tensor:
         """(batch, samples) of audio from curves of (batch, 1 + samples // hop)."""

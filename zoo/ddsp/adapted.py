@@ -73,8 +73,10 @@ class AdaptedDDSP(DDSP):
         if body_points < 0:
             raise UserError("body_points must be 0 or more.")
         super().__init__(**paper)
-        self.set_repairs(loudness, follow_loudness, refine_pitch, mute_unpitched, middle_register, softer_db)
-        self.follow_dynamics, self.log_floor = follow_dynamics, log_floor
+        self.set_repairs(
+            loudness, follow_loudness, refine_pitch, mute_unpitched, middle_register, softer_db, follow_dynamics
+        )
+        self.log_floor = log_floor
         if full_band:
             self._needs, self.transfer_rate = replace(self._needs, sample_rate=_FULL_RATE), _FULL_RATE
             self.fft_sizes = (8192, 4096, *FFT_SIZES[:-1])

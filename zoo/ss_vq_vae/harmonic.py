@@ -19,10 +19,8 @@ FLOOR = 0.005  # a magnitude about 80 dB under a note at the working level
 _LAGS = (-3, -2, -1, 0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 28, 40)  # frames back
 # Multiples of a candidate pitch: its harmonics, then the partials of lower notes of which it might be a harmonic.
 _MULTIPLES = (*range(1, 11), 1 / 2, 3 / 2, 5 / 2, 7 / 2, 1 / 3, 2 / 3, 4 / 3, 5 / 3, 1 / 4, 3 / 4, 5 / 4, 1 / 5)
-_FOLLOWED, _CONTENT_LAGS = (
-    5,
-    (-3, -1, 1, 2, 4),
-)  # the harmonics that are also read in other frames, and those frames' lags
+_FOLLOWED = 5  # the harmonics that are also read in other frames
+_CONTENT_LAGS = (-3, -1, 1, 2, 4)  # of those frames
 _KIN = (0, 120, -120, 190, -190, 240, -240, 10, -10)  # intervals to related pitches, in steps of the salience grid
 _SEMITONES, _MESSAGE = STEPS // STEPS_A_SEMITONE, 16
 _FEATURES = 2 * len(_MULTIPLES) + (_FOLLOWED + 2) * len(_CONTENT_LAGS) + len(_KIN) + 2

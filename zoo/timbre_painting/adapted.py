@@ -92,9 +92,11 @@ class AdaptedTimbrePainting(TimbrePainting):
             raise UserError("hop must be a multiple of 8.")
         self.hop, self.crepe_hop, self.perceptual_hop = hop, crepe_hop, perceptual_hop
         super().__init__(**paper)
-        self.set_repairs(loudness, follow_loudness, refine_pitch, mute_unpitched, middle_register, softer_db)
+        self.set_repairs(
+            loudness, follow_loudness, refine_pitch, mute_unpitched, middle_register, softer_db, follow_dynamics
+        )
         self.windows, self.log_floor, self.adversarial_from = windows, log_floor, adversarial_from
-        self.voicing_mask, self.follow_dynamics = voicing_mask, follow_dynamics
+        self.voicing_mask = voicing_mask
         self.centred_loudness = centred_loudness or loudness == "power"
 
     def make_painter(self, width: int, conditioning: int, layers: int, cycle: int) -> Painter:
