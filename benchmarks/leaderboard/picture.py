@@ -9,7 +9,7 @@ from benchmarks.records.result import PUBLISHED
 from benchmarks.reporting.collection import collect
 from benchmarks.reporting.ranking import rank
 from benchmarks.scoring.case_scorer import CaseScorer
-from benchmarks.suites.case import fetched_sounds
+from benchmarks.suites.case import origins
 from benchmarks.suites.lookup import find_suite
 from timbrekit.audio import Audio
 from timbrekit.io.files import write_atomically
@@ -26,8 +26,8 @@ def before_and_after() -> bytes:
     (group,) = collect(PUBLISHED / "real").groups
     driven = {result.method.name for result in group.results if result.method.kind == "reference-driven"}
     spec = resolve_method(next(row.name for row in rank(group.results).rows if row.rank and row.name in driven))
-    cases = ((case, fetched_sounds(case).values()) for case in find_suite("real").cases)
-    case, sounds = next(pair for pair in cases if all(sound.file.repository.hostable for sound in pair[1]))
+    cases = ((case, origins(case).values()) for case in find_suite("real").cases)
+    case, sounds = next(pair for pair in cases if all(sound.repository.hostable for sound in pair[1]))
     scorer = CaseScorer(case)
     panels = {
         f"Before: {case.source}": scorer.content,
@@ -40,7 +40,7 @@ def before_and_after() -> bytes:
         axes.imshow(levels, origin="lower", aspect="auto", cmap="magma", vmin=-_RANGE_DB, vmax=0, extent=extent)
         axes.set(title=title, xlabel="seconds")
     figure.axes[0].set_ylabel("kHz")
-    credits = dict.fromkeys(f"{one.file.repository.credit}, {one.file.repository.terms}" for one in sounds)
+    credits = dict.fromkeys(f"{one.repository.credit}, {one.repository.terms}" for one in sounds)
     figure.supxlabel(f"Recordings: {'; '.join(credits)}", fontsize=7, color="dimgrey")
     figure.savefig(buffer := io.BytesIO(), format="png")
     return buffer.getvalue()

@@ -21,7 +21,7 @@ from benchmarks.runner.progress_log import CaseRecord, ProgressLog, output_hash,
 from benchmarks.scoring.case_scorer import CaseScorer, Contexts, aligned, lag_of, latency_to_remove
 from benchmarks.scoring.piano_rolls import with_roll_metrics
 from benchmarks.scoring.target_sets import TargetSets, embed_real, packed, real_sounds
-from benchmarks.suites.case import Case, Suite, fetched_sounds, write_credits
+from benchmarks.suites.case import Case, Suite, origins, write_credits
 from timbrekit.audio import Audio, as_written, read_audio, write_audio
 from timbrekit.errors import UserError, first_line
 from timbrekit.hashing import digest, file_digest
@@ -232,15 +232,15 @@ def _with_origins(rows: Sequence[Row], cases: Sequence[Case]) -> tuple[Row, ...]
         replace(
             row,
             recordings=own if shared else None,
-            credits={role: sound.file.repository.name for role, sound in fetched_sounds(case).items()} or None,
+            credits={role: origin.repository.name for role, origin in origins(case).items()} or None,
         )
         for row, case, own in zip(rows, cases, recordings, strict=True)
     )
 
 
 def _credits(cases: Sequence[Case]) -> dict[str, Credit]:
-    addresses = {sound.file.repository: sound.address for case in cases for sound in fetched_sounds(case).values()}
-    return {one.name: Credit(one.credit, one.terms, address, one.hostable) for one, address in addresses.items()}
+    sources = (origin.repository for case in cases for origin in origins(case).values())
+    return {one.name: Credit(one.credit, one.terms, one.address, one.hostable) for one in sources}
 
 
 def _load_case(case: Case, contexts: Contexts) -> CaseScorer | str:

@@ -2,27 +2,32 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from typing import Protocol, TypeVar
 
 import numpy as np
 
 from datamodules.tracks import Parts, cached_audio
-from timbrekit.audio import Audio, as_written, read_audio
-from timbrekit.downloads.catalogue import DataFile, require
+from timbrekit.audio import READER_VERSION, Audio, as_written, fit_length, read_audio
+from timbrekit.downloads.catalogue import DataFile, Repository, require
 from timbrekit.errors import UserError
 from timbrekit.hashing import digest, file_digest
-from timbrekit.instruments import find_instrument
+from timbrekit.instruments import find_instrument, instrument
+from timbrekit.io.cache import cached
 from timbrekit.io.files import naming_faults
+from timbrekit.io.soundfonts import find_soundfont
 from timbrekit.io.tables import write_rows
-from timbrekit.level import INAUDIBLE_RMS, at_working_level, rms
+from timbrekit.level import INAUDIBLE_RMS, at_working_level, rms, without_offset
 from timbrekit.pitch import SAMPLE_RATE
+from timbrekit.rendering import curve_player, note_analysis
 from timbrekit.rendering.sampler import Rendering
-from timbrekit.symbolic.notes import Notes
+from timbrekit.symbolic.midi import Part
+from timbrekit.symbolic.notes import Note, Notes
 
 _FADE_SECONDS = 0.005  # at each end of a fetched clip, so that the cut does not click
 _LONG_BYTES = 2**20
+_KEYS_A_NOTE = 4  # semitones between the notes that a melody is replayed on
 CREDITS_FILE = "credits.csv"
 
 
@@ -169,7 +174,7 @@ def mix_targets(cases: Iterable[_Case]) -> tuple[_Case, ...]:
     return tuple(sorted(cases, key=turn))
 
 
-# The sources of a case's audio: rendered, mixed, a user's recording, or a fetched one.
+# The sources of a case's audio: rendered, mixed, a user's recording, a fetched one, or a melody played again.
 
 
 @dataclass(frozen=True, eq=False)
@@ -253,11 +258,6 @@ class Fetched:
         return self.file.local
 
     @property
-    def address(self) -> str:
-        """The web page of the file's repository, at the pinned commit."""
-        return f"https://github.com/{self.file.repository.name}/tree/{self.file.repository.commit}"
-
-    @property
     def recording(self) -> str:
         return self.file.labels["recording"]
 
@@ -266,12 +266,16 @@ class Fetched:
         return digest(self.file.sha256, self.start, self.seconds)
 
     def load(self) -> Audio:
-        require([self.file], "this case")
-        audio = (_decode_long if self.file.size > _LONG_BYTES else _decode)(self.path, self.file.sha256)
+        audio = read_fetched(self.file)
         rate = audio.sample_rate
         samples = audio.samples[round(self.start * rate) :][: round(self.seconds * rate)]
         rising = np.minimum(np.arange(len(samples)) / (_FADE_SECONDS * rate), 1)
         return Audio(as_written(at_working_level(samples * rising * rising[::-1], rate)), rate)
+
+
+def read_fetched(file: DataFile) -> Audio:
+    require([file], "this case")
+    return (_decode_long if file.size > _LONG_BYTES else _decode)(file.local, file.sha256)
 
 
 def _decode(path: Path, sha256: str) -> Audio:
@@ -281,26 +285,92 @@ def _decode(path: Path, sha256: str) -> Audio:
     return read_audio(path)
 
 
-_decode_long = lru_cache(maxsize=4)(_decode)  # no split has more long files, and each of them gives many clips
+_decode_long = lru_cache(maxsize=16)(_decode)  # no split has more long files, and each of them gives many clips
+
+
+@dataclass(frozen=True, eq=False)
+class Replayed:
+    """A performed melody played again on `source`: on the fetched notes in `files`, or else on the embedded SoundFont.
+
+    It has the performance's rate and length, and counts as the same recording.
+    """
+
+    performance: Sound
+    source: str
+    files: tuple[DataFile, ...] = ()
+    path = None
+
+    @property
+    def recording(self) -> str:
+        return self.performance.recording
+
+    @cached_property
+    def identity(self) -> str:
+        notes = [file.sha256 for file in self.files] or [note.identity for note in _held_notes(self.source)]
+        return digest(self.performance.identity, notes, curve_player.VERSION, note_analysis.VERSION)
+
+    def load(self) -> Audio:
+        performed = self.performance.load()
+
+        def play() -> np.ndarray:
+            melody = at_working_level(without_offset(performed.at(SAMPLE_RATE)), SAMPLE_RATE)
+            played = Audio(curve_player.play_along(melody, _samples(self.source, self.files)), note_analysis.RATE)
+            return fit_length(played.at(performed.sample_rate), len(performed.samples))
+
+        samples = np.asarray(cached("replayed", (self.identity, READER_VERSION), play))
+        return Audio(as_written(at_working_level(samples, performed.sample_rate)), performed.sample_rate)
+
+
+def _held_notes(source: str) -> list[Rendering]:
+    player, font = instrument(source), find_soundfont()
+    keys = range(player.low + 1, player.high + 1, _KEYS_A_NOTE)
+    return [Rendering(Part((Note(0, 2, key),), player.programs[0]), 2.0, font) for key in keys]
+
+
+@cache
+def _samples(source: str, files: tuple[DataFile, ...]) -> list[curve_player.Sample]:
+    rate = note_analysis.RATE
+    notes = [read_fetched(file).at(rate) for file in files] or [note.load(rate) for note in _held_notes(source)]
+    return [note_analysis.analyse_note(note, rings=False, level_pitch=True) for note in notes]
 
 
 # Who made a suite's recordings, and on what terms they may be used.
 
 
-def fetched_sounds(case: Case) -> dict[str, Fetched]:
-    """The case's clips of public recordings, by role."""
-    sounds = {"content": case.content, "reference": case.reference}
-    return {role: sound for role, sound in sounds.items() if isinstance(sound, Fetched)}
+@dataclass(frozen=True)
+class Origin:
+    """Where a sound is from: a file or a folder of notes in a public repository, and the cut, if it is a clip."""
+
+    repository: Repository
+    path: str
+    cut: tuple[float, float] | None = None
+
+
+def origins(case: Case) -> dict[str, Origin]:
+    """The origin of each of the case's sounds that is made from public recordings, by role."""
+    found = {}
+    for role, sound in (("content", case.content), ("reference", case.reference), ("truth", case.truth)):
+        if isinstance(sound, Fetched):
+            found[role] = Origin(sound.file.repository, sound.file.path, (sound.start, sound.seconds))
+        elif isinstance(sound, Replayed) and sound.files:
+            found[role] = Origin(sound.files[0].repository, sound.files[0].path.rpartition("/")[0])
+    return found
+
+
+def fetched_files(cases: Iterable[Case]) -> set[DataFile]:
+    sounds = [sound for case in cases for sound in case.sounds]
+    notes = {file for sound in sounds if isinstance(sound, Replayed) for file in sound.files}
+    return notes | {sound.file for sound in sounds if isinstance(sound, Fetched)}
 
 
 def write_credits(cases: Iterable[Case], folder: Path) -> None:
     """Write `credits.csv` for a folder that holds these cases' audio, unless no case has a public recording."""
     rows = []
     for case in cases:
-        for role, sound in fetched_sounds(case).items():
-            origin, cut = sound.file.repository, (f"{value:g}" for value in (sound.start, sound.seconds))
-            terms = origin.credit, origin.terms, "yes" if origin.hostable else "no"
-            rows.append([case.id, role, *terms, sound.address, sound.file.path, *cut])
+        for role, origin in origins(case).items():
+            source, cut = origin.repository, [f"{value:g}" for value in origin.cut or ()] or ["", ""]
+            terms = source.credit, source.terms, "yes" if source.hostable else "no"
+            rows.append([case.id, role, *terms, source.address, origin.path, *cut])
     if rows:
         header = ["id", "role", "credit", "terms", "hostable", "address", "file", "start", "seconds"]
         write_rows(folder / CREDITS_FILE, [header, *rows])

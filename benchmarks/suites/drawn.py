@@ -69,9 +69,9 @@ def gather(
     return found
 
 
-def sounding_crops(path: Path, most: int = 1) -> list[Recorded]:
+def sounding_crops(path: Path, most: int = 1, seconds: float = SECONDS) -> list[Recorded]:
     """Up to `most` crops, one from each equal section of the file: the one with the fewest rests, unless faint."""
-    samples, length = read_audio(path).at(SAMPLE_RATE), round(SECONDS * SAMPLE_RATE)
+    samples, length = read_audio(path).at(SAMPLE_RATE), round(seconds * SAMPLE_RATE)
     if is_silent(samples):
         raise UserError(f"{path} is silent.")
     sections = max(1, min(most, len(samples) // length))
@@ -81,7 +81,7 @@ def sounding_crops(path: Path, most: int = 1) -> list[Recorded]:
     ]
     levels = [rms(samples[start : start + length]) for start in starts]
     sounding = (start for start, level in zip(starts, levels, strict=True) if level >= 0.2 * max(levels))
-    return [Recorded(path, start / SAMPLE_RATE, SECONDS) for start in sounding]
+    return [Recorded(path, start / SAMPLE_RATE, seconds) for start in sounding]
 
 
 def draw_cases(

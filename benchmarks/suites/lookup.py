@@ -8,7 +8,8 @@ from pkgutil import resolve_name
 from benchmarks.suites.case import Suite
 from benchmarks.suites.drawn import corpus_suite, folder_suite
 from benchmarks.suites.listed import listed_suite
-from benchmarks.suites.registry import CORPUS_SUITES, SUITES, VALIDATION, split_named
+from benchmarks.suites.paired import paired_suite
+from benchmarks.suites.registry import CORPUS_SUITES, PAIRED, SUITES, VALIDATION, split_named
 from benchmarks.suites.rendered import SOLO, rendered_suite
 from datamodules.corpora.reading import Place
 from timbrekit.errors import UserError, unknown_name
@@ -20,8 +21,9 @@ log = logging.getLogger(__name__)
 def find_suite(name: str | Path, seed: int = 0) -> Suite:
     """The suite that `name` refers to.
 
-    `name` is a built-in suite, `solo:SOUNDFONT`, a CSV file, `CORPUS:ROOT` or a folder. The cases of the last two are
-    drawn at random from `seed`. A folder or file with the name of a suite of real performances is taken first.
+    `name` is a built-in suite, `solo:SOUNDFONT`, a CSV file, `paired:FOLDER`, `CORPUS:ROOT` or a folder. The cases of
+    the last three are drawn at random from `seed`. A folder or file with the name of a suite of real performances is
+    taken first.
     """
     if isinstance(name, str):
         base, colon, argument = name.partition(":")
@@ -37,6 +39,10 @@ def find_suite(name: str | Path, seed: int = 0) -> Suite:
             font = find_library(argument)
             label = re.sub(r"[^\w]+", "-", font.name.lower())
             return rendered_suite(f"solo-on-{label}{base.removeprefix(plain)}", SOLO, split, font)
+        if base == PAIRED and colon:
+            if not Path(name).exists():
+                return paired_suite(argument, seed)
+            log.warning("the suite is your own ./%s, and has no ground truth. Rename it to pair the melodies.", name)
         if plain in CORPUS_SUITES and (colon or not Path(name).exists()):
             root = Place.of(f"{plain}:{argument}" if argument else plain).root
             assert root is not None

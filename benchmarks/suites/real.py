@@ -10,18 +10,35 @@ from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
 
-from benchmarks.suites.case import Case, Fetched, Suite, fetched_sounds
-from benchmarks.suites.registry import VALIDATION, VERSION, split_named
+from benchmarks.suites.case import Case, Fetched, Suite, fetched_files
+from benchmarks.suites.paired import Melody, paired_cases, source_notes
+from benchmarks.suites.registry import REAL_PAIRED, VALIDATION, VERSION, split_named
 from benchmarks.suites.rendered import SOLO_TARGETS
-from datamodules.tracks import Split
 from timbrekit.downloads.catalogue import files_of, require
 from timbrekit.hashing import seed_from
 from timbrekit.instruments import instrument
 
 _MELODIES_PER_TARGET = 24
 _CASES_PER_INSTRUMENT = 8
-_FEWEST_TURNS = 4  # each instrument is the source this often, if it has the clips, even if they are references too
+_MOST_EXERCISES = 0.3  # of the contents. The clips that may not be hosted are the Philharmonia's chromatic exercises
 _MELODY_EVERY = 4  # of the cases to an instrument that plays chords, one in four is a melody
+# The cases of `real-paired` to each target, in the test and the validation split. They follow the recordings that there
+# are, so that half go to the targets of `solo`, and under a third are one orchestra's exercises.
+_PAIRED_CASES = {
+    "violin": (27, 13),
+    "saxophone": (24, 10),
+    "cello": (20, 13),
+    "trumpet": (13, 12),
+    "clarinet": (34, 26),
+    "voice": (13, 14),
+    "flute": (7, 4),
+    "horn": (8, 1),
+    "bassoon": (4, 1),
+    "viola": (6, 0),
+    "oboe": (4, 1),
+    "trombone": (4, 1),
+    "double bass": (4, 0),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +54,10 @@ class RealClip:
     @property
     def polyphonic(self) -> bool:
         return self.span is None
+
+    @property
+    def player(self) -> str:
+        return self.sound.file.labels["player"]
 
     @property
     def hostable(self) -> bool:
@@ -69,47 +90,45 @@ def real_clips() -> tuple[RealClip, ...]:
 
 
 def real_suite(name: str) -> Suite:
-    """`real`, `real-any` or the validation split of either. Raises `UserError` if its files have not been fetched."""
+    """A suite of real performances, or its validation split. Raises `UserError` if its files have not been fetched."""
     cases = real_cases(name)
-    require({sound.file for case in cases for sound in fetched_sounds(case).values()}, f"the suite {name}")
+    require(fetched_files(cases), f"the suite {name}")
     return Suite(name, VERSION, cases)
 
 
 def real_cases(name: str) -> tuple[Case, ...]:
-    return _both_suites(split_named(name))[name.removesuffix(VALIDATION) == "real-any"]
-
-
-def _both_suites(split: Split) -> tuple[tuple[Case, ...], tuple[Case, ...]]:
-    """`real` and `real-any`. The second prefers the clips that the first left over."""
-    clips = sorted(
-        (clip for clip in real_clips() if clip.split == split), key=lambda clip: seed_from(clip.sound.identity)
-    )
-    used: Counter[RealClip] = Counter()
-    melodies = _pair([clip for clip in clips if not clip.polyphonic], [*SOLO_TARGETS] * _MELODIES_PER_TARGET, used)
-    return melodies, _pair(clips, sorted({clip.instrument for clip in clips}) * _CASES_PER_INSTRUMENT, used)
+    split, plain = split_named(name), name.removesuffix(VALIDATION)
+    clips = sorted((one for one in real_clips() if one.split == split), key=lambda one: seed_from(one.sound.identity))
+    if plain == REAL_PAIRED:
+        melodies = [Melody(one.sound, one.instrument, one.player, one.piece, one.span) for one in clips if one.span]
+        counts = {target: count[split == "val"] for target, count in _PAIRED_CASES.items()}
+        return paired_cases(melodies, counts, source_notes())
+    used: Counter[RealClip] = Counter()  # `real-any` prefers the clips that `real` left over
+    to_four = _pair([clip for clip in clips if not clip.polyphonic], [*SOLO_TARGETS] * _MELODIES_PER_TARGET, used)
+    if plain == "real":
+        return to_four
+    return _pair(clips, sorted({clip.instrument for clip in clips}) * _CASES_PER_INSTRUMENT, used)
 
 
 def _pair(clips: list[RealClip], targets: list[str], used: Counter[RealClip]) -> tuple[Case, ...]:
-    """A case for each of `targets`. No clip is a content twice, nor a reference twice while another is left."""
+    """A case for each of `targets`, with the players taken in turn. No clip is a content twice."""
     references, contents = list[RealClip](), list[RealClip]()
-    recordings, sources, pairs = Counter[str](), Counter[str](), Counter[tuple[str, str]]()
+    players, pairs = Counter[str](), Counter[tuple[str, str]]()
 
     def take(clip: RealClip, role: list[RealClip]) -> None:
         role.append(clip)
         used[clip] += 1
-        recordings[clip.sound.recording] += 1
+        players[clip.player] += 1
 
     def as_reference(clip: RealClip) -> tuple[int, ...]:
-        return references.count(clip), used[clip], recordings[clip.sound.recording]
+        """No clip serves a third time while another has not served twice."""
+        return references.count(clip) // 2, players[clip.player], references.count(clip), used[clip]
 
     def as_content(reference: RealClip, clip: RealClip) -> tuple[int, ...]:
-        """Lowest for a new pair of instruments, then a rare source, an unused clip, and the reference's own terms.
-
-        The last keeps clips that may be hosted together, so that a public site has whole cases to play.
-        """
-        turns, alike = sources[clip.instrument], clip.hostable == reference.hostable
-        variety = pairs[clip.instrument, reference.instrument], turns >= _FEWEST_TURNS, used[clip]
-        return *variety, not alike, turns, recordings[clip.sound.recording]
+        """Lowest for a clip that leaves the case hostable, then a new pair of instruments, and then a rare player."""
+        spent = sum(not one.hostable for one in contents) >= _MOST_EXERCISES * len(targets)
+        barred = not clip.hostable and (reference.hostable or spent)
+        return barred, pairs[clip.instrument, reference.instrument], players[clip.player], used[clip]
 
     for target in targets:
         take(min((clip for clip in clips if clip.instrument == target), key=as_reference), references)
@@ -117,7 +136,6 @@ def _pair(clips: list[RealClip], targets: list[str], used: Counter[RealClip]) ->
         chords = instrument(target).chordal and targets[: number + 1].count(target) % _MELODY_EVERY > 0
         fitting = [clip for clip in clips if clip.polyphonic == chords and _can_pair(clip, reference)]
         take(min((clip for clip in fitting if clip not in contents), key=partial(as_content, reference)), contents)
-        sources[contents[-1].instrument] += 1
         pairs[contents[-1].instrument, target] += 1
     return tuple(map(_case, range(len(targets)), contents, references))
 

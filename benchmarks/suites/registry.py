@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 # Of every suite, a user's own too, since all share the judges and the formulas. Results of two versions never mix.
-VERSION = 3
+VERSION = 4
 VALIDATION = "-val"  # the suffix that names a suite's validation split, which all tuning uses
 FOREIGN_SOUNDFONT = "fluidr3"
 CORPUS_SUITES = ("urmp", "vocalset", "lakh", "musescore")
+REAL_PAIRED, PAIRED = "real-paired", "paired"  # the suite of fetched melodies, and what `paired:FOLDER` starts with
 
 
 def split_named(suite: str) -> Literal["val", "test"]:
@@ -38,10 +39,16 @@ class BuiltIn:
 _RENDERED = "rendered:embedded_suite"
 _ALL = (
     BuiltIn(
+        REAL_PAIRED,
+        "168 melodies whose ground truth is a real performance, half to violin, cello, trumpet and saxophone",
+        "real:real_suite",
+        fetched=True,
+    ),
+    BuiltIn(
         "real", "96 melodies of real players, to violin, cello, trumpet and saxophone", "real:real_suite", fetched=True
     ),
     BuiltIn(
-        "real-any", "112 clips of real players, chords too, to each of 14 instruments", "real:real_suite", fetched=True
+        "real-any", "120 clips of real players, chords too, to each of 15 instruments", "real:real_suite", fetched=True
     ),
     BuiltIn("quick", "the first 12 cases of solo", _RENDERED, {"family": "solo", "size": 12}, published=False),
     BuiltIn("solo", "96 melodies of 4 s, to violin, cello, trumpet and saxophone", _RENDERED, {"family": "solo"}),

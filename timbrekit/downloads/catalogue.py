@@ -13,9 +13,10 @@ from timbrekit.errors import UserError
 from timbrekit.io.tables import text_table
 
 DATA_SETS = {
-    "real": "real performances, for the suites real and real-any",
+    "real": "real performances, for the suites real-paired, real and real-any",
     "recorded": "recorded single notes, to render training data with",
-    "ratings": "listeners' ratings of how unlike two sounds are, for audit listeners",
+    "ratings": "listeners' ratings of sounds and of systems, for audit listeners",
+    "tagger": "YAMNet, an audio tagger, for tagger_probability and --embedding tagger",
 }
 
 
@@ -28,6 +29,11 @@ class Repository:
     terms: str
     credit: str
     hostable: bool
+
+    @property
+    def address(self) -> str:
+        """The repository's web page, at the pinned commit."""
+        return f"https://github.com/{self.name}/tree/{self.commit}"
 
 
 @dataclass(frozen=True, eq=False)

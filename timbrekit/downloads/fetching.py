@@ -41,7 +41,7 @@ def fetch_data(names: str | Sequence[str], source: str | Path | None = None) -> 
     Files that are in place are checked and kept, damaged ones are replaced, and a transfer that was cut resumes.
 
     Args:
-        names: One name or several, from `real`, `recorded` and `ratings`.
+        names: One name or several, from `real`, `recorded`, `ratings` and `tagger`.
         source: A folder to copy from, laid out as `<owner>/<repository>/<path>`. None downloads from GitHub.
 
     Returns:

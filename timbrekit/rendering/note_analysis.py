@@ -152,8 +152,10 @@ class NoteFacts:
     length: float
 
 
-def analyse_note(recording: np.ndarray, rings: bool) -> tuple[NoteFacts, np.ndarray]:
+def analyse_note(recording: np.ndarray, rings: bool, level_pitch: bool = False) -> tuple[NoteFacts, np.ndarray]:
     """The facts and the 16-bit sample of a note at `RATE`. A note that `rings` is struck or plucked, and not held.
+
+    With `level_pitch`, a held note loses its vibrato as well as its drift.
 
     Raises:
         UserError: If the recording is not one pitched note. The message is a reason that follows the file's name.
@@ -174,7 +176,7 @@ def analyse_note(recording: np.ndarray, rings: bool) -> tuple[NoteFacts, np.ndar
     if rings:
         sample, vibrato, loop_start = _faded_out(sound / level), 0.0, 0
     else:
-        unwanted, vibrato = _unwanted_pitch(measured, first, end)
+        unwanted, vibrato = _unwanted_pitch(measured, first, end, 0.0 if level_pitch else _DEEPEST_VIBRATO)
         held = _retuned(_levelled(sound[: end * HOP], first), pitch - unwanted)
         sample, loop_start = _looped(held, first * HOP)
     skipped = max(first * HOP - round(_LONGEST_ATTACK * RATE), 0)
@@ -236,7 +238,7 @@ def _levelled(sound: np.ndarray, first: int) -> np.ndarray:
     return sound / np.interp(np.arange(len(sound)), (first + np.arange(len(slow))) * HOP, slow)
 
 
-def _unwanted_pitch(measured: NotePitch, first: int, end: int) -> tuple[np.ndarray, float]:
+def _unwanted_pitch(measured: NotePitch, first: int, end: int, deepest: float) -> tuple[np.ndarray, float]:
     """The pitch curve without the vibrato that the note may keep, and the depth of that vibrato.
 
     The vibrato grows after the attack, as a player's does. A note too short for a cycle is then in tune.
@@ -246,8 +248,8 @@ def _unwanted_pitch(measured: NotePitch, first: int, end: int) -> tuple[np.ndarr
     curve = median_filter(np.interp(frames, clear, measured.curve[clear]), 3, mode="nearest")
     wobble = curve - gaussian_filter1d(curve, _SLOW, mode="reflect")
     depth = float(1.48 * np.median(np.abs(wobble[first:])))
-    kept = np.clip((frames - first - _SLOW) / (2 * _SLOW), 0, 1) * min(1, _DEEPEST_VIBRATO / (depth + 1e-9))
-    return curve - kept * wobble, min(depth, _DEEPEST_VIBRATO)
+    kept = np.clip((frames - first - _SLOW) / (2 * _SLOW), 0, 1) * min(1, deepest / (depth + 1e-9))
+    return curve - kept * wobble, min(depth, deepest)
 
 
 def _retuned(sound: np.ndarray, semitones: np.ndarray) -> np.ndarray:

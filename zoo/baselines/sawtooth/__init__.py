@@ -1,0 +1,1 @@
+"""The baseline `sawtooth`: a buzzer that follows the melody, through an equaliser."""
