@@ -20,10 +20,12 @@ benchmark: $(INSTALLED)
 
 benchmark-real: fetch-real
 	$(BIN)/timbrezoo benchmark --suite real --devices $(DEVICES)
+	$(BIN)/timbrezoo benchmark --suite real-paired --devices $(DEVICES)
+	@echo; $(BIN)/python -m benchmarks.leaderboard.readme results; echo
 	@$(BIN)/timbrezoo leaderboard results --out "$$PWD/results/site" --private
 
 fetch-real: $(INSTALLED)
-	$(BIN)/timbrezoo data fetch real $(if $(FROM),--from "$(FROM)")
+	$(BIN)/timbrezoo data fetch real tagger $(if $(FROM),--from "$(FROM)")
 
 test: lint
 	$(PYTEST)
@@ -55,7 +57,7 @@ results: fetch-real
 	$(BIN)/python -m benchmarks.leaderboard.readme
 	$(BIN)/python -m benchmarks.leaderboard.picture
 
-results-real results-real-any: fetch-real
+results-real-paired results-real results-real-any: fetch-real
 
 results-%: $(INSTALLED)
 	$(BIN)/timbrezoo benchmark --suite $* --methods $(ENTRIES) --devices $(DEVICES) --out benchmarks/results

@@ -171,9 +171,10 @@ def _listen(given: Namespace) -> None:
 
 
 def _compare(given: Namespace) -> None:
-    from benchmarks.reporting.comparison import comparison_table
+    from benchmarks.reporting.comparison import comparison_record, comparison_table
 
-    print(comparison_table(given.first, given.second))
+    results = given.first, given.second, *given.more
+    print(json.dumps(comparison_record(*results), allow_nan=False) if given.json else comparison_table(*results))
 
 
 def _cases(given: Namespace) -> None:
@@ -209,9 +210,11 @@ def _data(given: Namespace) -> None:
 def _audit(given: Namespace) -> None:
     if given.subject == "metrics":
         from benchmarks.audit.changes import audit_metrics, audit_table
+        from benchmarks.runner.api import method_names
         from benchmarks.runner.distributed import ProcessGroup
 
-        results = audit_metrics(given.suite, given.out, given.limit, ProcessGroup(given.devices))
+        methods = None if given.methods is None else method_names(given.methods)
+        results = audit_metrics(given.suite, given.out, given.limit, ProcessGroup(given.devices), methods=methods)
         if is_first_process():
             print(audit_table(results))
     elif given.subject == "listeners":

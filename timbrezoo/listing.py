@@ -58,5 +58,5 @@ def listing() -> str:
         methods.append([method["name"], method["network"] or NOT_STATED, targets, voices, method["summary"]])
     suites = text_table([("suite", "cases"), *FETCHED.items(), *EMBEDDED.items()])
     note = f"Each suite has a validation split of other pieces, for tuning: solo{VALIDATION}."
-    fetch = f"{' and '.join(FETCHED)} need a download: timbrezoo data fetch real"
+    fetch = f"{', '.join(FETCHED)} need a download: timbrezoo data fetch real"
     return f"{text_table(methods)}\n\n{NETWORK_NOTE}\n\n{suites}\n\n{note}\n{fetch}"

@@ -13,6 +13,7 @@ import torch
 from scipy import fft, signal
 from scipy.ndimage import gaussian_filter1d
 
+from benchmarks.audit.cheats import METHODS, cheat_table, with_cheats
 from benchmarks.entries import Entry
 from benchmarks.metrics.registry import HIGHER_IS_BETTER, PROXY_NOTE, RANKING
 from benchmarks.records.aggregation import differences
@@ -273,22 +274,29 @@ def audit_metrics(
     limit: int | None = None,
     group: ProcessGroup | None = None,
     changes: Mapping[str, Change] | None = None,
+    methods: Sequence[str] | None = None,
 ) -> list[Result]:
     """The oracle's result if the suite has a ground truth, then those of the changes, the cheats and the ladders.
 
-    The changes that are rendered afresh are left out unless the suite is rendered. `changes`, such as `CHEATS`, runs
-    only those.
+    The changes that are rendered afresh are left out unless the suite is rendered. Last come the `methods`, each with
+    hiss, rumble and a hall added. `changes`, such as `CHEATS`, or `methods` runs only what is named.
     """
     found = find_suite(suite).first(limit)
     rendered = all(isinstance(case.truth, Rendered) for case in found.cases)
-    changes = CHANGES | CHEATS | DAMAGE if changes is None else changes
-    entries = [Changed(name, change) for name, change in changes.items() if rendered or name not in _BY_RENDERING]
-    results = run_suite(found, entries, Path(out), group=group)
+    if changes is None and methods is None:
+        changes, methods = CHANGES | CHEATS | DAMAGE, METHODS
+    entries = [Changed(name, one) for name, one in (changes or {}).items() if rendered or name not in _BY_RENDERING]
+    results = run_suite(found, [*entries, *with_cheats(methods or ())], Path(out), group=group)
     return sorted(results, key=lambda result: result.method.name != ORACLE)
 
 
 def audit_table(results: Sequence[Result]) -> str:
     rows = [[result.method.name, *(format_value(result.summary[key].mean) for key in RANKING)] for result in results]
     metrics = metric_table([NamedSummary(result.label, result.summary, result.counts["failed"]) for result in results])
-    parts = [text_table([["entry", *RANKING], *rows]), f"{metrics} {PROXY_NOTE}", ladder_table(results)]
+    parts = [
+        text_table([["entry", *RANKING], *rows]),
+        f"{metrics} {PROXY_NOTE}",
+        ladder_table(results),
+        cheat_table(results),
+    ]
     return "\n\n".join(filter(None, parts))

@@ -5,7 +5,7 @@ these ratings, and design choices may rest on `DESIGN_STUDIES` alone, so that th
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from itertools import combinations
 from typing import Any
@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
+from benchmarks.audit.listening_tests import RATINGS, ListeningTest, audit_listening_test
 from benchmarks.metrics.functional import Clip, lsd, mrstft, timbre_triplet
 from timbrekit.audio import Audio, read_audio
 from timbrekit.downloads.catalogue import DataFile, files_of, require
@@ -49,7 +50,8 @@ def load_studies(names: Collection[str] | None = None) -> list[Study]:
     """The studies with these `names`, or all of them, from the fetched data set `ratings`."""
     files: dict[str, list[DataFile]] = {}
     for file in sorted(files_of("ratings"), key=lambda file: file.path):  # a matrix's rows are in this order
-        files.setdefault(file.labels["study"], []).append(file)
+        if file.labels["study"] not in RATINGS:
+            files.setdefault(file.labels["study"], []).append(file)
     if unknown := [name for name in names or () if name not in files]:
         raise unknown_name("study", unknown[0], files)
     chosen = sorted(files if names is None else names)
@@ -124,10 +126,11 @@ class Agreement:
 
 @dataclass(frozen=True)
 class ListenerAudit:
-    """The `Agreement` of each distance, and the number of sounds in each study."""
+    """The `Agreement` of each distance, the number of sounds in each study, and the listening tests of systems."""
 
     distances: dict[str, Agreement]
     sounds: dict[str, int]
+    listening_tests: dict[str, ListeningTest] = field(default_factory=dict)
 
     def as_stored(self) -> dict[str, Any]:
         return asdict(self) | {"design_studies": list(DESIGN_STUDIES), "published": PUBLISHED}
@@ -144,11 +147,12 @@ class ListenerAudit:
         for name, count in self.sounds.items():
             use = "design" if name in DESIGN_STUDIES else "held out"
             each.append([name, str(count), use, *cells(*(one.studies[name] for one in self.distances.values()))])
+        tests = "".join(f"\n\n{test.table(name)}" for name, test in self.listening_tests.items())
         return (
             f"{text_table(means)}\n\n{text_table(each)}\n\n"
             "A value is the fraction of triplets that a distance orders as listeners did, averaged over sounds. Chance "
             "is 0.5.\nThe published values are from Tian, Lattner and Saitis (2025); mean_mfcc repeats the last of "
-            "them.\nMake design choices on the design studies alone."
+            f"them.\nMake design choices on the design studies alone.{tests}"
         )
 
 
@@ -163,8 +167,10 @@ def audit_listeners(
         studies: Names of the studies to use. None uses all 21, as the published figures do.
 
     Returns:
-        Each distance's triplet agreement, overall and in each study.
+        Each distance's triplet agreement, overall and in each study. With neither argument, also how `timbre` orders
+        the systems of two published listening tests.
     """
+    tests = {name: audit_listening_test(name) for name in RATINGS} if distances is None and studies is None else {}
     distances = DISTANCES if distances is None else distances
     found: dict[str, dict[str, float]] = {name: {} for name in distances}
     sounds = {}
@@ -175,7 +181,7 @@ def audit_listeners(
             if matrix.shape != study.ratings.shape or not np.isfinite(matrix).all():
                 raise UserError(f"{name} must give a finite matrix shaped {study.ratings.shape} for {study.name}.")
             found[name][study.name] = agreement(study.ratings, matrix)
-    return ListenerAudit({name: _summary(values, sounds) for name, values in found.items()}, sounds)
+    return ListenerAudit({name: _summary(values, sounds) for name, values in found.items()}, sounds, tests)
 
 
 def _summary(values: dict[str, float], sounds: Mapping[str, int]) -> Agreement:

@@ -12,12 +12,14 @@ from pathlib import Path
 import numpy as np
 import tflite
 import torch
+from scipy.special import expit
 from torch import Tensor
 from torch.nn.functional import conv2d, pad
 
 from timbrekit.downloads.catalogue import DataFile, files_of, require
 from timbrekit.errors import UserError
 from timbrekit.hashing import file_digest
+from timbrekit.spectra import as_tensor
 
 WINDOW, HOP = 15_600, 7680  # samples at 16 kHz: 96 frames, and half of them
 _FRAME, _FRAME_HOP, _FFT, _FRAMES = 400, 160, 512, 96
@@ -77,9 +79,10 @@ class Tagger:
         self._input_limits = self._limits(self._steps("QUANTIZE")[0].Outputs(0))
         self._layers = [self._convolution(step) for step in self._steps("CONV_2D", "DEPTHWISE_CONV_2D")]
 
-    def embed(self, samples: Tensor) -> Tensor:
+    @torch.autocast("cpu", enabled=False)
+    def embed(self, samples: np.ndarray) -> np.ndarray:
         """The last hidden layer for each window of 16 kHz audio, shaped (windows, 1024). A short clip is padded."""
-        frames = pad(samples, (0, max(WINDOW - len(samples), 0))).unfold(0, _FRAME, _FRAME_HOP)
+        frames = pad(as_tensor(samples), (0, max(WINDOW - len(samples), 0))).unfold(0, _FRAME, _FRAME_HOP)
         magnitudes = torch.fft.rfft(frames * torch.hann_window(_FRAME), _FFT).abs()
         log_mel = (magnitudes @ self._mel[0].T + self._mel[1]).log().clamp(*self._input_limits)
         embeddings = []
@@ -87,11 +90,11 @@ class Tagger:
             for layer in self._layers:
                 maps = layer(maps)
             embeddings.append(maps.mean(dim=(2, 3)))
-        return torch.cat(embeddings)
+        return torch.cat(embeddings).numpy()
 
-    def probabilities(self, embeddings: Tensor) -> Tensor:
+    def probabilities(self, embeddings: np.ndarray) -> np.ndarray:
         """Each class's own probability, shaped (windows, classes). They do not sum to 1."""
-        return (embeddings @ self._head[0].T + self._head[1]).sigmoid()
+        return expit(embeddings @ self._head[0].numpy().T + self._head[1].numpy())
 
     def _steps(self, *kinds: str) -> list[tflite.Operator]:
         steps = map(self._graph.Operators, range(self._graph.OperatorsLength()))

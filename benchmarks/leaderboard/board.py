@@ -19,14 +19,15 @@ from benchmarks.reporting.caveats import (
     network_cell,
     resampling_notes,
     scarce_targets,
+    timbre_notes,
     unhostable_cases,
     with_networks,
 )
 from benchmarks.reporting.collection import Group
 from benchmarks.reporting.listening import Findings
-from benchmarks.reporting.ranking import ORACLE, Standing, Standings, rank
-from benchmarks.reporting.tables import Table, format_value, heading, sound_notes
-from benchmarks.suites.registry import EMBEDDED, FETCHED
+from benchmarks.reporting.ranking import ORACLE, Standing, Standings, rank, rank_whole
+from benchmarks.reporting.tables import Table, format_value, heading, ranking_table, sound_notes
+from benchmarks.suites.registry import EMBEDDED, FETCHED, REAL_PAIRED
 from checkpoints.weights import lineage
 from timbrekit.io.tables import text_table
 from zoo.card import PUBLISHED
@@ -40,6 +41,7 @@ PAPERS = (
     "These are the authors' results for their own models, and belong to no entry of the leaderboard. Each paper used "
     "its own data, metrics and judges, so these results compare neither with each other nor with ours."
 )
+ON_REAL = "content on real"
 _MOST_TARGETS = 24
 _MALFORMED = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError)
 _COPIES = ("copy-content", "copy-style")  # they score 0 everywhere by definition, which would pass for agreement
@@ -48,14 +50,22 @@ _FEWEST_ENTRIES = 3
 
 @dataclass(frozen=True)
 class Board:
-    """One suite's results. `slug` is safe in a file name and in a URL, whatever the suite is called."""
+    """One suite's results. `slug` is safe in a file name and in a URL, whatever the suite is called.
+
+    `real_input` is the board of `real`, for that of `real-paired`, whose own inputs are clean renders.
+    """
 
     slug: str
     group: Group
+    real_input: "Board | None" = None
 
     @cached_property
     def standings(self) -> Standings:
         return rank(self.group.results)
+
+    @cached_property
+    def whole(self) -> Standings | None:
+        return rank_whole(self.standings)
 
     @property
     def suite(self) -> SuiteStamp:
@@ -64,6 +74,19 @@ class Board:
     @property
     def heading(self) -> str:
         return heading(self.standings)
+
+    def content_on_real(self, name: str) -> Estimate:
+        """An entry's `content` on real recordings, which says how it copes with them."""
+        rows = self.real_input.standings.rows if self.real_input else ()
+        return next((row.summary["content"] for row in rows if row.name == name), Estimate(None, None, None, 0))
+
+    def ranking_rows(self) -> Table:
+        header, *rows = ranking_table(self.standings)
+        if not self.real_input:
+            return [header, *rows]
+        place = header.index("timbre") + 1
+        cells = [ON_REAL, *(format_value(self.content_on_real(row.name).mean) for row in self.standings.rows)]
+        return [[*row[:place], cell, *row[place:]] for row, cell in zip([header, *rows], cells, strict=True)]
 
     @cached_property
     def entered(self) -> list[Standing]:
@@ -78,6 +101,7 @@ class Board:
         resampling = resampling_notes(self.standings.common_rows)
         return [
             *filter(None, [self.group.apart]),
+            *timbre_notes(self.group.results),
             *resampling,
             *distance_notes(self.standings),
             *sound_notes(self.group.results),
@@ -183,7 +207,7 @@ def _has_entered(row: Standing) -> bool:
 
 
 def boards_of(groups: Sequence[Group]) -> list[Board]:
-    """A board for each group, with the built-in suites first in their usual order, which starts with `real`."""
+    """A board for each group, with the built-in suites first in their usual order, from `real-paired` on."""
     order = {name: place for place, name in enumerate([*FETCHED, *EMBEDDED])}
     boards: dict[str, Board] = {}
     for group in sorted(groups, key=lambda group: order.get(group.results[0].suite.name, len(order))):
@@ -193,6 +217,9 @@ def boards_of(groups: Sequence[Group]) -> list[Board]:
         for number in range(2, len(groups) + 2):
             slug = f"{stem}-{number}" if slug in boards else slug
         boards[slug] = Board(slug, group)
+    paired, real = boards.get(REAL_PAIRED), boards.get("real")
+    if paired and real and real.credits and paired.suite.version == real.suite.version:
+        boards[REAL_PAIRED] = replace(paired, real_input=real)
     return list(boards.values())
 
 
@@ -263,18 +290,18 @@ def _data(sets: list[dict[str, Any]]) -> str:
     return f"{corpora}{rendered}: {amount}"
 
 
-# How closely the order of the entries on each rendered suite predicts their order on `real`.
+# How closely the order of the entries on each other suite predicts their order on `real-paired`.
 
 
 def prediction_table(boards: Sequence[Board]) -> str:
-    """A Markdown table with a row for each rendered suite of the same version as `real`."""
-    real = next((board for board in boards if board.suite.name == "real"), None)
+    """A Markdown table with a row for each other built-in suite of the same version as `real-paired`."""
+    real = next((board for board in boards if board.suite.name == REAL_PAIRED), None)
     if real is None:
-        return "No results of `real` are published."
-    rows = [["suite", "entries", "Spearman", "Kendall", "its best entry", "network", "which on real is"]]
+        return "No results of `real-paired` are published."
+    rows = [["suite", "entries", "Spearman", "Kendall", "its best entry", "network", "which on real-paired is"]]
     truth = _scores(real)
     for board in boards:
-        if board.suite.name in EMBEDDED and board.suite.version == real.suite.version:
+        if board is not real and board.suite.name in EMBEDDED | FETCHED and board.suite.version == real.suite.version:
             own = {name: score for name, score in _scores(board).items() if name in truth}
             sides = list(own.values()), [truth[name] for name in own]
             if len(own) < _FEWEST_ENTRIES or min(len(set(side)) for side in sides) < 2:

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import astuple
 
 from benchmarks.leaderboard.board import PAPERS, SMALL_WEIGHTS, Board, papers_table
-from benchmarks.metrics.registry import HIGHER_IS_BETTER, ON_SETS, PROXY_NOTE
+from benchmarks.metrics.registry import HIGHER_IS_BETTER, ON_SETS, PROXY_NOTE, RANKING
 from benchmarks.reporting.caveats import COLUMN, NETWORK_NOTE, NOT_STATED, distance_notes
 from benchmarks.reporting.listening import NOTE
-from benchmarks.reporting.ranking import Standing
+from benchmarks.reporting.ranking import Standing, Standings
 from benchmarks.reporting.tables import (
     DIRECTIONS,
     INTERVALS,
@@ -18,6 +18,7 @@ from benchmarks.reporting.tables import (
     failure_notes,
     metric_rows,
     ranking_table,
+    whole_heading,
 )
 from timbrekit.io.tables import text_table
 from timbrekit.io.text import one_line
@@ -66,7 +67,9 @@ def in_latex(text: str) -> str:
 def markdown(boards: Sequence[Board], left_out: Sequence[str]) -> str:
     parts = ["# Leaderboard", _list([SMALL_WEIGHTS, DIRECTIONS, *NOTES, *(f"Left out: {one}" for one in left_out)])]
     for board in boards:
-        parts += [f"## {in_markdown(board.heading)}", markdown_table(ranking_table(board.standings))]
+        parts += [f"## {in_markdown(board.heading)}", markdown_table(board.ranking_rows())]
+        if board.whole:
+            parts += [f"{whole_heading(board.whole)}:", markdown_table(ranking_table(board.whole))]
         parts.append(f"![Content against timbre](plots/{board.slug}.svg)")
         for rows in metric_rows([row.named_summary for row in board.standings.rows]):
             parts.append(markdown_table(board.with_networks(rows)))
@@ -91,10 +94,11 @@ def markdown_table(rows: Table) -> str:
 def latex(boards: Sequence[Board]) -> str:
     parts = [r"% Needs \usepackage{booktabs} and \usepackage[T1]{fontenc}."]
     for board in boards:
-        ranked = ranking_table(board.standings)
-        rows = [[row[ranked[0].index(column)] for column in _RANKED_IN_LATEX] for row in ranked]
         caption = [f"{board.heading}.", INTERVALS, TIES, NETWORK_NOTE, SMALL_WEIGHTS, *board.notes]
-        parts.append(_latex_table(rows, caption, board.slug))
+        parts.append(_latex_table(_ranked_in_latex(board.standings), caption, board.slug))
+        if board.whole:
+            caption = [f"{board.suite.name}. {whole_heading(board.whole)}.", INTERVALS, TIES]
+            parts.append(_latex_table(_ranked_in_latex(board.whole), caption, f"{board.slug}:all-cases"))
         for rows in metric_rows([row.named_summary for row in board.standings.rows], _METRICS_IN_LATEX):
             proxies = [PROXY_NOTE] if any(cell.startswith("amt_") for cell in rows[0]) else []
             on_sets = distance_notes(board.standings) if any(cell.startswith(ON_SETS) for cell in rows[0]) else []
@@ -108,8 +112,17 @@ def latex(boards: Sequence[Board]) -> str:
     return "\n\n".join(parts) + "\n"
 
 
+def _ranked_in_latex(standings: Standings) -> Table:
+    ranked = ranking_table(standings)
+    return [[row[ranked[0].index(column)] for column in _RANKED_IN_LATEX] for row in ranked]
+
+
 def csv_rows(boards: Sequence[Board]) -> Iterator[list[str]]:
-    """A row for each entry and metric. A listening test's rows have no rank, and the metric `listeners.<measure>`."""
+    """A row for each entry and metric.
+
+    A second ranking's rows have the metric `all_cases.<metric>`. A listening test's rows have no rank, and the metric
+    `listeners.<measure>`.
+    """
     yield list(_CSV_COLUMNS)
     for board in boards:
         table = board.suite.fingerprint, board.slug
@@ -117,6 +130,11 @@ def csv_rows(boards: Sequence[Board]) -> Iterator[list[str]]:
             entry = board.suite.name, row.rank, row.name, len(row.cases), row.failed
             for key in HIGHER_IS_BETTER:
                 cells = *entry, key, *astuple(row.summary[key]), *table, *_terms(row, key)
+                yield _csv_row(cells, row.result.method.network)
+        for row in board.whole.rows if board.whole else ():
+            entry = board.suite.name, row.rank, row.name, len(row.cases), row.failed
+            for key in RANKING:
+                cells = *entry, f"all_cases.{key}", *astuple(row.summary[key]), *table, *_terms(row, key)
                 yield _csv_row(cells, row.result.method.network)
         for findings in board.findings:
             for name, own in findings.figures.items():

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from benchmarks.leaderboard import media
-from benchmarks.leaderboard.board import PAPERS, SMALL_WEIGHTS, Board, boards_of, facts_of, papers_table
+from benchmarks.leaderboard.board import ON_REAL, PAPERS, SMALL_WEIGHTS, Board, boards_of, facts_of, papers_table
 from benchmarks.leaderboard.exports import csv_rows, latex, markdown
 from benchmarks.leaderboard.media import FOLDER, Media, cases_script
 from benchmarks.leaderboard.plot import plot
@@ -17,7 +17,7 @@ from benchmarks.reporting.caveats import COLUMN, NETWORK_NOTE, NOT_STATED, netwo
 from benchmarks.reporting.collection import Places, collect
 from benchmarks.reporting.listening import NOTE
 from benchmarks.reporting.ranking import Standing
-from benchmarks.reporting.tables import BETTER, INTERVALS, TIES, Table, as_ranges, format_value, kind_of
+from benchmarks.reporting.tables import BETTER, INTERVALS, TIES, Table, as_ranges, format_value, kind_of, whole_heading
 from benchmarks.reporting.templating import render
 from timbrekit.errors import UserError
 from timbrekit.io.files import check_writable, refuse_to_overwrite, write_atomically
@@ -83,7 +83,9 @@ def page(boards: Sequence[Board], scripts: Mapping[str, str], left_out: Sequence
             "about": board.about,
             "label": _label(board, boards),
             "script": scripts.get(board.slug),
-            "ranking": _with_networks(_ranking(board), board),
+            "ranking": _with_networks(_ranking(board, board.entered), board),
+            "whole": board.whole and _with_networks(_ranking(board, board.whole.rows), board),
+            "whole_heading": board.whole and whole_heading(board.whole),
             "metrics": _with_networks(_metrics(board), board),
             "targets": _with_networks(_targets(board), board) if board.by_target else None,
             "distances": {
@@ -138,12 +140,13 @@ def _with_networks(grid: Grid, board: Board) -> Grid:
     return Grid([grid.columns[0], Column(COLUMN), *grid.columns[1:]], rows)
 
 
-def _ranking(board: Board) -> Grid:
+def _ranking(board: Board, standings: Sequence[Standing]) -> Grid:
     columns = [Column("entry"), Column("rank"), _column("score"), Column("tied with", meaning=TIES)]
     keys = ["content", "timbre", *_measured(board, QUALITY)]
     columns += [*map(_column, keys), Column("failed", False), Column("entered"), Column("kind")]
+    place = [column.name for column in columns].index("timbre") + 1
     rows = []
-    for row in board.entered:
+    for row in standings:
         result, failed = row.result, row.result.counts["failed"]
         entered = len(result.cases) - result.counts["skipped"]
         rows.append(
@@ -158,6 +161,10 @@ def _ranking(board: Board) -> Grid:
                 Cell(kind_of(result.method)),
             ]
         )
+        if board.real_input:
+            rows[-1].insert(place, _estimate(board.content_on_real(row.name)))
+    if board.real_input:
+        columns.insert(place, Column(ON_REAL, True, "How well the music is kept when the input is a real recording."))
     return Grid(columns, rows)
 
 

@@ -1,5 +1,6 @@
 """The embeddings that `fad` and `kad` compare: one vector for each second of a clip."""
 
+import logging
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ import torch
 
 from benchmarks.judges import shipped
 from benchmarks.judges.classifier import FRAME_HOP
+from benchmarks.judges.tagger import tagger, tagger_file
 from benchmarks.metrics.clip import Clip, Sound, as_clip
 from benchmarks.metrics.registry import DEFAULT_EMBEDDING
 from timbrekit.audio import resample
@@ -20,8 +22,10 @@ from timbrekit.hashing import digest
 from timbrekit.level import sounding_frames
 from timbrekit.pitch import SAMPLE_RATE
 
+log = logging.getLogger(__name__)
+_TAGGER = "tagger"
 _HUB_NAME = re.compile(r"\w[\w.-]*/\w[\w.-]*", re.ASCII)
-_CHOICES = "Give classifier, a model's folder, or its name on the Hugging Face Hub, such as laion/clap-htsat-unfused."
+_CHOICES = "Give classifier, tagger, a model's folder, or its name on the Hub, such as laion/clap-htsat-unfused."
 _FOR_TRAINING = ("masked_spec_embed",)  # wav2vec 2.0's checkpoints lack it, and inference never reads it
 LONGEST_SECONDS = 30  # of each clip: further seconds of one recording add little, and Whisper reads no more
 _GATE_HOP = SAMPLE_RATE // 50
@@ -128,8 +132,8 @@ def load_embedding(name: str | Path = DEFAULT_EMBEDDING) -> Embedding:
     """Load an embedding for `fad` and `kad`. Only the name of a model on the Hugging Face Hub uses the network.
 
     Args:
-        name: Either `classifier`, a folder that holds a Hugging Face audio model, or such a model's name on the Hub,
-            for example `laion/clap-htsat-unfused`.
+        name: Either `classifier`, `tagger`, a folder that holds a Hugging Face audio model, or such a model's name on
+            the Hub, for example `laion/clap-htsat-unfused`. A folder named `tagger` is taken first.
 
     Returns:
         A callable that takes mono audio and its sample rate, and returns the embedding of each second that sounds.
@@ -137,6 +141,11 @@ def load_embedding(name: str | Path = DEFAULT_EMBEDDING) -> Embedding:
     if name == DEFAULT_EMBEDDING:
         weights = [value.numpy() for value in shipped.classifier().state_dict().values()]
         return Embedding(DEFAULT_EMBEDDING, digest(weights), _by_classifier)
+    if name == _TAGGER:
+        if not Path(name).is_dir():
+            tagger()  # raises now if it has not been fetched
+            return Embedding(_TAGGER, tagger_file().sha256, _by_tagger)
+        log.warning("the embedding is your own ./%s, not YAMNet. For that one, run in another folder.", name)
     model = AudioModel(name)
     return Embedding(model.name, model.sha256, lambda clip, spans: model.embed(clip.samples, spans))
 
@@ -156,6 +165,10 @@ def sounding_seconds(clip: Clip) -> list[slice]:
 
 def _by_classifier(clip: Clip, spans: list[slice]) -> np.ndarray:
     return np.stack([_frames_in(clip.embedding, span, FRAME_HOP).mean(axis=0) for span in spans])
+
+
+def _by_tagger(clip: Clip, spans: list[slice]) -> np.ndarray:
+    return np.stack([tagger().embed(clip.samples[span]).mean(axis=0) for span in spans])
 
 
 def _frames_in(frames: np.ndarray, span: slice, hop: int) -> np.ndarray:

@@ -15,7 +15,16 @@ from benchmarks.metrics.spectral import (
     mrstft,
     reconstruction_lsd,
 )
-from benchmarks.metrics.timbre import amt_instrument, amt_naming, classifier_accuracy, heard_as, timbre_triplet
+from benchmarks.metrics.timbre import (
+    amt_instrument,
+    amt_naming,
+    classifier_accuracy,
+    heard_as,
+    masked_accuracy,
+    masked_triplet,
+    tagger_probability,
+    timbre_triplet,
+)
 from benchmarks.metrics.timing import lag_ms, onset_f1, steady_latency, without_latency
 
 __all__ = [
@@ -40,6 +49,8 @@ __all__ = [
     "lag_ms",
     "load_embedding",
     "lsd",
+    "masked_accuracy",
+    "masked_triplet",
     "mrstft",
     "multipitch_f1",
     "onset_f1",
@@ -47,6 +58,7 @@ __all__ = [
     "reconstruction_lsd",
     "set_distances",
     "steady_latency",
+    "tagger_probability",
     "timbre_triplet",
     "transcription_accuracy",
     "undefined_reason",

@@ -26,7 +26,7 @@ class SetDistance(Metric):
     warning says why.
 
     Args:
-        embedding: The embedding, or what `load_embedding` takes: `classifier`, or a Hugging Face model or its folder.
+        embedding: The embedding, or what `load_embedding` takes: `classifier`, `tagger`, or a Hugging Face model.
         sample_rate: Sample rate of the audio given to `update`, in Hz.
         kwargs: Keyword arguments for `torchmetrics.Metric`.
     """
@@ -186,6 +186,14 @@ class TimbreTriplet(ClipMean, key="timbre_triplet"):
     """
 
 
+class MaskedTriplet(ClipMean, key="masked_triplet"):
+    """The triplet network's distance under noise that masks hiss and rumble. Lower is better.
+
+    `update(outputs, wanted)` takes the outputs, and their ground truths or references. `compute` returns the mean
+    distance, from 0 to 2.
+    """
+
+
 class DtwF0(ClipMean, key="dtw_f0"):
     """DTW distance between f0 curves. Lower is better.
 
@@ -205,6 +213,21 @@ class ClassifierAccuracy(ClipMean, key="classifier_accuracy"):
 
     `update(outputs, targets)` takes audio and instrument names, and optionally the contents as a third argument.
     `compute` returns the mean over clips, from 0 to 1.
+    """
+
+
+class MaskedAccuracy(ClipMean, key="masked_accuracy"):
+    """The classifier's accuracy under noise that masks hiss and rumble. Higher is better.
+
+    `update(outputs, targets, contents, references)` takes audio and instrument names. `compute` returns the mean over
+    clips, from 0 to 1.
+    """
+
+
+class TaggerProbability(ClipMean, key="tagger_probability"):
+    """The probability that YAMNet gives the target instrument. Higher is better. It needs the data set `tagger`.
+
+    `update(outputs, targets)` takes audio and instrument names. `compute` returns the mean over clips, from 0 to 1.
     """
 
 

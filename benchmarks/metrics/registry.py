@@ -157,6 +157,28 @@ _ALL = (
         inputs=("truth or content",),
     ),
     Metric(
+        "masked_triplet",
+        "lower",
+        "The triplet network's distance again, under noise that masks the recording's hiss and rumble.",
+        module="timbre",
+        inputs=("truth or reference",),
+    ),
+    Metric(
+        "masked_accuracy",
+        "higher",
+        "The classifier's accuracy under the same noise. Only a case with no ground truth has it.",
+        module="timbre",
+        inputs=("target", "content", "lone_reference"),
+        options=("probe",),
+    ),
+    Metric(
+        "tagger_probability",
+        "higher",
+        "A second opinion: the probability that the AudioSet tagger YAMNet gives the target. A hall fools it.",
+        module="timbre",
+        inputs=("target",),
+    ),
+    Metric(
         "transcription_accuracy",
         "higher",
         "How well the transcribed notes and their instruments match the musical score.",
@@ -201,7 +223,7 @@ _ALL = (
     Metric(
         "timbre",
         "higher",
-        "How close both judges find the timbre to the target, from 0 for the content to 1 for the ground truth.",
+        "How near the sound is to the ground truth, or else to the reference, from 0 for the content to 1.",
         scope="ranking",
     ),
     Metric(
@@ -222,6 +244,6 @@ PER_CASE, ON_ROLLS, (POOLED,), ON_SETS, RANKING = map(_keys, ("case", "roll", "p
 METRICS = _keys("case", "roll", "pooled")
 HIGHER_IS_BETTER = {key: None if one.better == "zero" else one.better == "higher" for key, one in REGISTRY.items()}
 BESIDE_SUITES: dict[str, bool | None] = {"reconstruction_lsd": False}  # no suite's content is on the target instrument
-QUALITY = ("kad", "mrstft", "onset_f1", "dynamics_error")  # shown beside the score, which says little of them
+QUALITY = ("kad", "mrstft", "onset_f1", "dynamics_error", "tagger_probability")  # shown beside the score
 DEFAULT_EMBEDDING = "classifier"  # for `fad` and `kad`
 PROXY_NOTE = "The amt_* metrics are automatic proxies for a listening study, not listeners' answers."

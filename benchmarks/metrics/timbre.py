@@ -1,10 +1,12 @@
-"""Metrics that use the two judges. A `probe`, if given, predicts in the classifier's place."""
+"""Metrics that use the two judges, and the tagger. A `probe`, if given, predicts in the classifier's place."""
 
 import numpy as np
 
 from benchmarks.judges import shipped
 from benchmarks.judges.shipped import Probe
+from benchmarks.judges.tagger import CLASSES, tagger, tagger_file
 from benchmarks.metrics.clip import Clip, Sound, as_clip
+from benchmarks.metrics.masking import masked
 from timbrekit.instruments import canonical_name
 from timbrekit.pitch import SAMPLE_RATE
 
@@ -24,6 +26,22 @@ def timbre_triplet(output: Sound, wanted: Sound, *, sample_rate: int = SAMPLE_RA
     if output.is_silent or wanted.is_silent:
         return None
     return float(np.sum((output.timbre - wanted.timbre) ** 2) / 2)  # equals 1 - cosine; exactly 0 for equal clips
+
+
+def masked_triplet(output: Sound, wanted: Sound, *, sample_rate: int = SAMPLE_RATE) -> float | None:
+    """`timbre_triplet` under masking noise, so that an output gains nothing from the hiss or rumble of `wanted`.
+
+    Args:
+        output: The system's audio, mono, shaped (samples,), or a `Clip`.
+        wanted: Mono audio of any length that has the right timbre: the ground truth, or else the reference.
+        sample_rate: Sample rate of the arrays and tensors given, in Hz. A `Clip` ignores it.
+
+    Returns:
+        The distance, from 0 to 2, which the noise makes smaller than `timbre_triplet`. Lower is better. None if either
+        clip is silent.
+    """
+    output, wanted = as_clip(output, sample_rate), as_clip(wanted, sample_rate)
+    return timbre_triplet(masked(output, wanted), masked(wanted, wanted))
 
 
 def amt_instrument(output: Sound, content: Sound, reference: Sound, *, sample_rate: int = SAMPLE_RATE) -> float | None:
@@ -67,11 +85,63 @@ def classifier_accuracy(
     """
     output = as_clip(output, sample_rate)
     content = output if content is None else as_clip(content, sample_rate)
-    output, classes, target = output.fitted_to(content), _classes(probe), canonical_name(target)
+    output = output.fitted_to(content)
+    return _accuracy(output, output, target, content, probe)
+
+
+def masked_accuracy(
+    output: Sound,
+    target: str,
+    content: Sound,
+    reference: Sound,
+    *,
+    probe: Probe | None = None,
+    sample_rate: int = SAMPLE_RATE,
+) -> float | None:
+    """`classifier_accuracy` under masking noise, so that an output gains nothing from the reference's hiss or rumble.
+
+    Args:
+        output: The system's audio, mono, shaped (samples,), or a `Clip`.
+        target: Name of the target instrument, such as `violin`.
+        content: The audio that the system was given. Its non-silent frames are the ones that count.
+        reference: Other music on the target instrument, mono, shaped (samples,). Its steady noise sets the mask.
+        probe: A linear probe whose classes and predictions replace the classifier's. None uses the classifier.
+        sample_rate: Sample rate of the arrays and tensors given, in Hz. A `Clip` ignores it.
+
+    Returns:
+        The accuracy, from 0 to 1. Higher is better. None if `target` is not one of the classes, or if no frame counts.
+    """
+    content = as_clip(content, sample_rate)
+    output = as_clip(output, sample_rate).fitted_to(content)
+    return _accuracy(output, masked(output, as_clip(reference, sample_rate)), target, content, probe)
+
+
+def _accuracy(output: Clip, judged: Clip, target: str, content: Clip, probe: Probe | None) -> float | None:
+    """The classifier gets `judged`. A frame in which `output` is silent is a miss."""
+    classes, target = _classes(probe), canonical_name(target)
     if target not in classes or content.is_silent:
         return None
-    right = (_probabilities(output, probe).argmax(axis=1) == classes.index(target)) & output.judged_frames
+    right = (_probabilities(judged, probe).argmax(axis=1) == classes.index(target)) & output.judged_frames
     return float(right[content.judged_frames].mean())
+
+
+def tagger_probability(output: Sound, target: str, *, sample_rate: int = SAMPLE_RATE) -> float | None:
+    """The probability that YAMNet gives the target's AudioSet class, averaged over windows of 975 ms, 480 ms apart.
+
+    Args:
+        output: The system's audio, mono, shaped (samples,), or a `Clip`.
+        target: Name of the target instrument, such as `violin`.
+        sample_rate: Sample rate of the arrays and tensors given, in Hz. A `Clip` ignores it.
+
+    Returns:
+        The probability, from 0 to 1. Higher is better. None if the data set `tagger` has not been fetched, or if
+        AudioSet has no class for `target`.
+    """
+    output, label = as_clip(output, sample_rate), CLASSES.get(canonical_name(target))
+    if label is None or not tagger_file().is_fetched:
+        return None
+    model = tagger()
+    return float(model.probabilities(model.embed(output.samples))[:, model.labels.index(label)].mean())
 
 
 def amt_naming(

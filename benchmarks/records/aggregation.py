@@ -5,19 +5,20 @@ Every statistic is a function of case weights, so that the mean and each resampl
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import combinations
-from statistics import fmean
+from itertools import accumulate, combinations
+from math import erfc, sqrt
+from statistics import NormalDist, fmean
 from typing import Any
 
 import numpy as np
 
 from benchmarks.metrics.registry import ON_ROLLS, ON_SETS, PER_CASE, POOLED
-from benchmarks.records.bootstrap import RESAMPLES, SEED, case_weights, interval
+from benchmarks.records.bootstrap import RESAMPLES, SEED, case_weights, interval, mean_of_defined, weighted_mean
 from benchmarks.records.row import Checked, Row, is_metric_value
+from benchmarks.records.score import ranking_values
 
-_LEAST_SPAN = 1e-3  # a score component is left out unless its 1 is better than its 0 by this much
-_CONTENT = (("f0_accuracy", "multipitch_f1"), ("chroma_similarity",))
-_TIMBRE = (("timbre_triplet",), ("classifier_accuracy",))
+LEVEL = 0.05  # of every test
+_Z = NormalDist().inv_cdf(1 - LEVEL / 2)
 NO_TARGET = "(no target)"  # the cases that name no target form one set
 
 
@@ -35,9 +36,26 @@ class Estimate:
         return self.n > 1 and self.low is not None and self.high is not None and not self.low <= 0 <= self.high
 
 
-def score_components(several_voices: bool) -> tuple[tuple[str, str], tuple[str, str]]:
-    """The metrics that make up `content`, and those that make up `timbre`."""
-    return (_CONTENT[0][several_voices], _CONTENT[1][0]), (_TIMBRE[0][0], _TIMBRE[1][0])
+def p_value(difference: Estimate) -> float | None:
+    """The two-sided p-value of a difference, or None if it has no interval. It is under 0.05 where that excludes zero.
+
+    It is the normal distribution's, with the standard error that the interval's side towards zero implies (Altman and
+    Bland, 2011). A count of resamples could not go low enough for Holm's correction over a whole table.
+    """
+    if difference.n < 2 or difference.mean is None or difference.low is None or difference.high is None:
+        return None
+    reach = difference.mean - difference.low if difference.mean > 0 else difference.high - difference.mean
+    if reach == 0:
+        return float(difference.mean == 0)
+    return erfc(_Z * abs(difference.mean) / reach / sqrt(2))
+
+
+def holm(p_values: Sequence[float | None]) -> list[float | None]:
+    """The p-values of one family of tests under Holm's correction (1979). A None is no test."""
+    order = sorted((p, place) for place, p in enumerate(p_values) if p is not None)
+    corrected = accumulate((min(p * (len(order) - step), 1.0) for step, (p, _) in enumerate(order)), max)
+    by_place = dict(zip((place for _, place in order), corrected, strict=True))
+    return [by_place.get(place) for place in range(len(p_values))]
 
 
 def summarise(rows: Sequence[Row]) -> dict[str, Estimate]:
@@ -61,12 +79,14 @@ def score_of(rows: Sequence[Row]) -> dict[str, Estimate]:
 def ties(entries: Mapping[str, Sequence[Row]]) -> dict[str, set[str]]:
     """For each entry, the others whose `score` does not differ significantly from its own, as in `differences`.
 
-    All entries must have the same cases.
+    Holm's correction runs over all pairs. All entries must have the same cases.
     """
     scores = {name: _ranking(_entered(rows))["score"] for name, rows in entries.items()}
     tied: dict[str, set[str]] = {name: set() for name in entries}
-    for one, other in combinations(scores, 2):
-        if not _estimate(scores[one] - scores[other], len(entries[one])).excludes_zero:
+    pairs = list(combinations(scores, 2))
+    tests = holm([p_value(_estimate(scores[one] - scores[other], len(entries[one]))) for one, other in pairs])
+    for (one, other), p in zip(pairs, tests, strict=True):
+        if p is None or p >= LEVEL:
             tied[one].add(other)
             tied[other].add(one)
     return tied
@@ -74,7 +94,7 @@ def ties(entries: Mapping[str, Sequence[Row]]) -> dict[str, set[str]]:
 
 def mean_of(values: Iterable[float | None]) -> Estimate:
     defined = np.array([value for value in values if value is not None], float)
-    return _estimate(_mean(case_weights([()] * len(defined)), defined), len(defined))
+    return _estimate(weighted_mean(case_weights([()] * len(defined)), defined), len(defined))
 
 
 def crossed_mean(
@@ -92,7 +112,7 @@ def crossed_mean(
             weights = by_case * np.vstack([weights[:1], np.resize(weights[1:], by_case[1:].shape)])
         else:
             weights[1:] *= rng.multinomial(len(groups), np.full(len(groups), 1 / len(groups)), RESAMPLES)[:, places]
-    return _estimate(_mean(weights, np.array(values, float)), len(values))
+    return _estimate(weighted_mean(weights, np.array(values, float)), len(values))
 
 
 def differences(first: Sequence[Row], second: Sequence[Row]) -> dict[str, Estimate]:
@@ -114,9 +134,7 @@ def _entered(rows: Sequence[Row]) -> list[Row]:
 
 
 def _ranking(rows: Sequence[Row]) -> dict[str, np.ndarray]:
-    weights = _weights(rows)
-    content, timbre = _scaled(rows, weights, _CONTENT), _scaled(rows, weights, _TIMBRE)
-    return {"content": content, "timbre": timbre, "score": content * timbre}
+    return ranking_values(rows, _weights(rows))
 
 
 def _auc(rows: Sequence[Row]) -> np.ndarray:
@@ -135,12 +153,7 @@ def _auc(rows: Sequence[Row]) -> np.ndarray:
         resting, active = weights @ counts
         with np.errstate(invalid="ignore"):
             areas.append((active * (resting.cumsum(1) - resting / 2)).sum(1) / active.sum(1) / resting.sum(1))
-    return _mean_of_defined(np.reshape(areas, (-1, len(weights))))
-
-
-def _mean_of_defined(values: np.ndarray) -> np.ndarray:
-    with np.errstate(invalid="ignore"):
-        return np.nansum(values, axis=0) / np.sum(~np.isnan(values), axis=0)
+    return mean_of_defined(np.reshape(areas, (-1, len(weights))))
 
 
 def _weights(rows: Sequence[Row]) -> np.ndarray:
@@ -151,34 +164,7 @@ def _mean_over(rows: Sequence[Row], values: Iterable[float | None]) -> Estimate:
     """The mean of the rows' values that are not None."""
     defined = [(row, value) for row, value in zip(rows, values, strict=True) if value is not None]
     weights = _weights([row for row, _ in defined])
-    return _estimate(_mean(weights, np.array([value for _, value in defined], float)), len(defined))
-
-
-def _mean(weights: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """The weighted means of the values that are not NaN; NaN where there are none."""
-    with np.errstate(invalid="ignore"):
-        return weights @ np.nan_to_num(values) / (weights @ ~np.isnan(values))
-
-
-def _scaled(rows: Sequence[Row], weights: np.ndarray, components: Sequence[Sequence[str]]) -> np.ndarray:
-    """The mean of the defined components, each scaled between its landmarks, times the fraction of successful cases."""
-    scaled = []
-    for keys in components:
-        triples = np.array([_with_landmarks(row, keys) for row in rows], float).reshape(-1, 3)
-        triples[np.isnan(triples).any(axis=1)] = np.nan
-        value, zero, one = (_mean(weights, column) for column in triples.T)
-        span = one - zero
-        better = -span if keys == _TIMBRE[0] else span
-        scaled.append(np.clip((value - zero) / np.where(better >= _LEAST_SPAN, span, np.nan), 0, 1))
-    factor = _mean_of_defined(np.array(scaled))
-    succeeded = _mean(weights, np.array([row.status == "ok" for row in rows], float))
-    return np.where(succeeded == 0, 0.0, factor * succeeded)
-
-
-def _with_landmarks(row: Row, keys: Sequence[str]) -> list[float | None]:
-    landmarks = row.landmarks or {}
-    key = next((key for key in keys if key in landmarks), None)
-    return [None] * 3 if key is None or row.status != "ok" else [row.metrics.get(key), *landmarks[key]]
+    return _estimate(weighted_mean(weights, np.array([value for _, value in defined], float)), len(defined))
 
 
 def _estimate(values: np.ndarray, cases: int) -> Estimate:

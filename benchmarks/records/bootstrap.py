@@ -37,6 +37,18 @@ def interval(values: np.ndarray) -> tuple[float, float]:
     return min(*lows, values[0]), max(*highs, values[0])
 
 
+def weighted_mean(weights: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The mean of the values that are not NaN, under each row of weights; NaN where there are none."""
+    with np.errstate(invalid="ignore"):
+        return weights @ np.nan_to_num(values) / (weights @ ~np.isnan(values))
+
+
+def mean_of_defined(values: np.ndarray) -> np.ndarray:
+    """The mean along the first axis of the values that are not NaN."""
+    with np.errstate(invalid="ignore"):
+        return np.nansum(values, axis=0) / np.sum(~np.isnan(values), axis=0)
+
+
 @lru_cache(maxsize=8)
 def _weights(recordings: tuple[frozenset[str], ...], seed: int) -> np.ndarray:
     if not recordings:

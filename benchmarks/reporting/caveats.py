@@ -8,7 +8,9 @@ from benchmarks.records.aggregation import Distances
 from benchmarks.records.bootstrap import shared_recordings
 from benchmarks.records.result import Credit, Result
 from benchmarks.records.row import Row
+from benchmarks.records.score import rests_on_truth
 from benchmarks.reporting.ranking import Standings
+from benchmarks.suites.registry import PAIRED, REAL_PAIRED
 from zoo.card import NETWORKS
 
 Networks = Mapping[str, str | None]  # by the name that an entry has in a table
@@ -18,6 +20,14 @@ _MEANINGS = [f"{name} ({meaning})" for name, meaning in NETWORKS.items()]
 NETWORK_NOTE = (
     f"A row's network is {', '.join(_MEANINGS[:-1])} or {_MEANINGS[-1]}. The oracles count as baselines, and the "
     f"network of a function or a folder of outputs is {NOT_STATED}."
+)
+WEAKER_TIMBRE = (
+    "Without a ground truth, timbre is the weaker measure: two judges compare the output with other music, they like "
+    "synthetic sound, and a hall can sway them. Rank by a suite that has one, such as real-paired."
+)
+UNHEARD_PLAYER = (
+    "The ground truth is a real performance. A reference-driven method hears its player in the reference, where there "
+    "is other music by that player. A shipped per-target model never hears that player."
 )
 _FEWEST_FOR_AN_INTERVAL = 3
 _MOST_NAMED = 12
@@ -44,6 +54,14 @@ def stored_networks(stored: Mapping[str, Any]) -> dict[str, str | None]:
     if not all(network in (None, *NETWORKS) for network in networks.values()):
         raise ValueError(f"a network is not one of {', '.join(NETWORKS)}")
     return networks
+
+
+def timbre_notes(results: Sequence[Result]) -> list[str]:
+    """Sentences on what `timbre` rests on: whether the cases have a ground truth, and who has heard its player."""
+    rows = [row for result in results for row in result.cases if row.sounds]
+    notes = [WEAKER_TIMBRE] if any("truth" not in (row.sounds or ()) for row in rows) else []
+    performed = results[0].suite.name.startswith((REAL_PAIRED, f"{PAIRED}-")) and any(map(rests_on_truth, rows))
+    return [*notes, UNHEARD_PLAYER] if performed else notes
 
 
 # What a reader must know of the recordings behind some results: how few they are, and their terms.

@@ -25,7 +25,8 @@ class Standing:
     """One row of a ranking. `summary` is over `cases`, which for ranked rows and oracles are the common ones.
 
     A row with no `rank` is an oracle, or shares too few cases. `tied_with` has the ranks of the rows that a paired test
-    cannot tell from this one. `distances` has the targets of `cases`, and is None unless its embedding is the table's.
+    cannot tell from this one, under Holm's correction. `distances` has the targets of `cases`, and is None unless its
+    embedding is the table's.
     """
 
     result: Result
@@ -98,6 +99,15 @@ def rank(results: Sequence[Result]) -> Standings:
         standings.append(Standing(result, ranks.get(result.method.name), summary, cases, tuple(others), distances))
     standings.sort(key=lambda row: (row.result.method.kind != ORACLE, row.rank is None, row.rank, row.name))
     return Standings(tuple(standings), common or frozenset())
+
+
+def rank_whole(standings: Standings) -> Standings | None:
+    """A second ranking, of the rows that entered the most cases, on all of those. None if the first hides no case."""
+    results = [row.result for row in standings.rows]
+    widest = max((_entered(result) for result in results if result.method.kind != ORACLE), key=len, default=frozenset())
+    if len(widest) <= len(standings.common):
+        return None
+    return rank([one for one in results if _entered(one) >= widest or (one.method.kind == ORACLE and _entered(one))])
 
 
 def terms_of(result: Result) -> tuple[str, str]:

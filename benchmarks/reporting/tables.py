@@ -6,14 +6,24 @@ from itertools import groupby
 from benchmarks.metrics.registry import HIGHER_IS_BETTER, METRICS, ON_SETS, PROXY_NOTE
 from benchmarks.records.aggregation import Estimate
 from benchmarks.records.result import MethodStamp, Result
-from benchmarks.reporting.caveats import NETWORK_NOTE, Networks, distance_notes, resampling_notes, with_networks
-from benchmarks.reporting.ranking import NamedSummary, Standing, Standings, rank
+from benchmarks.reporting.caveats import (
+    NETWORK_NOTE,
+    Networks,
+    distance_notes,
+    resampling_notes,
+    timbre_notes,
+    with_networks,
+)
+from benchmarks.reporting.ranking import NamedSummary, Standing, Standings, rank, rank_whole
 from timbrekit.io.tables import text_table
 
 Table = list[list[str]]
 DIRECTIONS = "Higher is better where a metric has +, lower where it has -, and nearer 0 where it has 0."
 INTERVALS = "Brackets are 95 % bootstrap intervals. A failed case counts as 0 in content and timbre."
-TIES = "A row is tied with the ranks whose score a paired bootstrap test, at 95 %, cannot tell from its own."
+TIES = (
+    "A row is tied with the ranks whose score a paired bootstrap test cannot tell from its own, at 5 % under Holm's "
+    "correction for all pairs."
+)
 NOTES = (NETWORK_NOTE, INTERVALS, TIES, PROXY_NOTE)
 _SIGNS = {True: "+", False: "-", None: "0"}
 BETTER = {True: "higher", False: "lower", None: "nearer 0"}
@@ -28,12 +38,15 @@ def report(results: Sequence[Result]) -> str:
         results: One or more results of the same cases and judges, such as those that `benchmark` returns.
 
     Returns:
-        Markdown text: the ranked table, tables of every other metric, notes on how to read them, and the failed and
-        skipped cases.
+        Markdown text: the ranked table, a second one of the whole suite if some rows entered only part of it, tables of
+        every other metric, notes on how to read them, and the failed and skipped cases.
     """
     standings = rank(results)
     parts = [heading(standings), text_table(ranking_table(standings))]
-    notes = [*NOTES, *resampling_notes(standings.common_rows), *distance_notes(standings), *sound_notes(results)]
+    if whole := rank_whole(standings):
+        parts += [whole_heading(whole), text_table(ranking_table(whole))]
+    notes = [*NOTES, *timbre_notes(results), *resampling_notes(standings.common_rows)]
+    notes += [*distance_notes(standings), *sound_notes(results)]
     parts += [metric_table([row.named_summary for row in standings.rows], standings.networks), "\n".join(notes)]
     return "\n\n".join(filter(None, [*parts, "\n".join(failure_notes(results))]))
 
@@ -53,6 +66,10 @@ def heading(standings: Standings) -> str:
         else f"{size} cases"
     )
     return f"{suite.name} (version {suite.version}, fingerprint {suite.fingerprint}): {scope}"
+
+
+def whole_heading(whole: Standings) -> str:
+    return f"The rows that entered all {len(whole.common)} cases, ranked on those"
 
 
 def ranking_table(standings: Standings) -> Table:
@@ -137,7 +154,10 @@ def scores_table(scores: Mapping[str, float | str | None]) -> str:
 
 
 def format_value(value: float | None) -> str:
-    return "-" if value is None else f"{value:.3f}" if abs(value) < 10 else f"{value:.1f}"
+    """Three decimals, or one from 10 up. A small positive value gets as many as tell it from 0."""
+    if value is None:
+        return "-"
+    return f"{value:.{1 if abs(value) >= 10 else 5 if 5e-6 < value < 5e-4 else 3}f}"
 
 
 def with_interval(estimate: Estimate) -> str:

@@ -42,8 +42,8 @@ def benchmark(
     """Run entries on a suite, and write `out/<suite>/<entry>.json` with the output audio beside it.
 
     Args:
-        suite: The name of a built-in suite, `solo:SOUNDFONT`, `CORPUS:ROOT`, a folder of recordings or a CSV file of
-            cases.
+        suite: The name of a built-in suite, `solo:SOUNDFONT`, `paired:FOLDER`, `CORPUS:ROOT`, a folder of recordings or
+            a CSV file of cases.
         methods: Methods to run, as a list or separated by commas: names, dotted paths of classes or functions, or `all`
             for every method that is ready to run. None means `all`, or no method if `entries` or `outputs` are given.
             `oracle+griffin-lim` and `oracle+wavenet` are the ground truth resynthesised by that vocoder.
@@ -67,8 +67,8 @@ def benchmark(
             embedded one, or FluidR3 if the suite is rendered from the embedded one.
         align: Whether to take one latency out of all of each entry's outputs before scoring. The result records it as
             `latency_ms`. Without it, a steady lag over 30 ms gets a warning.
-        embedding: Embedding for `fad` and `kad`: `classifier`, a folder that holds a Hugging Face audio model, or such
-            a model's name on the Hub, which is then downloaded.
+        embedding: Embedding for `fad` and `kad`: `classifier`, `tagger`, a folder that holds a Hugging Face audio
+            model, or such a model's name on the Hub, which is then downloaded.
 
     Returns:
         One result for each entry, in the order of `methods`, `entries` and `outputs`. The oracle's comes last, if any
@@ -154,8 +154,8 @@ def cases(suite: str | Path, out: str | Path, limit: int | None = None, seed: in
     """Write a suite's inputs, without ground truth or notes, for a system outside the zoo.
 
     Args:
-        suite: The name of a built-in suite, `solo:SOUNDFONT`, `CORPUS:ROOT`, a folder of recordings or a CSV file of
-            cases.
+        suite: The name of a built-in suite, `solo:SOUNDFONT`, `paired:FOLDER`, `CORPUS:ROOT`, a folder of recordings or
+            a CSV file of cases.
         out: Folder that receives `cases.csv`, and the audio in `content/` and `reference/`.
         limit: Number of cases to write, from the start of the suite. None writes all.
         seed: Random seed for drawing the cases of a suite that is made from a folder or a corpus.

@@ -15,6 +15,7 @@ import benchmarks
 import timbrekit
 from benchmarks.entries import Entry
 from benchmarks.judges.shipped import FOLDER
+from benchmarks.judges.tagger import tagger_file
 from benchmarks.records.bootstrap import RESAMPLES
 from benchmarks.records.row import Row
 from benchmarks.suites.case import Case
@@ -130,10 +131,10 @@ def toolchain() -> str:
     return digest(versions(), source_digest(Path(timbrekit.__file__).parent))
 
 
-@cache
 def scorer_hash() -> str:
-    """A hash of the judges and of the code and libraries that score."""
-    return digest(toolchain(), manifest()[FOLDER], source_digest(Path(benchmarks.__file__).parent))
+    """A hash of the judges, of the code and libraries that score, and of whether the tagger is there."""
+    code = source_digest(Path(benchmarks.__file__).parent)
+    return digest(toolchain(), manifest()[FOLDER], code, tagger_file().is_fetched)
 
 
 def output_hash(entry: Entry, case: Case) -> str:

@@ -16,8 +16,8 @@ from benchmarks.metrics.clip import ORDINARY_OFFSET, Clip
 from benchmarks.metrics.embeddings import Embedding
 from benchmarks.metrics.registry import PER_CASE, REGISTRY, Metric, MetricValues
 from benchmarks.metrics.timing import LONGEST_LAG_MS, NOTICEABLE_LAG_MS, steady_latency, without_latency
-from benchmarks.records.aggregation import score_components
 from benchmarks.records.row import Landmarks
+from benchmarks.records.score import score_components
 from benchmarks.suites.case import Case, Sound, Suite
 from timbrekit.audio import Audio, as_written, fit_length
 from timbrekit.errors import UserError
@@ -111,6 +111,7 @@ class CaseScorer:
             "content": content,
             "reference": reference,
             "truth": truth,
+            "lone_reference": None if truth else reference,
             "notes": notes,
             "melody": None if case.several_voices else notes or content,
             "target": case.target or "",
@@ -134,15 +135,17 @@ class CaseScorer:
     @cached_property
     def landmarks(self) -> Landmarks:
         """For each score component, the metric values that map to 0 and to 1 on this case."""
-        (pitch, chroma), (triplet, classifier) = score_components(self.case.several_voices)
-        keys = (pitch, chroma, triplet, classifier)
-        copy = self.metrics(self.stored_content, keys)
-        style = self.metrics(self._stored_style, keys)
-        oracle = self.metrics(self.truth, keys) if self.truth else None
-        return {
-            **{key: [style[key], (oracle or copy)[key]] for key in (pitch, chroma)},
-            **{key: [copy[key], (oracle or style)[key]] for key in (triplet, classifier)},
-        }
+        keys = score_components(self.case.several_voices, self.truth is not None)[0]
+        return self._between(self._stored_style, self.truth or self.stored_content, keys) | self.timbre_landmarks
+
+    @cached_property
+    def timbre_landmarks(self) -> Landmarks:
+        keys = score_components(self.case.several_voices, self.truth is not None)[1]
+        return self._between(self.stored_content, self.truth or self._stored_style, keys)
+
+    def _between(self, zero: Audio, one: Audio, keys: Sequence[str]) -> Landmarks:
+        ends = self.metrics(zero, keys), self.metrics(one, keys)
+        return {key: [end[key] for end in ends] for key in keys}
 
     def heard_as(self, output: Audio) -> str | None:
         return metrics.heard_as(self._output_clip(output))
@@ -156,7 +159,7 @@ class CaseScorer:
         """The output of `copy-content`, bit for bit, so that this baseline lands exactly on its `landmarks`."""
         return self.normalize(self.run(_copier("copy-content")))
 
-    @property
+    @cached_property
     def _stored_style(self) -> Audio:
         copied = self.run(_copier("copy-style"))
         return copied if is_silent(copied.samples) else self.normalize(copied)

@@ -47,7 +47,7 @@ def score(
         content: The music that the system was given.
         reference: Other music on the target instrument.
         truth: The ground truth: the content's notes played on the target instrument. If None, `lsd` and `mrstft` are
-            undefined, and the other metrics compare with the content or the reference.
+            undefined, the other metrics compare with the content or the reference, and `timbre` is a weaker measure.
         to: Name of the target instrument. If None, or not one of the classifier's classes, `classifier_accuracy` and
             `amt_naming` are undefined.
         polyphonic: Whether the content has several voices. If so, the `content` score uses `multipitch_f1` instead of

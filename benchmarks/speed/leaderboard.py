@@ -12,9 +12,9 @@ import numpy as np
 
 from benchmarks.leaderboard.page import leaderboard
 from benchmarks.metrics.registry import PER_CASE
-from benchmarks.records.aggregation import score_components
 from benchmarks.records.result import MethodStamp, Result, SuiteStamp
 from benchmarks.records.row import Landmarks, Row
+from benchmarks.records.score import score_components
 from benchmarks.speed.measuring import alone, peak_mb, seconds_of, timed
 from timbrekit.io.tables import text_table
 
@@ -39,8 +39,8 @@ def main() -> None:
 def _made_up(number: int, cases: int) -> Result:
     """A random result. Up to a tenth of its cases fail, so that no two entries share the bootstrap's draws."""
     rng = np.random.default_rng(number)
-    landmarks: Landmarks = {key: [0.0, 1.0] for pair in score_components(False) for key in pair}
-    landmarks["timbre_triplet"] = [1.0, 0.0]
+    landmarks: Landmarks = {key: [0.0, 1.0] for pair in score_components(False, True) for key in pair}
+    landmarks |= {"masked_triplet": [1.0, 0.0], "mrstft": [1.0, 0.0]}
     skills, failing = rng.uniform(0.1, 0.9, len(PER_CASE)), rng.uniform(0, 0.1)
     rows = []
     for case in range(cases):

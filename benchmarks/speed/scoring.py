@@ -41,8 +41,8 @@ Scores = dict[str, list[MetricValues]]
 
 # The metrics as a user would write them for one output, on librosa, SciPy, Essentia and mir_eval, for one voice.
 # It is careful but plain: within a call each clip gets each analysis once, and nothing is kept between calls. The
-# judges, the working level and the gate on rests have no library, so they are ours. So are the rules that find onsets,
-# dynamics and lag, which here read librosa's spectra and pitches.
+# judges, their mask, the working level and the gate on rests have no library, so they are ours. So are the rules that
+# find onsets, dynamics and lag, which here read librosa's spectra and pitches.
 
 
 def plain_metrics(clips: Sequence[np.ndarray], others: Sequence[np.ndarray], notes: Notes, target: str) -> MetricValues:
@@ -69,6 +69,9 @@ def plain_metrics(clips: Sequence[np.ndarray], others: Sequence[np.ndarray], not
         "chroma_similarity": (own * pieces[0]).sum(axis=0)[content.sounding].mean(),
         "amt_piece": float(nearness[0] < min(nearness[1:])) if others else None,
         "timbre_triplet": metrics.timbre_triplet(output, truth),
+        "masked_triplet": metrics.masked_triplet(output, truth),
+        "masked_accuracy": None,
+        "tagger_probability": metrics.tagger_probability(output, target),
         "amt_instrument": metrics.amt_instrument(output, content, reference),
         "classifier_accuracy": metrics.classifier_accuracy(output, target, content),
         "amt_naming": metrics.amt_naming(output, target),

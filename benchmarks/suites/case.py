@@ -306,7 +306,7 @@ class Replayed:
 
     @cached_property
     def identity(self) -> str:
-        notes = [file.sha256 for file in self.files] or [note.identity for note in _held_notes(self.source)]
+        notes: object = [file.sha256 for file in self.files] or [note.identity for note in _held_notes(self.source)]
         return digest(self.performance.identity, notes, curve_player.VERSION, note_analysis.VERSION)
 
     def load(self) -> Audio:

@@ -68,9 +68,11 @@ def parser() -> ArgumentParser:
     flags.add_listen(
         command("listen", "make a blind listening test of a benchmark's outputs, serve it, and read its answers")
     )
-    compare = command("compare", "print one result minus another, with paired intervals")
+    compare = command("compare", "print one result minus each of the others, with paired intervals and p-values")
     for name in ("first", "second"):
         compare.add_argument(name, type=Path, metavar=name.upper(), help="a result file")
+    compare.add_argument("more", nargs="*", type=Path, metavar="MORE", help="further results to subtract from FIRST")
+    compare.add_argument("--json", action="store_true", help="print the differences as JSON")
     for name, summary in LIGHTNING_COMMANDS.items():
         command(name, summary)
     export = command("export", "turn a run's checkpoint into weights that can be shared and entered")

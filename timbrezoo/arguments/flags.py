@@ -8,7 +8,8 @@ from benchmarks.suites.registry import CORPUS_SUITES, EMBEDDED, FETCHED
 
 SUITE_HELP = (
     f"the suite: {', '.join([*FETCHED, *EMBEDDED, *(f'{name}:ROOT' for name in CORPUS_SUITES)])}, "
-    "each also with -val for its validation split; solo:SOUNDFONT; a folder of <instrument>/*; or a CSV file of cases"
+    "each also with -val for its validation split; solo:SOUNDFONT; a folder of <instrument>/*; paired:FOLDER, "
+    "whose melodies become ground truths; or a CSV file of cases"
 )
 
 
@@ -192,8 +193,8 @@ def add_benchmark(command: ArgumentParser) -> None:
         "--embedding",
         default=DEFAULT_EMBEDDING,
         metavar="NAME",
-        help=f"the embedding for fad and kad: {DEFAULT_EMBEDDING} (default), or a Hugging Face audio model's folder or "
-        "name, such as laion/clap-htsat-unfused",
+        help=f"the embedding for fad and kad: {DEFAULT_EMBEDDING} (default), tagger, or a Hugging Face audio model's "
+        "folder or name, such as laion/clap-htsat-unfused",
     )
     command.add_argument(
         "--wandb", metavar="[TEAM/]PROJECT", help="also log the table, with audio, to Weights & Biases"
@@ -273,6 +274,9 @@ def add_audit(command: ArgumentParser) -> None:
         "metrics", help="measure how each metric responds to known changes, damage and cheats"
     )
     metrics.add_argument("--suite", default="solo", help=f"{SUITE_HELP} (default: solo)")
+    metrics.add_argument(
+        "--methods", metavar="A,B", help="run only these methods, each with hiss, rumble and a hall added"
+    )
     metrics.add_argument("--limit", type=count, metavar="N", help="run only the first N cases")
     metrics.add_argument(
         "--out",

@@ -1,7 +1,6 @@
 from typing import Any
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from timbrekit.level import frame_rms
