@@ -20,7 +20,8 @@ from timbrekit.pitch import SAMPLE_RATE
 FFT = 1024
 _HANN_GAIN = np.sqrt(0.375 * FFT)  # the RMS magnitude of white noise whose RMS is 1
 _QUIET = 0.15  # the quantile of a bin's magnitudes that shows its noise, whose RMS is about twice that
-_TONE_BINS = 15  # a peak that is narrower than half of this is a held note, and no noise
+# A steady peak counts as noise up to this many times the median of the bins about it. The rest of it is a held note.
+_HIGHEST_PEAK, _NEIGHBOURS = 3.0, 15
 _OVER_THE_NOISE = 3.0  # in amplitude
 _LEAST_HISS_DB, _LEAST_RUMBLE_DB, _RUMBLE_HZ = -45.0, -15.0, 60.0  # relative to the working level
 _LOOP = 2**16  # samples after which the noise repeats
@@ -34,15 +35,15 @@ def masked(clip: Clip, wanted: Clip) -> Clip:
 @lru_cache(maxsize=3)  # the wanted clip stays while a case's outputs pass
 def _masked(clip: Clip, wanted: Clip) -> Clip:
     least = np.hypot(hiss_spectrum(_LEAST_HISS_DB), rumble_spectrum(_LEAST_RUMBLE_DB, _RUMBLE_HZ))
-    mask = np.hypot(_OVER_THE_NOISE * _broad_noise(wanted), least)
-    lacking = np.sqrt(np.maximum(mask**2 - _broad_noise(clip) ** 2, 0))
+    mask = np.hypot(_OVER_THE_NOISE * _own_noise(wanted), least)
+    lacking = np.sqrt(np.maximum(mask**2 - _own_noise(clip) ** 2, 0))
     return Clip(clip.samples + noise_like(lacking, len(clip.samples), "mask"))
 
 
 @lru_cache(maxsize=3)
-def _broad_noise(clip: Clip) -> np.ndarray:
+def _own_noise(clip: Clip) -> np.ndarray:
     steady = steady_spectrum(clip.samples)
-    return np.minimum(steady, median_filter(steady, _TONE_BINS, mode="nearest"))
+    return np.minimum(steady, _HIGHEST_PEAK * median_filter(steady, _NEIGHBOURS, mode="nearest"))
 
 
 def steady_spectrum(samples: np.ndarray) -> np.ndarray:
