@@ -24,13 +24,10 @@ from timbrekit.progress import progress
 from timbrekit.symbolic.notes import hz_to_midi
 
 log = logging.getLogger(__name__)
-SOURCES = ("flute", "oboe", "clarinet", "bassoon", "trumpet", "trombone", "violin", "cello")
+# No oboe or bassoon: on some of their notes, the tracker that scores pitch follows a strong harmonic.
+SOURCES = ("flute", "clarinet", "saxophone", "trumpet", "horn", "trombone", "violin", "cello")
 # A source is never of its target's family, or the content would have much of the target's timbre already.
-_FAMILIES = (
-    ("violin", "viola", "cello", "double bass"),
-    ("trumpet", "trombone", "horn", "tuba"),
-    ("oboe", "english horn", "bassoon"),
-)
+_FAMILIES = (("violin", "viola", "cello", "double bass"), ("trumpet", "trombone", "horn", "tuba"))
 _REACH = 3  # semitones past a source's range that its last note is transposed without harm
 _SAME_REGISTER = 7  # semitones between the middles of two melodies
 _SECONDS, _SHORTEST_SECONDS = 4.0, 2.0
