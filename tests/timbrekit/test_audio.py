@@ -1,3 +1,4 @@
+import av
 import numpy as np
 import pytest
 import soundfile
@@ -139,3 +140,16 @@ def test_resampling_keeps_the_duration(length, rate):
 
 def test_the_shadow_files_of_macos_are_not_audio(tmp_path):
     assert [is_audio_file(tmp_path / name) for name in ("a.MP3", "._a.mp3", "a.txt")] == [True, False, False]
+
+
+def test_a_tag_that_is_not_utf_8_does_not_keep_ffmpeg_from_the_sound(tmp_path):
+    path = tmp_path / "tagged.m4a"
+    with av.open(path, "w") as container:
+        container.metadata["title"] = "Faure"
+        stream = container.add_stream("aac", rate=16_000, layout="mono")
+        frame = av.AudioFrame.from_ndarray(tone(440, 1)[None], format="fltp", layout="mono")
+        frame.sample_rate = 16_000
+        container.mux([*stream.encode(frame), *stream.encode(None)])
+    assert b"Faure" in (written := path.read_bytes())
+    path.write_bytes(written.replace(b"Faure", "Fauré".encode("cp1252")))
+    assert read_audio(path).seconds == pytest.approx(1, abs=0.1)

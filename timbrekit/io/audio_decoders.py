@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import soundfile
@@ -160,11 +160,13 @@ class FFmpeg(Decoder):
         import av
 
         options = {"format_whitelist": _CONTAINERS}
+        # Before PyAV 19, a tag that is not UTF-8 raises unless this is given. From 19 on, giving it raises.
+        lenient: dict[str, Any] = {"metadata_errors": "ignore"} if int(av.__version__.split(".")[0]) < 19 else {}
         try:
             with (
                 self.path.open("rb") as named,
                 open(named.fileno(), "rb", closefd=False) as file,  # with no suffix for FFmpeg to trust
-                av.open(file, "r", self._format, options, metadata_errors="ignore") as container,
+                av.open(file, "r", self._format, options, **lenient) as container,
             ):
                 if not container.streams.audio:
                     raise UserError(f"{self.path} has no audio track. Name a file with sound.")
