@@ -8,13 +8,14 @@ from scipy.optimize import isotonic_regression
 
 from benchmarks.leaderboard.board import Board
 from benchmarks.records.aggregation import Estimate
+from benchmarks.records.score import rests_on_truth
 from benchmarks.reporting.caveats import NOT_STATED
 from benchmarks.reporting.ranking import ORACLE, Standing
 from benchmarks.reporting.templating import render
 from timbrekit.io.text import one_line
 
 _LEFT, _TOP, _WIDTH, _SIDE, _BELOW = 66, 20, 480, 380, 48  # pixels
-_FINEST_LOSS = 0.02  # the axis of content is logarithmic in the content that is lost, down to about this much
+_FINEST = 0.02  # a stretched axis is logarithmic down to about this much
 _LINE, _LONGEST_LABEL = 17, 34
 _COLOURS = ("#0b62a4", "#c2510a", "#17794a", "#a1307c", "#6a4bc4", "#8a6d00", "#007c89", "#b3261e")
 _GREY = "#5b6470"
@@ -49,27 +50,31 @@ def plot(board: Board) -> str:
     listed = [point for point in points if not point.named_in_place]
     height = max(_SIDE, _LINE * (len(listed) - 1))
 
+    is_low = any(rests_on_truth(case) for row in rows for case in row.cases)  # `timbre` then crowds towards 0
+
     def x(fraction: float) -> float:
-        lost = math.log1p((1 - fraction) / _FINEST_LOSS) / math.log1p(1 / _FINEST_LOSS)
-        return round(_LEFT + _WIDTH * (1 - lost), 1)
+        return round(_LEFT + _WIDTH * (1 - _stretched(1 - fraction)), 1)
 
     def y(fraction: float) -> float:
-        return round(_TOP + height * (1 - float(fraction)), 1)
+        return round(_TOP + height * (1 - (_stretched(fraction) if is_low else float(fraction))), 1)
 
     # The least shift of the labels that keeps them a line apart.
     steps = _LINE * np.arange(len(listed))
     tops = isotonic_regression([y(point.timbre[0]) for point in listed] - steps).x
     labels = (tops.clip(_TOP, _TOP + height - steps[-1]) + steps).round(1).tolist()
+    along = np.linspace(1, 0, 32) ** 2
     curves = {
-        score: " ".join(
-            f"{x(fraction)},{y(score / fraction)}" for fraction in 1 - (1 - score) * np.linspace(1, 0, 24) ** 2
-        )
-        for score in (0.25, 0.5, 0.75)
+        score: " ".join(f"{x(fraction)},{y(score / fraction)}" for fraction in score**along)
+        for score in ((0.05, 0.25, 0.5) if is_low else (0.25, 0.5, 0.75))
     }
     longest = max(len(f"{point.label} ({point.network})") for point in points)
     size = (x(1) + 48 + round(7.8 * longest), y(0) + _BELOW)
     marks = [*((point, None) for point in points if point.named_in_place), *zip(listed, labels, strict=True)]
-    return render("plot.svg", marks=marks, curves=curves, x=x, y=y, size=size)
+    return render("plot.svg", marks=marks, curves=curves, x=x, y=y, size=size, is_low=is_low)
+
+
+def _stretched(fraction: float) -> float:
+    return math.log1p(fraction / _FINEST) / math.log1p(1 / _FINEST)
 
 
 def _point(row: Standing) -> _Point:

@@ -6,7 +6,7 @@ import pytest
 import soundfile
 from scipy.spatial.distance import squareform
 
-from benchmarks.audit import listeners
+from benchmarks.audit import listeners, listening_tests
 from benchmarks.audit.listeners import DESIGN_STUDIES, Study, agreement, audit_listeners, by_metric, load_studies
 from tests.catalogues import listed, put
 from tests.signals import tune
@@ -35,6 +35,16 @@ def ratings(tmp_path, monkeypatch):
     for file, data in zip(files, contents.values(), strict=True):
         put(file.local, data)
     monkeypatch.setattr(listeners, "files_of", lambda name: files[::-1])
+    stimuli = []
+    for name, systems in listening_tests.RATINGS.items():  # the better a system was rated, the nearer its roll-off
+        rolloffs = {system: 3 - rating / 35 for system, rating in systems.items()}
+        for key, rolloff in (rolloffs | {"truth": 0.7} | ({"content": 3} if name == "WaveTransfer" else {})).items():
+            soundfile.write(sound := io.BytesIO(), tune([60, 67], rolloff=rolloff), 16_000, format="WAV")
+            kind, system = ("output", key) if key in systems else (key, "")
+            labels = {"study": name, "kind": kind, "system": system, "excerpt": "1"}
+            stimuli.append(listed("ratings", f"{name}/{key}.wav", sound.getvalue(), **labels))
+            put(stimuli[-1].local, sound.getvalue())
+    monkeypatch.setattr(listening_tests, "files_of", lambda name: stimuli)
     return files
 
 
@@ -70,6 +80,8 @@ def test_the_command_measures_every_distance_and_lsd_hears_brightness(ratings, c
     found = json.loads(capsys.readouterr().out)
     assert {"timbre_triplet", "lsd", "classifier_embedding", "mean_mfcc"} <= found["distances"].keys()
     assert found["distances"]["lsd"]["overall"] > 0.9 and found["sounds"]["Other"] == 4
+    tests = found["listening_tests"]
+    assert tests["WaveTransfer"]["spearman"]["timbre"] == tests["ViolinDiff"]["spearman"]["mrstft"] == 1
 
 
 def test_the_manuals_example_runs(ratings, capsys):

@@ -7,7 +7,7 @@ import torch
 
 import timbrezoo
 from benchmarks.audit.accuracy import Accuracy, Audit, audit_judges, count_ordered_triplets
-from benchmarks.audit.changes import CHEATS, audit_metrics, audit_table
+from benchmarks.audit.changes import CHANGES, CHEATS, audit_metrics, audit_table
 from benchmarks.judges import shipped
 from benchmarks.judges.triplet import Triplet, floored_mel_db
 from benchmarks.metrics.functional import heard_as, timbre_triplet
@@ -81,11 +81,12 @@ def test_one_recording_of_a_target_is_too_few_for_a_probe(oddities):
 
 
 def test_the_audit_sees_what_each_change_harms(tmp_path):
-    results = audit_metrics("quick-val", tmp_path, limit=2)
+    results = audit_metrics("quick-val", tmp_path, limit=2, changes=CHANGES | CHEATS)
     mean = {result.method.name: {key: value.mean for key, value in result.summary.items()} for result in results}
     assert mean["gain-20dB-down"]["score"] > 0.99
     assert mean["sharp-100-cents"]["f0_cents"] == pytest.approx(100, abs=15)
-    assert mean["another-melody"]["content"] < 0.5 < mean["another-melody"]["timbre"]
+    assert mean["another-melody"]["content"] < 0.5
+    assert mean["another-melody"]["masked_triplet"] < mean["another-instrument"]["masked_triplet"] / 2
     assert mean["another-instrument"]["timbre"] < 0.5 < mean["another-instrument"]["content"]
     assert mean["cheat-silence"]["score"] == 0 and "cheat-mix" in audit_table(results)
 

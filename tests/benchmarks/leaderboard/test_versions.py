@@ -37,11 +37,11 @@ def group(suite, order, version=2):
     return Group([Result(stamp, method, {}, (row(0, f0=0.2 + place / 10),)) for place, method in enumerate(stamps)])
 
 
-def test_the_prediction_of_real_on_paper():
+def test_the_prediction_of_real_paired_on_paper():
     """One swap of neighbours among four: Spearman is 1 - 6 * 2 / 60, and Kendall (5 - 1) / 6."""
     groups = [group("solo", "abdcx"), group("poly", "cba"), group("unseen", "ab"), group("ensemble", "abcd", 1)]
-    boards = boards_of([*groups, group("real", "abcd")])
-    assert boards[0].suite.name == "real"
+    boards = boards_of([*groups, group("real-paired", "abcd")])
+    assert boards[0].suite.name == "real-paired"
     lines = prediction_table(boards).splitlines()[2:]
     assert [[cell.strip() for cell in line.strip("|").split("|")] for line in lines] == [
         ["solo", "4", "0.80", "0.67", "c", "adapted", "2 of 4"],

@@ -126,7 +126,7 @@ def test_a_paired_interval_is_scipys_and_sees_what_two_separate_ones_cannot():
     first = result("first", [row(number, f0=value) for number, value in enumerate(hard + gain)] + [row("alone", f0=9)])
     second = result("second", [row(number, f0=value) for number, value in enumerate(hard)][::-1])
     found, expected = compare(first, second), bootstrap([gain], np.mean, method="percentile", rng=0).confidence_interval
-    assert list(vars(found["f0_accuracy"]).values()) == pytest.approx([gain.mean(), *expected, 40], abs=3e-4)
+    assert list(vars(found["f0_accuracy"]).values())[:4] == pytest.approx([gain.mean(), *expected, 40], abs=3e-4)
     assert found["score"].mean == pytest.approx(gain.mean() / 0.8 / 2 * 0.625, abs=1e-5) and found["score"].low > 0
     assert second.summary["f0_accuracy"].high > (hard + gain).mean()
     for pair in ((first, second), (second, first)):

@@ -8,9 +8,12 @@ import timbrezoo
 from benchmarks.leaderboard.board import boards_of
 from benchmarks.records.aggregation import crossed_mean, differences, mean_of, summarise, ties
 from benchmarks.records.bootstrap import case_weights, interval, shared_recordings
+from benchmarks.records.row import Row
+from benchmarks.records.score import ranking_values
 from benchmarks.reporting.collection import Group
 from benchmarks.suites.lookup import find_suite
 from benchmarks.suites.real import real_cases
+from benchmarks.suites.rendered import SOLO_TARGETS
 from tests.benchmarks.records.test_aggregation import result, row
 
 
@@ -36,6 +39,34 @@ def test_intervals_on_the_cases_of_real_cover_the_true_mean(spreads, most_over_c
     values = np.tensordot(spreads, [*effects, rng.normal(size=(96, 500))], 1)
     assert 0.9 <= coverage(case_weights(pairs), values) < 1
     assert coverage(case_weights([()] * 96), values) <= most_over_cases
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("targets", [SOLO_TARGETS, None], ids=["ranked", "all"])
+@pytest.mark.parametrize("noise", [0.3, 1, 3])
+def test_the_scores_interval_on_real_paired_covers_the_true_score(targets, noise):
+    """Each recording has its own distance from a copy, and its own share of that which the method leaves."""
+    cases = [case for case in real_cases("real-paired") if not targets or case.target in targets]
+    pairs, rng = [(case.content.recording, case.reference.recording) for case in cases], np.random.default_rng(0)
+    places, weights = np.unique(pairs, return_inverse=True)[1].reshape(-1, 2).T, case_weights(pairs)
+
+    def draw(truths, references):
+        effects = rng.normal(size=(3, 1 + max(truths.max(), references.max())))
+        own = (effects[:, truths] + effects[:, references]) / 2 + noise * rng.normal(size=(3, len(truths)))
+        hard, spectra, judge = own / np.hypot(1, noise)
+        anchors = 7 * np.exp(0.15 * hard), 0.06 * np.exp(0.4 * hard)
+        left = anchors[0] * 0.82 * np.exp(0.12 * spectra), anchors[1] * 0.25 * np.exp(0.6 * judge)
+        keys = ("mrstft", "masked_triplet")
+        return [
+            Row("", "ok", dict(zip(keys, values, strict=True)), landmarks={keys[0]: [copy, 0], keys[1]: [other, 0]})
+            for *values, copy, other in zip(*left, *anchors, strict=True)
+        ]
+
+    many = np.arange(40_000)
+    others = np.where(np.resize(places[0] == places[1], len(many)), many, many + len(many))
+    true = ranking_values(draw(many, others), np.ones((1, len(many))))["timbre"][0]
+    intervals = [interval(ranking_values(draw(*places), weights)["timbre"]) for _ in range(300)]
+    assert 0.92 <= np.mean([low < true < high for low, high in intervals]) < 1
 
 
 def test_copies_of_a_case_add_no_precision():

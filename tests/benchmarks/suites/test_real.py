@@ -19,7 +19,7 @@ from benchmarks.listening.key import read_key
 from benchmarks.reporting.wandb_logging import log_benchmark
 from benchmarks.suites import case as sounds
 from benchmarks.suites import real
-from benchmarks.suites.case import Case, Fetched
+from benchmarks.suites.case import Case, Fetched, fetched_files, origins
 from benchmarks.suites.lookup import find_suite
 from benchmarks.suites.real import real_cases, real_clips
 from tests.signals import RATE, tune
@@ -29,7 +29,8 @@ from timbrekit.errors import UserError
 from timbrekit.hashing import digest, file_digest
 from timbrezoo.cli import main
 
-SIZES = {"real": 96, "real-val": 96, "real-any": 112, "real-any-val": 104}
+SIZES = {"real": 96, "real-val": 96, "real-any": 120, "real-any-val": 112}
+EVERY = [*SIZES, "real-paired", "real-paired-val"]
 OPEN = Repository("some/open", "a" * 40, "CC BY 4.0", "Ann <b>Open</b>", True)
 CLOSED = Repository("some/closed", "b" * 40, "not to be passed on", "Closed Orchestra", False)
 
@@ -48,7 +49,7 @@ def test_a_case_is_between_two_instruments_recordings_and_pieces(name):
 def test_real_has_melodies_for_every_method_and_real_any_has_chords_too():
     four = ("violin", "cello", "trumpet", "saxophone")
     assert not [case.id for case in real_cases("real") + real_cases("real-val") if case.skip_reason(four, False)]
-    assert len({case.target for case in real_cases("real-any")}) == 14
+    assert len({case.target for case in real_cases("real-any")}) == 15
     assert Counter(case.target for case in real_cases("real-any") if case.polyphonic) == {
         "piano": 6,
         "electric guitar": 6,
@@ -57,19 +58,31 @@ def test_real_has_melodies_for_every_method_and_real_any_has_chords_too():
 
 def test_the_splits_share_no_recording_and_every_listed_clip_and_file_is_used():
     test, val = (
-        [sound for name in ("real", "real-any") for case in real_cases(name + suffix) for sound in case.sounds]
-        for suffix in ("", "-val")
+        [case for name in EVERY if name.endswith("-val") == tuning for case in real_cases(name)] for tuning in (0, 1)
     )
+    assert fetched_files(test + val) == set(files_of("real"))
+    test, val = ([one for case in cases for one in case.sounds if isinstance(one, Fetched)] for cases in (test, val))
     assert not {sound.recording for sound in test} & {sound.recording for sound in val}
     assert {sound.identity for sound in test + val} == {clip.sound.identity for clip in real_clips()}
-    assert sorted({sound.file.sha256 for sound in test + val}) == sorted(file.sha256 for file in files_of("real"))
     effects = ("trill", "gliss", "trem", "flutter", "_harmonic", "-harmonic", "pizz", "sord", "ponticello", "tonguing")
     assert not [file.path for file in files_of("real") if any(word in file.path for word in effects)]
 
 
+@pytest.mark.parametrize("name", EVERY)
+def test_half_of_the_cases_may_be_hosted_and_under_a_third_are_exercises(name):
+    cases = real_cases(name)
+    assert sum(all(one.repository.hostable for one in origins(case).values()) for case in cases) >= len(cases) / 2
+    assert sum(case.piece.startswith("philharmonia") for case in cases) < len(cases) / 3
+
+
+def test_a_medley_clips_recording_is_its_track():
+    trumpets = {file.labels["recording"] for file in files_of("real") if "DB_training-6_" in file.path}
+    assert trumpets == {"medley-186", "medley-187", "medley-188", "medley-189"}
+
+
 def test_the_cases_are_those_of_the_published_version():
     """Another list of cases is another version, and every published row must then be run again."""
-    assert digest([case.identity for name in SIZES for case in real_cases(name)])[:16] == "335f015fe638b2a8"
+    assert digest([case.identity for name in EVERY for case in real_cases(name)])[:16] == "a468397a2885f15f"
 
 
 @pytest.mark.parametrize(("span", "playable"), [((30, 55), True), ((65, 84), True), ((53, 73), False)])

@@ -39,6 +39,6 @@ def test_missing_data_names_its_fetch():
 def test_make_fetches_only_for_the_real_suites_and_before_them(target):
     command = ["make", "--dry-run", target, "FROM=my stick"]
     plan = subprocess.check_output(command, cwd=Path(__file__).parents[3], text=True)
-    before, fetch, after = plan.partition('data fetch real --from "my stick"')
+    before, fetch, after = plan.partition('data fetch real tagger --from "my stick"')
     assert "--suite real" not in before
     assert bool(fetch) == ("--suite real" in after) == (target not in ("benchmark", "test"))

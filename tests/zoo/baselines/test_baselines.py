@@ -34,6 +34,13 @@ def test_the_copies_copy():
     assert np.corrcoef(copied[:RATE], noise())[0, 1] > 0.9999 and not copied[RATE:].any()
 
 
+def test_the_sawtooth_has_the_inputs_notes_and_the_references_octave_and_brightness():
+    reference = tune([78, 73, 82, 75], rolloff=1)
+    output = run("sawtooth", DULL, reference)
+    assert f0_accuracy(output, notes_of([pitch + 12 for pitch in MELODY])) > 0.9
+    assert centroid(output) == pytest.approx(centroid(reference), rel=0.2) and centroid(DULL) < centroid(output) / 2
+
+
 def test_eq_match_finds_a_known_filter_and_adds_no_delay():
     reference = lfilter([1], [1, -0.9], noise(4, seed=1)).astype(np.float32)
     output = run("eq-match", noise(4), reference)
