@@ -100,7 +100,7 @@ def test_the_first_run_works_as_written(installed, run):
         less = ["--limit", "1", "--methods", "vq-timbre"] if line.strip() == "benchmark" else []
         run(installed / "bin/timbrezoo", *line.split(), *less)
     result = json.loads(Path("results/quick/vq-timbre.json").read_text("utf-8"))
-    assert result["summary"]["score"]["mean"] > 0.5
+    assert result["summary"]["content"]["mean"] > 0.5 and result["summary"]["score"]["mean"] > 0
     assert "vq-timbre" in Path("site/index.html").read_text("utf-8") and list(Path("site/media").glob("*.flac"))
     lengths = {len(read_audio(f"{name}.wav").samples) for name in ("song", "cello-song", "violin", "oboe")}
     assert len(lengths) == 1

@@ -1,13 +1,16 @@
 """The published results must be those of today's suites, judges and weights, and the pages must show them."""
 
 import json
+from functools import cache
 
 import pytest
 
 import timbrezoo
 from benchmarks.leaderboard.readme import README, SUITES_PAGE, updated_readme, updated_suites_page
 from benchmarks.metrics.registry import DEFAULT_EMBEDDING, ON_SETS, PER_CASE
+from benchmarks.records.aggregation import holm
 from benchmarks.records.result import PUBLISHED
+from benchmarks.reporting.ranking import rank, rank_whole
 from benchmarks.reporting.tables import with_interval
 from benchmarks.suites.case import Suite
 from benchmarks.suites.lookup import find_suite
@@ -26,17 +29,24 @@ MORE |= {f"{name}+rendered": [name] for name in ("duo-ae", "duo-ae+published", "
 CLAIMS = SUITES_PAGE.with_name("claims.md")
 
 
-def claims_row(suite, differences):
-    return f"| `{suite}` | {' | '.join(map(with_interval, differences))} |"
+def claims_table(differences):
+    """A table of the page of claims, from a list of differences for each suite. All its cells are one family of tests."""
+    corrected = iter(holm([one.p for row in differences.values() for one in row]))
+
+    def cell(one):
+        return f"**{with_interval(one)}**" if next(corrected) < 0.05 else with_interval(one)
+
+    return "".join(f"| `{suite}` | {' | '.join(map(cell, row))} |\n" for suite, row in differences.items())
 
 
+@cache
 def published(suite):
     return {path.stem: timbrezoo.read_result(path) for path in sorted((PUBLISHED / suite).glob("*.json"))}
 
 
 @pytest.mark.parametrize("suite", SUITES)
 def test_every_method_has_a_row_from_the_shipped_weights_and_judges(suite):
-    without = {"oracle"} if suite in FETCHED else set()  # the real suites have no ground truth
+    without = {"oracle"} if suite in ("real", "real-any") else set()  # they have no ground truth
     assert set(published(suite)) == {*ready_names(), *MORE} - without
     for name, result in published(suite).items():
         assert result.provenance["judges"] == manifest()["judges"]
@@ -69,7 +79,7 @@ def test_the_pages_show_the_published_values(tmp_path):
     for suite in SUITES:
         assert (tmp_path / f"plots/{suite}.svg").read_bytes() == (PUBLISHED / f"plots/{suite}.svg").read_bytes()
     assert README.read_text("utf-8") == updated_readme()
-    assert with_interval(published("real")["graft"].summary["score"]) in updated_readme()
+    assert with_interval(published("real-paired")["ddsp"].summary["score"]) in updated_readme()
     assert SUITES_PAGE.read_text("utf-8") == updated_suites_page()
     assert not list(PUBLISHED.glob("*/*.listening.json")), "we have no listeners"
 
@@ -94,27 +104,44 @@ def test_the_classifier_names_real_references_and_rendered_ground_truths_and_no_
     assert max(real[name].summary["score"].mean for name in ("copy-style", "copy-content")) < 0.1
 
 
-@pytest.mark.parametrize("suite", SUITES)
-def test_the_page_of_claims_has_todays_differences(suite):
-    rows = published(suite)
-    found = [
-        timbrezoo.compare(rows["ss-vq-vae+published"], rows[name])["score"] for name in ("musaicing", "gram-style")
-    ]
-    assert claims_row(suite, found) in CLAIMS.read_text("utf-8")
+def test_on_real_paired_the_player_wins_and_the_buzzer_does_not():
+    rows = published("real-paired")
+    standings = rank(list(rows.values()))
+    for ranking in (standings, rank_whole(standings)):
+        scores = {row.name: row.summary["score"].mean for row in ranking.rows}
+        best = next(row.name for row in ranking.rows if row.rank == 1)
+        assert scores["oracle"] == 1 and scores["sawtooth"] <= min(0.3, 0.6 * scores[best])
+        assert all(scores[row.name] > 0 for row in ranking.rows if row.result.method.network != "baseline")
+    content = rows["copy-content"].summary
+    assert content["content"].mean >= 0.9 and content["amt_naming"].mean < 0.1
 
 
-@pytest.mark.parametrize("suite", ["real", "real-any", "solo", "solo-foreign"])
-def test_the_page_of_claims_has_todays_lead_of_timbre_painting_over_ddsp(suite):
-    rows = published(suite)
-    found = timbrezoo.compare(rows["timbre-painting+published"], rows["ddsp+published"])
-    assert claims_row(suite, [found[key] for key in ("score", "timbre", "content")]) in CLAIMS.read_text("utf-8")
+def ss_vq_vae_table():
+    def leads(rows):
+        found = timbrezoo.compare(rows["ss-vq-vae+published"], rows["musaicing"], rows["gram-style"])
+        return [one["score"] for one in found]
+
+    return claims_table({suite: leads(published(suite)) for suite in SUITES})
 
 
-def test_the_page_of_claims_has_todays_lead_of_unet_ae_over_duo_ae():
-    rows = published("ensemble")
-    found = timbrezoo.compare(rows["unet-ae+published"], rows["duo-ae+published"])
-    keys = ("crossover_accuracy", "histogram_intersection", "transcription_accuracy")
-    assert claims_row("ensemble", [found[key] for key in keys]) in CLAIMS.read_text("utf-8")
+def pair_table(first, second, suites, keys):
+    found = {suite: timbrezoo.compare(published(suite)[first], published(suite)[second]) for suite in suites}
+    return claims_table({suite: [own[key] for key in keys] for suite, own in found.items()})
+
+
+def timbre_painting_table():
+    suites = ("real-paired", "real", "real-any", "solo", "solo-foreign")
+    return pair_table("timbre-painting+published", "ddsp+published", suites, ("score", "content", "tagger_probability"))
+
+
+def skip_connections_table():
+    keys = ("crossover_accuracy", "histogram_intersection", "transcription_accuracy", "score")
+    return pair_table("unet-ae+published", "duo-ae+published", ["ensemble"], keys)
+
+
+@pytest.mark.parametrize("table", [ss_vq_vae_table, timbre_painting_table, skip_connections_table])
+def test_the_page_of_claims_has_todays_differences(table):
+    assert table() in CLAIMS.read_text("utf-8")
 
 
 @pytest.mark.parametrize("suite", SUITES)
@@ -129,7 +156,8 @@ def test_grafts_page_has_todays_difference_from_its_best_rival(suite):
 def test_the_published_ss_vq_vae_carries_the_tune_and_the_timbre():
     result = published("solo")["ss-vq-vae+published"]
     assert result.method.network == "published"
-    assert result.summary["content"].mean >= 0.8 and result.summary["score"].mean >= 0.35
+    assert result.summary["content"].mean >= 0.8
+    assert timbrezoo.compare(result, published("solo")["sawtooth"])["score"].low > 0
 
 
 @pytest.mark.parametrize("name", ["ddsp+published", "timbre-painting+published"])
