@@ -12,6 +12,7 @@ from benchmarks.metrics.spectral import (
     dtw_loudness,
     dynamics_error,
     lsd,
+    masked_chroma,
     mrstft,
     reconstruction_lsd,
 )
@@ -50,6 +51,7 @@ __all__ = [
     "load_embedding",
     "lsd",
     "masked_accuracy",
+    "masked_chroma",
     "masked_triplet",
     "mrstft",
     "multipitch_f1",

@@ -1,4 +1,4 @@
-"""Masking noise, under which the judges cannot hear hiss or rumble.
+"""Masking noise, under which the score cannot hear hiss or rumble.
 
 A judge takes a recording's steady noise for part of its timbre, so an output would gain by adding the same. Before two
 clips are compared, each one's steady noise is therefore topped up to one spectrum, well above the wanted clip's own.
@@ -32,7 +32,7 @@ def masked(clip: Clip, wanted: Clip) -> Clip:
     return clip if clip.is_silent else _masked(clip, wanted)
 
 
-@lru_cache(maxsize=3)  # the wanted clip stays while a case's outputs pass
+@lru_cache(maxsize=5)  # the wanted clips stay while a case's outputs pass
 def _masked(clip: Clip, wanted: Clip) -> Clip:
     least = np.hypot(hiss_spectrum(_LEAST_HISS_DB), rumble_spectrum(_LEAST_RUMBLE_DB, _RUMBLE_HZ))
     mask = np.hypot(_OVER_THE_NOISE * _own_noise(wanted), least)
@@ -40,7 +40,7 @@ def _masked(clip: Clip, wanted: Clip) -> Clip:
     return Clip(clip.samples + noise_like(lacking, len(clip.samples), "mask"))
 
 
-@lru_cache(maxsize=3)
+@lru_cache(maxsize=5)
 def _own_noise(clip: Clip) -> np.ndarray:
     steady = steady_spectrum(clip.samples)
     return np.minimum(steady, _HIGHEST_PEAK * median_filter(steady, _NEIGHBOURS, mode="nearest"))

@@ -224,6 +224,13 @@ class MaskedAccuracy(ClipMean, key="masked_accuracy"):
     """
 
 
+class MaskedChroma(ClipMean, key="masked_chroma"):
+    """Cosine similarity between chroma frames, under noise that masks hiss and rumble. Higher is better.
+
+    `update(outputs, contents)` takes two batches of audio. `compute` returns the mean over clips, from 0 to 1.
+    """
+
+
 class TaggerProbability(ClipMean, key="tagger_probability"):
     """The probability that YAMNet gives the target instrument. Higher is better. It needs the data set `tagger`.
 

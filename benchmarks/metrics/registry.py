@@ -172,6 +172,13 @@ _ALL = (
         options=("probe",),
     ),
     Metric(
+        "masked_chroma",
+        "higher",
+        "The chroma similarity under noise that masks the content's own. Only a case with no ground truth has it.",
+        module="spectral",
+        inputs=("lone_content",),
+    ),
+    Metric(
         "tagger_probability",
         "higher",
         "A second opinion: the probability that the AudioSet tagger YAMNet gives the target. A hall fools it.",

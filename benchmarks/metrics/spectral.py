@@ -10,6 +10,7 @@ from torch import Tensor, from_numpy
 
 from benchmarks.metrics.clip import HOP, Clip, Sound, as_clip
 from benchmarks.metrics.features import magnitudes
+from benchmarks.metrics.masking import masked
 from timbrekit.level import GATE_DB
 from timbrekit.pitch import SAMPLE_RATE, yin
 from timbrekit.spectra import as_tensor, stft
@@ -180,6 +181,25 @@ def chroma_similarity(output: Sound, content: Sound, *, sample_rate: int = SAMPL
     if content.is_silent:
         return None
     return float(np.minimum((output.chroma * content.chroma).sum(axis=1), 1)[content.sounding].mean())
+
+
+def masked_chroma(output: Sound, content: Sound, *, sample_rate: int = SAMPLE_RATE) -> float | None:
+    """`chroma_similarity` under masking noise, so that an output gains nothing from noise in the content's rests.
+
+    Args:
+        output: The system's audio, mono, shaped (samples,), or a `Clip`.
+        content: The audio that the system was given, mono, shaped (samples,). Its steady noise sets the mask.
+        sample_rate: Sample rate of the arrays and tensors given, in Hz. A `Clip` ignores it.
+
+    Returns:
+        The similarity, from 0 to 1. Higher is better. None if the content is silent.
+    """
+    content = as_clip(content, sample_rate)
+    output = as_clip(output, sample_rate).fitted_to(content)
+    if content.is_silent:
+        return None
+    similarity = (masked(output, content).chroma * masked(content, content).chroma).sum(axis=1)
+    return float(np.minimum(similarity, 1)[content.sounding].mean())
 
 
 def amt_piece(

@@ -11,7 +11,7 @@ from benchmarks.records.bootstrap import mean_of_defined, weighted_mean
 from benchmarks.records.row import Row
 
 # Each component is the first of its metrics that a row has landmarks for. Suite versions 1 to 3 have no masked ones.
-_PITCH, _CHROMA = ("f0_accuracy", "multipitch_f1"), ("chroma_similarity",)
+_PITCH, _CHROMA = ("f0_accuracy", "multipitch_f1"), ("masked_chroma", "chroma_similarity")
 _TRIPLET, _CLASSIFIER = ("masked_triplet", "timbre_triplet"), ("masked_accuracy", "classifier_accuracy")
 _SPECTRUM = ("mrstft",)
 _LEAST_SPAN = 1e-3  # a component is left out unless its 1 is better than its 0 by this much
@@ -20,7 +20,7 @@ _HALF_AT, _STEEPNESS = 2 / 3, 6  # of `_closeness`
 
 def score_components(several_voices: bool, has_truth: bool) -> tuple[tuple[str, str], tuple[str, str]]:
     """The metrics that make up a case's `content`, and those that make up its `timbre`."""
-    return (_PITCH[several_voices], _CHROMA[0]), (_TRIPLET[0], (_SPECTRUM if has_truth else _CLASSIFIER)[0])
+    return (_PITCH[several_voices], _CHROMA[has_truth]), (_TRIPLET[0], (_SPECTRUM if has_truth else _CLASSIFIER)[0])
 
 
 def rests_on_truth(row: Row) -> bool:

@@ -111,6 +111,7 @@ class CaseScorer:
             "content": content,
             "reference": reference,
             "truth": truth,
+            "lone_content": None if truth else content,
             "lone_reference": None if truth else reference,
             "notes": notes,
             "melody": None if case.several_voices else notes or content,

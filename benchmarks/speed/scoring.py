@@ -71,6 +71,7 @@ def plain_metrics(clips: Sequence[np.ndarray], others: Sequence[np.ndarray], not
         "timbre_triplet": metrics.timbre_triplet(output, truth),
         "masked_triplet": metrics.masked_triplet(output, truth),
         "masked_accuracy": None,
+        "masked_chroma": None,
         "tagger_probability": metrics.tagger_probability(output, target),
         "amt_instrument": metrics.amt_instrument(output, content, reference),
         "classifier_accuracy": metrics.classifier_accuracy(output, target, content),

@@ -30,7 +30,7 @@ CLAIMS = SUITES_PAGE.with_name("claims.md")
 
 
 def claims_table(differences):
-    """A table of the page of claims, from a list of differences for each suite. All its cells are one family of tests."""
+    """The rows of a table of claims, from a list of differences for each suite. Its cells are one family of tests."""
     corrected = iter(holm([one.p for row in differences.values() for one in row]))
 
     def cell(one):

@@ -150,6 +150,7 @@ def test_a_tag_that_is_not_utf_8_does_not_keep_ffmpeg_from_the_sound(tmp_path):
         frame = av.AudioFrame.from_ndarray(tone(440, 1)[None], format="fltp", layout="mono")
         frame.sample_rate = 16_000
         container.mux([*stream.encode(frame), *stream.encode(None)])
-    assert b"Faure" in (written := path.read_bytes())
+    written = path.read_bytes()
+    assert b"Faure" in written
     path.write_bytes(written.replace(b"Faure", "Fauré".encode("cp1252")))
     assert read_audio(path).seconds == pytest.approx(1, abs=0.1)

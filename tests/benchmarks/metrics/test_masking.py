@@ -3,7 +3,14 @@ import pytest
 from scipy.signal import welch
 
 from benchmarks.audit.cheats import add_hall, add_hiss, add_rumble
-from benchmarks.metrics.functional import Clip, masked_accuracy, masked_triplet, timbre_triplet
+from benchmarks.metrics.functional import (
+    Clip,
+    chroma_similarity,
+    masked_accuracy,
+    masked_chroma,
+    masked_triplet,
+    timbre_triplet,
+)
 from benchmarks.metrics.masking import hiss_spectrum, masked, noise_like, rumble_spectrum, steady_spectrum
 from tests.signals import RATE, decibels, noise, tune
 
@@ -29,6 +36,16 @@ def test_the_wanted_clips_hiss_pays_only_without_the_mask(seed):
     assert timbre_triplet(hissing, wanted) < 0.7 * timbre_triplet(DULL, wanted)
     assert masked_triplet(hissing, wanted) == pytest.approx(masked_triplet(DULL, wanted), rel=0.1)
     assert masked_triplet(BRIGHT, wanted) < 0.2 * masked_triplet(DULL, wanted) and masked_triplet(wanted, wanted) == 0
+
+
+@pytest.mark.parametrize("add", [add_hiss, add_rumble])
+def test_noise_in_the_rests_of_a_recording_pays_only_without_the_mask(add):
+    clean = np.r_[BRIGHT, np.zeros(2 * RATE, np.float32)]
+    content = add_rumble(np.r_[DULL, np.zeros(2 * RATE, np.float32)], DULL) + 0.01 * noise(len(clean) / RATE)
+    noisy = add(clean, content)
+    assert chroma_similarity(noisy, content) > chroma_similarity(clean, content) + 0.1
+    assert masked_chroma(noisy, content) < masked_chroma(clean, content) + 0.005
+    assert masked_chroma(np.roll(clean, RATE), content) < masked_chroma(clean, content) - 0.2
 
 
 def test_noise_that_is_louder_than_the_mask_is_still_heard():
