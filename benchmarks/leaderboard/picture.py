@@ -19,15 +19,16 @@ from zoo.loading import resolve_method
 
 PICTURE = PUBLISHED.parents[1] / "docs" / "before-and-after.png"
 _RATE, _FFT, _HOP, _TOP_HZ, _RANGE_DB = 16_000, 1024, 128, 6000, 65
+_TERMS = "CC BY 4.0"  # the picture is part of the repository, so it must be free to pass on
 
 
 def before_and_after() -> bytes:
-    """A PNG of the best reference-driven entry, on the first case of `real` that may be hosted: no case is picked."""
+    """A PNG of the best reference-driven entry, on the first case of `real` that is all CC BY: no case is picked."""
     (group,) = collect(PUBLISHED / "real").groups
     driven = {result.method.name for result in group.results if result.method.kind == "reference-driven"}
     spec = resolve_method(next(row.name for row in rank(group.results).rows if row.rank and row.name in driven))
     cases = ((case, origins(case).values()) for case in find_suite("real").cases)
-    case, sounds = next(pair for pair in cases if all(sound.repository.hostable for sound in pair[1]))
+    case, sounds = next(pair for pair in cases if all(sound.repository.terms == _TERMS for sound in pair[1]))
     scorer = CaseScorer(case)
     panels = {
         f"Before: {case.source}": scorer.content,
