@@ -1,4 +1,4 @@
-"""`python -m benchmarks.leaderboard.picture` draws the README's real phrase, before and after. It needs `real`."""
+"""`python -m benchmarks.leaderboard.picture` draws the README's phrase, before and after. It needs the set `real`."""
 
 import io
 
@@ -11,6 +11,7 @@ from benchmarks.reporting.ranking import rank
 from benchmarks.scoring.case_scorer import CaseScorer
 from benchmarks.suites.case import origins
 from benchmarks.suites.lookup import find_suite
+from benchmarks.suites.registry import REAL_PAIRED
 from timbrekit.audio import Audio
 from timbrekit.io.files import write_atomically
 from timbrekit.level import rms
@@ -23,20 +24,22 @@ _TERMS = "CC BY 4.0"  # the picture is part of the repository, so it must be fre
 
 
 def before_and_after() -> bytes:
-    """A PNG of the best reference-driven entry, on the first case of `real` that is all CC BY: no case is picked."""
-    (group,) = collect(PUBLISHED / "real").groups
+    """A PNG of the best reference-driven entry, on the first case of `real-paired` that is all CC BY."""
+    (group,) = collect(PUBLISHED / REAL_PAIRED).groups
     driven = {result.method.name for result in group.results if result.method.kind == "reference-driven"}
     spec = resolve_method(next(row.name for row in rank(group.results).rows if row.rank and row.name in driven))
-    cases = ((case, origins(case).values()) for case in find_suite("real").cases)
+    cases = ((case, origins(case).values()) for case in find_suite(REAL_PAIRED).cases)
     case, sounds = next(pair for pair in cases if all(sound.repository.terms == _TERMS for sound in pair[1]))
     scorer = CaseScorer(case)
+    assert scorer.truth
     panels = {
         f"Before: {case.source}": scorer.content,
-        f"Reference: {case.target}, in other music": scorer.reference,
+        f"Reference: {case.target}": scorer.reference,
         f"After: {spec.name}": scorer.run(spec.load()),
+        "The real player": scorer.truth,
     }
-    figure = Figure((10, 2.8), dpi=110, layout="constrained")
-    for axes, (title, audio) in zip(figure.subplots(1, 3, sharey=True), panels.items(), strict=True):
+    figure = Figure((12, 2.8), dpi=100, layout="constrained")
+    for axes, (title, audio) in zip(figure.subplots(1, 4, sharey=True), panels.items(), strict=True):
         levels, extent = _levels_db(audio), (0, audio.seconds, 0, _TOP_HZ / 1000)
         axes.imshow(levels, origin="lower", aspect="auto", cmap="magma", vmin=-_RANGE_DB, vmax=0, extent=extent)
         axes.set(title=title, xlabel="seconds")

@@ -148,7 +148,7 @@ class FFmpeg(Decoder):
         """The summed durations of the packets, which are more reliable than a header. 0 if they state none."""
         ticks, seconds = 0, 0.0
         for packet in self._packets():
-            if packet.duration and packet.time_base and (sound := packet.stream.codec_context):
+            if packet.duration and packet.time_base and packet.stream and (sound := packet.stream.codec_context):
                 ticks += packet.duration
                 seconds = ticks * packet.time_base.numerator / packet.time_base.denominator
                 if rate := getattr(sound, "sample_rate", 0):
