@@ -86,9 +86,10 @@ def test_the_pages_show_the_published_values(tmp_path):
 
 @pytest.mark.parametrize("suite", SUITES)
 def test_every_row_has_the_metrics_of_quality_and_none_is_aligned(suite):
+    keys = {*PER_CASE} - ({"masked_chroma"} if "oracle" in published(suite) else set())  # null with a ground truth
     for result in published(suite).values():
         assert result.distances.embedding.name == DEFAULT_EMBEDDING and result.latency_ms is None
-        assert all(row.metrics.keys() >= {*PER_CASE} for row in result.cases if row.status == "ok")
+        assert all(row.metrics.keys() >= keys for row in result.cases if row.status == "ok")
 
 
 def test_real_clips_of_the_target_are_far_nearer_it_than_the_contents():

@@ -34,7 +34,9 @@ TOLERANCES = {"lsd": 0.3, "f0_cents": 1, "pitch_jaccard": 0.25, "multipitch_f1":
 def figure(key, output, wanted):
     others = {
         "classifier_accuracy": ["violin", wanted],
+        "masked_accuracy": ["violin", wanted, OTHER],
         "amt_naming": ["violin"],
+        "tagger_probability": ["violin"],
         "amt_instrument": [wanted, OTHER],
         "amt_piece": [wanted, [OTHER]],
     }

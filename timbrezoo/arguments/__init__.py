@@ -71,7 +71,7 @@ def parser() -> ArgumentParser:
     compare = command("compare", "print one result minus each of the others, with paired intervals and p-values")
     for name in ("first", "second"):
         compare.add_argument(name, type=Path, metavar=name.upper(), help="a result file")
-    compare.add_argument("more", nargs="*", type=Path, metavar="MORE", help="further results to subtract from FIRST")
+    compare.add_argument("more", nargs="*", default=[], type=Path, metavar="MORE", help="further results to subtract")
     compare.add_argument("--json", action="store_true", help="print the differences as JSON")
     for name, summary in LIGHTNING_COMMANDS.items():
         command(name, summary)

@@ -111,7 +111,7 @@ def test_wandbs_tables_have_it_last(monkeypatch, tmp_path):
 
 def test_the_readme_keeps_the_networks_apart_however_often_it_is_written(tmp_path, monkeypatch):
     monkeypatch.setattr(readme, "README", page := tmp_path / "README.md")
-    monkeypatch.setattr(readme, "PUBLISHED", readme.PUBLISHED / "real")
+    monkeypatch.setattr(readme, "PUBLISHED", readme.PUBLISHED / "real-paired")
     page.write_text("Before.\n\n| rank | entry |\n| - | - |\n| 1 | old |\n\nAfter.\n")
     page.write_text(text := readme.updated_readme(), "utf-8")
     rows = [[cell.strip() for cell in line.split("|")[3:5]] for line in text.splitlines()[4:-2]]

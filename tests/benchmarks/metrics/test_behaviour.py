@@ -80,6 +80,7 @@ def test_each_class_averages_its_function():
     classes = {kind.key: kind for kind in modules.ClipMean.__subclasses__()}
     assert "lsd" in classes and set(classes) <= {*PER_CASE, *BESIDE_SUITES}
     special = {"classifier_accuracy": ["violin"], "amt_naming": ["violin"], "amt_instrument": [DULL, OTHER]}
+    special |= {"masked_accuracy": ["violin", DULL, OTHER], "tagger_probability": ["violin"]}
     for key, kind in classes.items():
         others, metric = special.get(key, [DULL, [OTHER]] if key == "amt_piece" else [DULL]), kind()
         metric.update(torch.tensor(np.stack([BRIGHT, OTHER])), *([other] * 2 for other in others))

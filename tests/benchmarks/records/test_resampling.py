@@ -26,7 +26,7 @@ def coverage(weights, values):
     return np.mean([low < 0 < high for low, high in map(interval, means.T)])
 
 
-@pytest.mark.parametrize(("spreads", "most_over_cases"), [((0, 0, 1), 1), ((1, 1, 1), 0.7), ((0, 1, 0.3), 0.5)])
+@pytest.mark.parametrize(("spreads", "most_over_cases"), [((0, 0, 1), 1), ((1, 1, 1), 0.8), ((0, 1, 0.3), 0.75)])
 def test_intervals_on_the_cases_of_real_cover_the_true_mean(spreads, most_over_cases):
     """A value is the sum of its content's recording's effect, its reference's, and noise. Each has a mean of 0."""
     pairs, rng = (

@@ -60,10 +60,10 @@ def test_p_is_near_the_t_tests_and_agrees_with_the_interval():
 
 def test_equal_systems_are_rarely_told_apart_in_a_whole_table():
     rng, false = np.random.default_rng(0), 0
-    for _ in range(20):
+    for _ in range(100):
         entries = {name: [row(n, f0=value) for n, value in enumerate(rng.normal(0.5, 0.1, 60))] for name in "abcdefgh"}
         false += any(len(tied) < 7 for tied in ties(entries).values())
-    assert false <= 3  # without the correction, half of such tables have a false claim
+    assert false <= 15  # 9 % in the long run. Without the correction, half of such tables have a false claim
 
 
 def test_compare_corrects_for_the_number_of_rivals(tmp_path, capsys):

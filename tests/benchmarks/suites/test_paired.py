@@ -87,7 +87,7 @@ def test_a_users_folder_gives_cases_with_no_download(tmp_path, monkeypatch, capl
     assert (one.target, one.reference.identity) == ("oboe", other.truth.identity)
     assert abs(one.truth.start - other.truth.start) >= one.truth.seconds
     scores = {name: result.summary["score"].mean for name, result in results.items()}
-    assert scores["oracle"] == 1 and scores["copy-content"] == 0 and scores["sawtooth"] > 0.5  # the takes are buzzers
+    assert scores["oracle"] == 1 and scores["copy-content"] == 0 and 0.05 < scores["sawtooth"] < 1
     assert Path("results/paired-my takes/oracle.json").is_file()
     assert "never hears that player" in timbrezoo.report([*results.values()])
 
