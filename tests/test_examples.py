@@ -102,7 +102,7 @@ def test_the_commands_of_a_page_run(page, twin, tmp_path, monkeypatch, capsys):
         words = shlex.split(line)[1:]
         outputs = [words[index + 1] for index, word in enumerate(words) if word in ("--output", "--out")]
         for word in {*words} - {*outputs}:
-            supply(word)
+            supply(word.removeprefix("paired:"))
         words = [
             re.sub(r"/data/(\w+)|(?<=musescore:)ROOT", lambda at: str(twin(at[1] or "musescore")), w) for w in words
         ]
