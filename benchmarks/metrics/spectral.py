@@ -178,9 +178,7 @@ def chroma_similarity(output: Sound, content: Sound, *, sample_rate: int = SAMPL
     """
     content = as_clip(content, sample_rate)
     output = as_clip(output, sample_rate).fitted_to(content)
-    if content.is_silent:
-        return None
-    return float(np.minimum((output.chroma * content.chroma).sum(axis=1), 1)[content.sounding].mean())
+    return None if content.is_silent else _mean_chroma_cosine(output, content, content.sounding)
 
 
 def masked_chroma(output: Sound, content: Sound, *, sample_rate: int = SAMPLE_RATE) -> float | None:
@@ -198,8 +196,11 @@ def masked_chroma(output: Sound, content: Sound, *, sample_rate: int = SAMPLE_RA
     output = as_clip(output, sample_rate).fitted_to(content)
     if content.is_silent:
         return None
-    similarity = (masked(output, content).chroma * masked(content, content).chroma).sum(axis=1)
-    return float(np.minimum(similarity, 1)[content.sounding].mean())
+    return _mean_chroma_cosine(masked(output, content), masked(content, content), content.sounding)
+
+
+def _mean_chroma_cosine(one: Clip, other: Clip, frames: np.ndarray) -> float:
+    return float(np.minimum((one.chroma * other.chroma).sum(axis=1), 1)[frames].mean())
 
 
 def amt_piece(

@@ -1,4 +1,3 @@
-import av
 import numpy as np
 import pytest
 import soundfile
@@ -143,13 +142,7 @@ def test_the_shadow_files_of_macos_are_not_audio(tmp_path):
 
 
 def test_a_tag_that_is_not_utf_8_does_not_keep_ffmpeg_from_the_sound(tmp_path):
-    path = tmp_path / "tagged.m4a"
-    with av.open(path, "w") as container:
-        container.metadata["title"] = "Faure"
-        stream = container.add_stream("aac", rate=16_000, layout="mono")
-        frame = av.AudioFrame.from_ndarray(tone(440, 1)[None], format="fltp", layout="mono")
-        frame.sample_rate = 16_000
-        container.mux([*stream.encode(frame), *stream.encode(None)])
+    write_container(path := tmp_path / "tagged.m4a", tone(440, 1), 16_000, title="Faure")
     written = path.read_bytes()
     assert b"Faure" in written
     path.write_bytes(written.replace(b"Faure", "Fauré".encode("cp1252")))
